@@ -1,0 +1,92 @@
+"""A model that can be run."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+
+from epistage.engine import simulation
+from epistage.engine.simulation import Run, Values
+from epistage.engine.solver import TOLERANCE
+from epistage.errors import EpistageWarning, InputError
+from epistage.model import catalog, reproduction
+from epistage.model.definition import POPULATION, Definition
+from epistage.model.describe import describe
+from epistage.model.doubts import missing_division
+
+
+@dataclass(frozen=True)
+class R0:
+    value: float
+    formula: str | None
+    """In the model's own notation; None where there is no closed form of a useful size."""
+
+
+@dataclass(frozen=True, repr=False)
+class Model:
+    """Flows between compartments. `print(model)` shows them, with the equations and parameters."""
+
+    _definition: Definition
+
+    @property
+    def name(self) -> str:
+        return self._definition.name
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        return self._definition.compartments
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self._definition.parameters
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: {', '.join(self.compartments)}>"
+
+    def __str__(self) -> str:
+        return describe(self._definition)
+
+    def simulate(
+        self,
+        days: int,
+        population: float | None = None,
+        values: Values | None = None,
+        *,
+        stages: Mapping[int, Values] | None = None,
+        engine: str | None = None,
+        tolerance: float = TOLERANCE,
+    ) -> Run:
+        """Run from day 0 to `days`.
+
+        `values` sets parameters and initial values; arrays in it add leading axes to the result.
+        `stages` maps a day to the parameters that change on it, like `{30: {"beta": 0.1}}`.
+        `tolerance` is the relative error allowed in each step of the ode engine.
+        """
+        model, given = self._definition, _with_population(values, population)
+        engine = engine or model.engine
+        return simulation.simulate(model, days, given, stages or {}, engine, tolerance)
+
+    def r0(self, population: float | None = None, values: Values | None = None) -> R0:
+        """The basic reproduction number on day 0, by the next-generation matrix."""
+        from epistage.model.symbolic import r0_formula
+
+        given = _with_population(values, population)
+        self._definition.check_names(given, "values")
+        model = self._definition.taking(given)
+        numbers = {name: model.checked(name, value, "values") for name, value in given.items()}
+        for doubt in missing_division(model, numbers):
+            warnings.warn(doubt, EpistageWarning, stacklevel=2)
+        return R0(reproduction.checked_basic(model, numbers), r0_formula(model, given))
+
+
+def load_model(model: str | PathLike[str]) -> Model:
+    """A built-in model by its name, or a model file by its path."""
+    return Model(catalog.load(model))
+
+
+def _with_population(values: Values | None, population: float | None) -> Values:
+    if population is None:
+        return values or {}
+    if values and POPULATION in values:
+        raise InputError("the population is given twice", hint="Leave out the value for N.")
+    return {**(values or {}), POPULATION: population}

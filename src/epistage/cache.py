@@ -1,0 +1,47 @@
+"""A disk cache for things that are slow to make. It can fail in any way without harm."""
+
+import contextlib
+import hashlib
+import os
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+def folder() -> Path:
+    return Path(os.environ.get("EPISTAGE_CACHE") or user_cache_path("epistage"))
+
+
+def cached(kind: str, key: str, make: Callable[[], bytes]) -> bytes:
+    """What `make` returns, from the disk if it was made before under this `key`."""
+    name = hashlib.sha256(key.encode()).hexdigest()
+    path = folder() / kind / name
+    with contextlib.suppress(OSError):
+        entry = path.read_bytes()
+        content = entry[_CHECKSUM_BYTES:]
+        # Entries hold machine code, so a damaged one must never get as far as being run.
+        if entry[:_CHECKSUM_BYTES] == _checksum(name, content):
+            return content
+    content = make()
+    with contextlib.suppress(OSError):
+        write_whole(path, _checksum(name, content) + content)
+    return content
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Write a file so that other processes see all of it or none of it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _checksum(name: str, content: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + content).digest()

@@ -1,0 +1,1 @@
+"""Flows to compiled kernels. Arrays only: no dates, no tables."""

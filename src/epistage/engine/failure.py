@@ -1,0 +1,96 @@
+"""Why a run halted. A kernel only says when; the reason is worked out here, off the fast path."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from epistage.arrays import Floats
+from epistage.engine.kernel import START_SLACK
+from epistage.errors import InputError
+from epistage.model.definition import POPULATION, Definition, Flow
+from epistage.model.describe import arrow
+from epistage.model.expression import Number
+
+_EMPTY_SHARE = 1e-12
+_MOMENT = 1e-6
+
+
+def explain(
+    model: Definition,
+    engine: str,
+    inputs: Floats,
+    halt: Floats,
+    when: Callable[[float], str] = lambda t: f"day {t:.4g}",
+) -> InputError:
+    """The error for one run, from its `inputs` [stage, input] and its row of `halts`."""
+    t, stage, *state = halt
+    first, current = (dict(zip(model.inputs, inputs[s], strict=True)) for s in (0, int(stage)))
+    with np.errstate(all="ignore"):
+        if error := _bad_start(model, first):
+            return error
+        # A run halts just short of a time at which a rate stops being a number.
+        for moment in (t, t + _MOMENT, t):
+            scope = model.scope(current, moment, state)
+            rates = {flow: float(flow.rate.evaluate(scope)) for flow in model.flows}
+            if not all(map(math.isfinite, rates.values())):
+                break
+        flow, problem, hint = _bad_flow(model, engine, scope, rates)
+    excerpt = f"    {arrow(flow)}: {flow.rate.text}"
+    where = f'{model.origin}, flow "{flow.name}"'
+    return InputError(f"on {when(t)}, {problem}", where, hint, excerpt)
+
+
+def _bad_start(model: Definition, inputs: dict[str, Number]) -> InputError | None:
+    population = inputs[POPULATION]
+    if not population > 0:
+        return InputError("the population is 0", model.origin, "Give a population above 0.")
+    initial = dict(zip(model.compartments, model.initial_state(inputs), strict=True))
+    placed = {name: people for name, people in initial.items() if people > 0}
+    slack = START_SLACK * population
+    if sum(placed.values()) > population + slack:
+        parts = ", ".join(f"{name} = {people:,.10g}" for name, people in placed.items())
+        problem = f"the initial values ({parts}) add up to more than N = {population:,.10g}"
+        return InputError(problem, model.origin, "Lower them, or raise the population.")
+    # The first compartment comes last: it takes the rest, so it shares any other's fault.
+    for name, people in reversed(initial.items()):
+        if not people >= -slack:
+            where = f'{model.origin}, initial value "{name}"'
+            return InputError(f"it comes to {people:g}", where, "Make it 0 or more.")
+    return None
+
+
+def _bad_flow(
+    model: Definition, engine: str, scope: dict[str, Number], rates: dict[Flow, float]
+) -> tuple[Flow, str, str]:
+    for flow, rate in rates.items():
+        if not math.isfinite(rate):
+            problem = f"the rate is {'not a number' if math.isnan(rate) else 'infinite'}"
+            return flow, problem, "Look for a division by 0, or a log or root of a negative number."
+
+    lowest = min(rates, key=rates.__getitem__)
+    if rates[lowest] < 0:
+        hint = "Check its parameters, or write max(0, ...). A flow back needs a line of its own."
+        return lowest, f"the rate is negative ({rates[lowest]:.3g})", hint
+
+    empty = _EMPTY_SHARE * scope[POPULATION]
+    changes = dict(zip(model.compartments, model.net_change(list(rates.values())), strict=True))
+    for name, change in changes.items():
+        exits = [flow for flow in model.flows if flow.source == name]
+        if engine == "daily" and scope[name] + change < -empty:
+            hint = "In daily steps, a compartment's rates of leaving must add up to 1 or less."
+            problem = f"{-change:,.6g} people leave {name}, which holds {scope[name]:,.6g}"
+            return max(exits, key=rates.__getitem__), problem, f"{hint} Or use the ode engine."
+        if scope[name] <= empty and change < 0:
+            drawing = [flow for flow in exits if flow.rate.evaluate(scope | {name: 0.0}) > 0]
+            if drawing:
+                hint = f"Make the rate fall to 0 with {name}, as min(..., {name}) does."
+                return drawing[0], f"it takes people from {name}, which is empty", hint
+
+    def speed(flow: Flow) -> float:
+        """Per person in the source, who must be few for a rate to be fast."""
+        held = max(scope[flow.source], empty) if flow.source else scope[POPULATION]
+        return float(flow.rate.evaluate(scope | {flow.source or "": held}) / held)
+
+    hint = 'Look for a division by 0, a missing "/ N", or a rate that is not per day.'
+    return max(rates, key=speed), "the rate becomes infinite or too fast to follow", hint

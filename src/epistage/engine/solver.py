@@ -1,0 +1,147 @@
+"""Run a model's kernels: one run, or a batch of runs with or without their sensitivities."""
+
+import ctypes
+import functools
+import math
+import os
+import struct
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epistage.arrays import Flags, Floats
+from epistage.engine import jit
+from epistage.engine.kernel import STEPPERS
+from epistage.engine.system import output_names
+from epistage.errors import InputError, suggest
+from epistage.model.definition import Definition
+
+TOLERANCE = 1e-6
+STEPS_PER_DAY = 100_000
+
+_BATCH_LANES = 16  # two of the widest vectors: one works while the other waits for its result
+_SENSITIVITY_LANES = 8
+_VALUES_PER_TASK = 250_000  # enough work to be worth handing to a thread
+
+
+class Schedule(NamedTuple):
+    """How long to run, where each stage begins, and how hard to try."""
+
+    days: int
+    starts: tuple[int, ...] = (0,)
+    tolerance: float = TOLERANCE
+    steps_per_day: int = STEPS_PER_DAY
+
+
+class Solution(NamedTuple):
+    outputs: Floats
+    """[output, day] or [output, day, run]. A count's entry for day 0 is 0."""
+    halts: Floats
+    """[2 + compartments] or [2 + compartments, run]: the time, stage and state at a failure."""
+
+    @property
+    def failed(self) -> Flags:
+        return np.asarray(self.halts[0] < math.inf)
+
+
+class Solver:
+    """A model on one engine. Each kind of kernel is compiled when it is first needed."""
+
+    def __init__(self, model: Definition, engine: str) -> None:
+        if engine not in STEPPERS:
+            raise InputError(f'unknown engine "{engine}"', hint=suggest(engine, STEPPERS))
+        self.model, self.engine = model, engine
+        self.output_rows = len(output_names(model))
+        self._halts = 2 + len(model.compartments)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Solver, (self.model, self.engine)  # machine code stays in its own process
+
+    def one(self, inputs: Sequence[float], schedule: Schedule) -> Solution:
+        """`inputs` is [stage, input], flattened."""
+        outputs, halts = np.empty((self.output_rows, schedule.days + 1)), np.empty(self._halts)
+        packed = struct.pack(f"{len(schedule.starts) * len(self.model.inputs)}d", *inputs)
+        plan = _plan(1, schedule)
+        self._single(plan, packed, _pointer(outputs), _pointer(halts), schedule.tolerance, 0, 1)
+        return Solution(outputs, halts)
+
+    def many(self, inputs: Floats, schedule: Schedule) -> Solution:
+        """`inputs` is [stage, input, run]."""
+        return self._run(self._batch, _BATCH_LANES, 1, inputs, schedule)
+
+    def sensitivities(
+        self, inputs: Floats, seeds: Floats, schedule: Schedule
+    ) -> tuple[Solution, Floats]:
+        """What `many` gives, and its derivatives [output, direction, day, run].
+
+        `seeds` [stage, input, direction, run] says how the inputs move in each direction.
+        """
+        stages, _, directions, runs = seeds.shape
+        both = np.concatenate([np.broadcast_to(inputs[:, :, None], seeds.shape), seeds], axis=1)
+        lanes = both.reshape(stages, -1, directions * runs)
+        outputs, halts = self._run(self._tangent, _SENSITIVITY_LANES, 2, lanes, schedule)
+        values, slopes = outputs.reshape(2, self.output_rows, -1, directions, runs)
+        halts = halts.reshape(-1, directions, runs)
+        first_to_halt = halts[0].argmin(axis=0), np.arange(runs)
+        solution = Solution(values[:, :, *first_to_halt], halts[:, *first_to_halt])
+        return solution, slopes.swapaxes(1, 2)
+
+    @functools.cached_property
+    def _single(self) -> jit.Kernel:
+        return jit.kernel(self.model, self.engine, 1, sensitivities=False)
+
+    @functools.cached_property
+    def _batch(self) -> jit.Kernel:
+        return jit.kernel(self.model, self.engine, _BATCH_LANES, sensitivities=False)
+
+    @functools.cached_property
+    def _tangent(self) -> jit.Kernel:
+        return jit.kernel(self.model, self.engine, _SENSITIVITY_LANES, sensitivities=True)
+
+    def _run(
+        self, kernel: jit.Kernel, lanes: int, copies: int, inputs: Floats, schedule: Schedule
+    ) -> Solution:
+        runs = inputs.shape[-1]
+        width = -(-runs // lanes) * lanes
+        padded = np.empty((len(schedule.starts), copies * len(self.model.inputs), width))
+        padded[..., :runs], padded[..., runs:] = inputs, inputs[..., -1:]
+        outputs = np.empty((copies * self.output_rows, schedule.days + 1, width))
+        halts = np.empty((self._halts, width))
+        arrays = [_pointer(array) for array in (padded, outputs, halts)]
+        plan = _plan(width, schedule)
+        task = lanes * math.ceil(_VALUES_PER_TASK / (math.prod(outputs.shape[:2]) * lanes))
+
+        def solve(first: int) -> None:
+            kernel(plan, *arrays, schedule.tolerance, first, min(first + task, width))
+
+        if width <= task:
+            solve(0)
+        else:
+            with ThreadPoolExecutor(thread_count()) as pool:  # ctypes releases the GIL
+                list(pool.map(solve, range(0, width, task)))
+        return Solution(outputs[..., :runs], halts[:, :runs])
+
+
+def thread_count() -> int:
+    if not (asked := os.environ.get("EPISTAGE_THREADS")):
+        usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
+        return len(usable) or os.cpu_count() or 1
+    if not asked.isdecimal() or int(asked) < 1:
+        raise InputError(f'"{asked}" is not a count', "EPISTAGE_THREADS", "Set it to 1 or more.")
+    return int(asked)
+
+
+@functools.lru_cache(maxsize=256)
+def _plan(width: int, schedule: Schedule) -> bytes:
+    days, starts = schedule.days, schedule.starts
+    # The kernel trusts these with its memory.
+    if starts[0] != 0 or starts[-1] > days or list(starts) != sorted(starts):
+        raise ValueError(f"stages {starts} must start at 0 and stay in order within {days} days")
+    numbers = (width, days, schedule.steps_per_day, len(starts), *starts, days)
+    return struct.pack(f"{len(numbers)}q", *numbers)
+
+
+# Several times quicker than `array.ctypes`.
+_pointer: Callable[[Any], object] = (ctypes.c_char * 0).from_buffer

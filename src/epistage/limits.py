@@ -1,0 +1,26 @@
+"""Sizes beyond which input is refused at once. docs/limits.md lists them for users."""
+
+from epistage.errors import InputError
+
+DOCUMENT_BYTES = 1_000_000
+EXPRESSION_LENGTH = 2_000
+EXPRESSION_NESTING = 40
+MODEL_OPERATIONS = 20_000
+COMPARTMENTS = 300
+FLOWS = 1_500
+PARAMETERS = 1_500
+REPORTS = 100
+DAYS = 36_500
+HORIZON_DAYS = 3_650
+PATHS = 1_000_000
+RESULT_VALUES = 250_000_000
+STAGES = 50
+UNKNOWNS = 120
+DRAWS = 100_000
+STARTS = 1_000
+DATA_BYTES = 1_000_000_000
+
+
+def check(amount: float, limit: int, what: str, where: str, hint: str) -> None:
+    if amount > limit:
+        raise InputError(f"{amount:,.0f} {what}, but the limit is {limit:,}", where, hint)

@@ -1,0 +1,1 @@
+"""Text to checked flows, and what follows from the flows alone."""

@@ -1,0 +1,26 @@
+"""The built-in models, which are ordinary model files, and finding a model by name or path."""
+
+from os import PathLike
+from pathlib import Path
+
+from epistage import documents
+from epistage.errors import InputError, suggest
+from epistage.model.check import define
+from epistage.model.definition import Definition
+
+_FOLDER = Path(__file__).parent
+
+
+def names() -> list[str]:
+    return sorted(path.stem for path in _FOLDER.glob("*.toml"))
+
+
+def load(model: str | PathLike[str], base: Path = Path()) -> Definition:
+    """A built-in model by its name, or a model file by its path from `base`."""
+    if isinstance(model, str) and model in names():
+        return define(documents.read_text(_FOLDER / f"{model}.toml"), model)
+    path = base / model
+    if not path.suffix and not path.exists():
+        hint = f"{suggest(str(model), names())} Or give the path of a model file."
+        raise InputError(f'unknown model "{model}"', hint=hint)
+    return define(documents.read_text(path), path.name)

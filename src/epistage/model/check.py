@@ -1,0 +1,192 @@
+"""From a model file's text to a `Definition`, refusing whatever does not make sense."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable
+from graphlib import CycleError
+from pathlib import PurePath
+
+import numpy as np
+
+from epistage import documents, limits
+from epistage.errors import InputError, suggest, underline
+from epistage.model.definition import POPULATION, TIME, Definition, Flow, Quantity, Report
+from epistage.model.expression import IDENTIFIER, Expression, Step, constant, parse
+from epistage.model.priors import UNBOUNDED, parse_prior
+from epistage.model.schema import ModelFile, QuantityEntry
+
+_FLOW = re.compile(r"([^:]*?)(?:->|→)([^:]*):")
+
+
+def define(text: str, origin: str) -> Definition:
+    file = documents.parse(text, ModelFile, origin)
+    _check_sizes(file, origin)
+    _check_names(file, origin)
+    known = dict.fromkeys([*file.parameters, *file.compartments, POPULATION, TIME])
+    model = Definition(
+        name=file.name or PurePath(origin).stem,
+        about=file.about,
+        compartments=tuple(file.compartments),
+        infected=tuple(dict.fromkeys(file.infected)),
+        quantities=_quantities(file, known, origin),
+        flows=tuple(_flow(name, file, known, origin) for name in file.flows),
+        reports=tuple(_report(name, file, known, origin) for name in file.reports),
+        noise={
+            name: parse(str(size), known, f'{origin}, noise "{name}"')
+            for name, size in file.noise.items()
+        },
+        engine=file.engine,
+        vary=tuple(file.vary),
+        prefer=tuple(file.prefer),
+        origin=origin,
+        text=text,
+    )
+    _check_formulas(model)
+    return model
+
+
+def _check_sizes(file: ModelFile, origin: str) -> None:
+    for table, limit, what in (
+        (file.compartments, limits.COMPARTMENTS, "compartments"),
+        (file.flows, limits.FLOWS, "flows"),
+        (file.parameters, limits.PARAMETERS, "parameters"),
+        (file.reports, limits.REPORTS, "reports"),
+    ):
+        limits.check(len(table), limit, what, origin, "Merge some of them.")
+    if not file.compartments or not file.flows:
+        hint = 'List the compartments, and add a flow like recovery = "I -> R: gamma * I".'
+        raise InputError("a model needs at least one compartment and one flow", origin, hint)
+
+
+def _check_names(file: ModelFile, origin: str) -> None:
+    names = Counter([*file.compartments, *(p for p in file.parameters if p != POPULATION)])
+    for name, count in names.items():
+        if not IDENTIFIER.fullmatch(name):
+            hint = "Start a name with a letter, and use only letters, digits and _."
+            raise InputError(f'"{name}" cannot be a name', origin, hint)
+        if name in (TIME, POPULATION):
+            hint = f"{TIME} is the day and {POPULATION} the population. Choose another name."
+            raise InputError(f'the name "{name}" is reserved', origin, hint)
+        if count > 1:
+            hint = "Give each compartment and parameter its own. Initial values go under [initial]."
+            raise InputError(f'the name "{name}" is used twice', origin, hint)
+    _check_among(file.infected, file.compartments, "compartment", f"{origin}, infected")
+    _check_among(file.initial, file.compartments, "compartment", f"{origin}, initial")
+    _check_among(file.vary, file.parameters, "parameter", f"{origin}, vary")
+    _check_among(file.prefer, file.reports, "report", f"{origin}, prefer")
+    _check_among(file.noise, file.flows, "flow", f"{origin}, noise")
+
+
+def _check_among(names: Iterable[str], known: Collection[str], what: str, where: str) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(f'unknown {what} "{name}"', where, suggest(name, known))
+
+
+def _quantities(file: ModelFile, known: Collection[str], origin: str) -> dict[str, Quantity]:
+    people = (0.0, math.inf)
+    found = {
+        name: _quantity(entry, known, UNBOUNDED, f'{origin}, parameter "{name}"')
+        for name, entry in file.parameters.items()
+        if name != POPULATION
+    }
+    found[POPULATION] = Quantity(bounds=people)
+    if entry := file.parameters.get(POPULATION):
+        found[POPULATION] = _quantity(entry, (), people, f'{origin}, parameter "{POPULATION}"')
+    first, *others = file.compartments
+    found[first] = Quantity(formula=_remainder(others), bounds=people)
+    found |= dict.fromkeys(others, Quantity(0.0, bounds=people))
+    for name, entry in file.initial.items():
+        found[name] = _quantity(entry, known, people, f'{origin}, initial value "{name}"')
+    return found
+
+
+def _remainder(others: list[str]) -> Expression:
+    program: list[Step] = [POPULATION]
+    for name in others:
+        program += [name, np.subtract]
+    return Expression(" - ".join([POPULATION, *others]), tuple(program))
+
+
+def _quantity(
+    entry: QuantityEntry, known: Collection[str], widest: tuple[float, float], where: str
+) -> Quantity:
+    low, high = entry.bounds or widest
+    bounds = (max(low, widest[0]), high)
+    prior = parse_prior(entry.prior, where) if entry.prior is not None else None
+    bounded = prior.within(bounds, where) if prior else None
+    if isinstance(entry.value, str) and (formula := parse(entry.value, known, where)).names:
+        if prior:
+            hint = "Put the prior on one of the names in the expression."
+            raise InputError("an expression cannot also have a prior", where, hint)
+        return Quantity(formula=formula, bounds=bounds, about=entry.about)
+    if entry.value is not None:
+        value = constant(entry.value, where)
+    elif bounded:
+        value = float(bounded.value(0.0))
+    else:
+        hint = 'Write { value = 0.5 }, and add prior = "lognormal(0.5, 0.7)" to fit it.'
+        raise InputError("it has neither a value nor a prior", where, hint)
+    if not bounds[0] <= value <= bounds[1]:
+        problem = f"the value {value:g} is not between {bounds[0]:g} and {bounds[1]:g}"
+        raise InputError(problem, where, "Give a value in that range.")
+    return Quantity(value, prior=prior, bounds=bounds, about=entry.about)
+
+
+def _flow(name: str, file: ModelFile, known: Collection[str], origin: str) -> Flow:
+    line, where = file.flows[name], f'{origin}, flow "{name}"'
+    match = _FLOW.match(line[: limits.EXPRESSION_LENGTH])
+    if not match:
+        hint = 'Write "FROM -> TO: rate", like "I -> R: gamma * I".'
+        raise InputError("this is not a flow", where, hint, underline(line, 0, len(line)))
+    source, target = match[1].strip(), match[2].strip()
+    for end, text in ((1, source), (2, target)):
+        if text and text not in file.compartments:
+            start = line.index(text, match.start(end))
+            excerpt = underline(line, start, start + len(text))
+            hint = f"{suggest(text, file.compartments)} A new one must be listed in compartments."
+            raise InputError(f'unknown compartment "{text}"', where, hint, excerpt)
+    if source == target:
+        hint = "Name two compartments, or leave one end empty for a birth or a death."
+        raise InputError("its two ends are the same", where, hint, underline(line, 0, match.end()))
+    return Flow(name, source or None, target or None, parse(line, known, where, match.end()))
+
+
+def _report(name: str, file: ModelFile, known: Collection[str], origin: str) -> Report:
+    line, where = file.reports[name], f'{origin}, report "{name}"'
+    # A flow's name need not be an identifier, and can still be reported alone.
+    alone = line in file.flows
+    expression = Expression(line, (line,)) if alone else parse(line, [*file.flows, *known], where)
+    flows = sorted(expression.names & file.flows.keys())
+    if clash := [flow for flow in flows if flow in known]:
+        problem = f'"{clash[0]}" names both a flow and a parameter or compartment'
+        raise InputError(problem, where, "Rename the flow.")
+    if flows and not _adds_up(expression, flows):
+        hint = "Report a sum of flows, each times a share if you like, or a level with no flows."
+        raise InputError("it cannot be summed over a period", where, hint)
+    return Report(name, expression, is_count=bool(flows))
+
+
+def _adds_up(expression: Expression, flows: list[str]) -> bool:
+    """Whether the expression is linear in the flows, tried at arbitrary values."""
+    rng = np.random.default_rng(0)
+    scope: dict[str, object] = {name: rng.uniform(0.1, 0.4) for name in sorted(expression.names)}
+    for flow in flows:
+        a, b = rng.uniform(1, 1000, 2)
+        scope[flow] = np.array([a, b, a + b])
+    with np.errstate(all="ignore"):
+        first, second, both = expression.evaluate(scope)
+        return bool(np.isclose(first + second, both, rtol=1e-9, atol=0, equal_nan=True))
+
+
+def _check_formulas(model: Definition) -> None:
+    try:
+        expressions = list(model.formulas.values())
+    except CycleError as error:
+        problem = f"these are defined by each other: {' <- '.join(reversed(error.args[1]))}"
+        raise InputError(problem, model.origin, "Give one of them a number.") from None
+    expressions += [flow.rate for flow in model.flows] + [r.expression for r in model.reports]
+    size = sum(len(expression.program) for expression in expressions)
+    hint = "Name repeated parts once, under [parameters]."
+    limits.check(size, limits.MODEL_OPERATIONS, "terms in all expressions", model.origin, hint)

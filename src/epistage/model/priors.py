@@ -1,0 +1,182 @@
+"""Priors, each expressed as a map from a standard normal score to the quantity itself.
+
+A fit works on the scores. There every prior is the same unit Gaussian, bounds cannot be crossed,
+and the spread that remains shows directly how much the data have taught.
+"""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from epistage.errors import InputError, suggest
+from epistage.model.expression import Number, constant
+
+UNBOUNDED = (-math.inf, math.inf)
+
+
+@dataclass(frozen=True)
+class _Family:
+    arguments: tuple[str, ...]
+    rule: str
+    valid: Callable[..., bool]
+    value: Callable[..., Number]
+    score: Callable[..., Number]
+    slope: Callable[..., Number]
+    """d value / d score, given (score, value, *arguments)."""
+
+
+def _log_phi(z: Number) -> Number:
+    return -0.5 * z * z - 0.5 * math.log(2 * math.pi)
+
+
+def _gamma_value(z: Number, shape: float, rate: float) -> Number:
+    # Each half is computed from its own tail, where the probabilities keep their precision.
+    tail = special.ndtr(-np.abs(z))
+    lower, upper = special.gammaincinv(shape, tail), special.gammainccinv(shape, tail)
+    return np.where(z < 0, lower, upper) / rate
+
+
+def _gamma_log_density(x: Number, shape: float, rate: float) -> Number:
+    return shape * math.log(rate) + special.xlogy(shape - 1, x) - rate * x - math.lgamma(shape)
+
+
+def _beta_log_density(x: Number, a: float, b: float) -> Number:
+    return special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b)
+
+
+_FAMILIES = {
+    "lognormal": _Family(
+        ("median", "sd_of_log"),
+        "both must be above 0",
+        valid=lambda median, sd: median > 0 and sd > 0,
+        value=lambda z, median, sd: median * np.exp(sd * z),
+        score=lambda x, median, sd: np.log(np.maximum(x, 0) / median) / sd,
+        slope=lambda z, x, median, sd: sd * x,
+    ),
+    "normal": _Family(
+        ("mean", "sd"),
+        "sd must be above 0",
+        valid=lambda mean, sd: sd > 0,
+        value=lambda z, mean, sd: mean + sd * z,
+        score=lambda x, mean, sd: (x - mean) / sd,
+        slope=lambda z, x, mean, sd: sd,
+    ),
+    "uniform": _Family(
+        ("low", "high"),
+        "low must be below high",
+        valid=lambda low, high: low < high,
+        value=lambda z, low, high: low + (high - low) * special.ndtr(z),
+        score=lambda x, low, high: special.ndtri(np.clip((x - low) / (high - low), 0, 1)),
+        slope=lambda z, x, low, high: (high - low) * np.exp(_log_phi(z)),
+    ),
+    "beta": _Family(
+        ("a", "b"),
+        "both must be above 0",
+        valid=lambda a, b: a > 0 and b > 0,
+        value=lambda z, a, b: special.betaincinv(a, b, special.ndtr(z)),
+        score=lambda x, a, b: special.ndtri(special.betainc(a, b, np.clip(x, 0, 1))),
+        slope=lambda z, x, a, b: np.exp(_log_phi(z) - _beta_log_density(x, a, b)),
+    ),
+    "gamma": _Family(
+        ("shape", "rate"),
+        "both must be above 0",
+        valid=lambda shape, rate: shape > 0 and rate > 0,
+        value=_gamma_value,
+        score=lambda x, shape, rate: -special.ndtri(special.gammaincc(shape, max(x, 0) * rate)),
+        slope=lambda z, x, shape, rate: np.exp(_log_phi(z) - _gamma_log_density(x, shape, rate)),
+    ),
+    "exponential": _Family(
+        ("rate",),
+        "it must be above 0",
+        valid=lambda rate: rate > 0,
+        value=lambda z, rate: -special.log_ndtr(-z) / rate,
+        score=lambda x, rate: -special.ndtri_exp(-rate * max(x, 0)),
+        slope=lambda z, x, rate: np.exp(_log_phi(z) + rate * x) / rate,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Prior:
+    family: str
+    arguments: tuple[float, ...]
+    bounds: tuple[float, float] = UNBOUNDED
+
+    def __str__(self) -> str:
+        return f"{self.family}({', '.join(f'{argument:.6g}' for argument in self.arguments)})"
+
+    def value(self, score: Number) -> Number:
+        """The quantity whose rank in this prior is that of `score` in the standard normal."""
+        return _FAMILIES[self.family].value(self._uncut(score), *self.arguments)
+
+    def slope(self, score: Number, value: Number) -> Number:
+        """d value / d score."""
+        uncut = self._uncut(score)
+        slope = _FAMILIES[self.family].slope(uncut, value, *self.arguments)
+        if self._cut is None:
+            return slope
+        return slope * self._cut[2] * np.exp(0.5 * (uncut * uncut - score * score))
+
+    def score(self, value: float) -> float:
+        """The inverse of `value`: infinite where the prior rules the value out."""
+        uncut = self._uncut_score(value)
+        if self._cut is None:
+            return uncut
+        below, above, mass = self._cut
+        rank = special.ndtr(uncut) - below if uncut < 0 else special.ndtr(-uncut) - above
+        return float(special.ndtri(np.clip(rank / mass, 0, 1)) * (1 if uncut < 0 else -1))
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The lowest and the highest value that it allows."""
+        with np.errstate(all="ignore"):
+            low, high = (_FAMILIES[self.family].value(z, *self.arguments) for z in UNBOUNDED)
+        return max(float(low), self.bounds[0]), min(float(high), self.bounds[1])
+
+    def within(self, bounds: tuple[float, float], where: str) -> "Prior":
+        low, high = max(bounds[0], self.bounds[0]), min(bounds[1], self.bounds[1])
+        prior = replace(self, bounds=(low, high))
+        if prior._cut is not None and not prior._cut[2] > 1e-200:
+            problem = f"the prior {self} leaves no room between {low:g} and {high:g}"
+            raise InputError(problem, where, "Widen the bounds, or move the prior.")
+        return prior
+
+    @cached_property
+    def _cut(self) -> tuple[float, float, float] | None:
+        """The probability below, above and between the bounds, if they cut anything off."""
+        low, high = (self._uncut_score(bound) for bound in self.bounds)
+        if (low, high) == UNBOUNDED:
+            return None
+        near, far = (-low, -high) if low > 0 else (high, low)
+        return special.ndtr(low), special.ndtr(-high), special.ndtr(near) - special.ndtr(far)
+
+    def _uncut_score(self, value: float) -> float:
+        with np.errstate(divide="ignore"):
+            return float(_FAMILIES[self.family].score(value, *self.arguments))
+
+    def _uncut(self, score: Number) -> Number:
+        if self._cut is None:
+            return score
+        below, above, mass = self._cut
+        lower, upper = below + mass * special.ndtr(score), above + mass * special.ndtr(-score)
+        return np.copysign(special.ndtri(np.minimum(lower, upper)), lower - upper)
+
+
+def parse_prior(text: str, where: str) -> Prior:
+    match = re.fullmatch(r"(\w+)\s*\((.*)\)", text.strip(), re.DOTALL)
+    if not match:
+        raise InputError(f'"{text[:60]}" is not a prior', where, "Write lognormal(0.5, 0.7), say.")
+    name = match[1]
+    if name not in _FAMILIES:
+        raise InputError(f'unknown prior "{name}"', where, suggest(name, _FAMILIES))
+    family = _FAMILIES[name]
+    arguments = tuple(constant(part, where) for part in match[2].split(","))
+    if len(arguments) != len(family.arguments) or not family.valid(*arguments):
+        hint = f"Write {name}({', '.join(family.arguments)}); {family.rule}."
+        raise InputError(f'the prior "{text[:60]}" cannot be used', where, hint)
+    return Prior(name, arguments)

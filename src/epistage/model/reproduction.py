@@ -1,0 +1,109 @@
+"""Reproduction numbers by the next-generation matrix (van den Driessche and Watmough 2002)."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from epistage.arrays import Floats
+from epistage.errors import InputError
+from epistage.model.definition import POPULATION, Definition
+from epistage.model.dual import Dual, slope_of
+from epistage.model.expression import Number
+
+
+def checked_basic(model: Definition, values: Mapping[str, Number]) -> float:
+    """R0 for one set of values, or an error that says why there is none."""
+    if not model.infections:
+        hint = (
+            'List every compartment that holds infected people, like infected = ["E", "I"]. '
+            "A flow into them must depend on one of them."
+        )
+        raise InputError("no flow makes new infections, so there is no R0", model.origin, hint)
+    if any(np.ndim(value) for value in values.values()):
+        raise InputError("R0 takes one set of values", "values", "Give numbers, not arrays.")
+    inputs = model.inputs_with(values)
+    # Most models' R0 is the same in any population, and then none need be given.
+    sizes = np.array([1e9, 1e10] if inputs[POPULATION] is None else [inputs[POPULATION]])
+    inputs[POPULATION] = sizes
+    with np.errstate(all="ignore"):
+        if min(np.min(people) for people in disease_free(model, inputs)) < 0:
+            hint = "Lower them, or raise the population."
+            raise InputError("the initial values add up to more than N", model.origin, hint)
+    found = basic(model, inputs)
+    if np.isnan(found).any():
+        hint = "Give each infected compartment a way out, and check that all rates are 0 or more."
+        raise InputError("R0 is not defined with these values", model.origin, hint)
+    if not np.allclose(found, found[0], rtol=1e-12, atol=0):
+        hint = "Give it with --population, or population= in Python."
+        raise InputError("R0 depends on the population", model.origin, hint)
+    return float(found[0])
+
+
+def emptied(model: Definition) -> set[str]:
+    """The compartments that are empty before an outbreak: the infected, and those they go on to.
+
+    Any other keeps its initial value, as a second group of susceptible people must.
+    """
+    susceptible = {flow.source for flow in model.infections}
+    found, ahead = set(model.infected), list(model.infected)
+    while ahead:
+        source = ahead.pop()
+        for flow in model.flows:
+            if flow.source == source and flow.target and flow.target not in found | susceptible:
+                found.add(flow.target)
+                ahead.append(flow.target)
+    return found - ({model.compartments[0]} - set(model.infected))
+
+
+def disease_free(model: Definition, inputs: Mapping[str, Number]) -> list[Number]:
+    empty = dict.fromkeys(emptied(model), 0.0)
+    return model.taking(empty).initial_state({**inputs, **empty})
+
+
+def basic(model: Definition, inputs: Mapping[str, Number], t: float = 0.0) -> Floats:
+    """R0 with the rates of day `t`. Inputs are floats or arrays [run]; so is the result."""
+    with np.errstate(all="ignore"):
+        return effective(model, inputs, t, disease_free(model, inputs))
+
+
+def effective(
+    model: Definition, inputs: Mapping[str, Number], t: float, state: Sequence[Number]
+) -> Floats:
+    """The number that one more case infects in `state`. NaN where that is not defined."""
+    runs = np.broadcast_shapes(*map(np.shape, (*inputs.values(), *state)))
+    size = len(model.infected)
+    row = {name: index for index, name in enumerate(model.infected)}
+    seeds = np.eye(size).reshape(size, size, *[1] * len(runs))
+    people = [
+        Dual(np.asarray(number, float), seeds[row[name]]) if name in row else number
+        for name, number in zip(model.compartments, state, strict=True)
+    ]
+    infections, transitions = np.zeros((2, size, size, *runs))
+    with np.errstate(all="ignore"):
+        scope = model.scope(inputs, t, people)
+        for flow in model.flows:
+            slope = slope_of(flow.rate.evaluate(scope))
+            if flow in model.infections:
+                infections[row[flow.target or ""]] += slope
+                continue
+            if flow.source in row:
+                transitions[row[flow.source]] += slope
+            if flow.target in row:
+                transitions[row[flow.target]] -= slope
+    return _spectral_radius(*(np.moveaxis(m, (0, 1), (-2, -1)) for m in (infections, transitions)))
+
+
+def _spectral_radius(infections: Floats, transitions: Floats) -> Floats:
+    finite = (np.isfinite(infections) & np.isfinite(transitions)).all((-2, -1), keepdims=True)
+    identity = np.eye(transitions.shape[-1])
+    # Every infected person must leave in the end, or the matrix counts nothing.
+    decay = np.linalg.eigvals(np.where(finite, transitions, identity)).real
+    defined = finite & (decay.min(axis=-1) > 1e-13 * decay.max(axis=-1))[..., None, None]
+    generation = np.linalg.solve(
+        np.where(defined, transitions, identity), np.where(defined, infections, 0.0)
+    )
+    roots = np.linalg.eigvals(generation)
+    radius = np.abs(roots).max(axis=-1)
+    # With no rate below 0, the largest root is itself positive (Perron and Frobenius).
+    is_positive = roots.real.max(axis=-1) >= radius * (1 - 1e-6)
+    return np.where(defined[..., 0, 0] & is_positive, radius, np.nan)

@@ -1,0 +1,58 @@
+"""The keys of a model file."""
+
+import numbers
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, AllowInfNan, BeforeValidator, PlainValidator
+
+from epistage.documents import Section
+
+Engine = Literal["ode", "daily"]
+
+
+def number_or_text(value: Any) -> float | str:
+    if isinstance(value, str):
+        return value
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if is_number and abs(value) < 1e308:
+        return float(value)
+    raise ValueError('It should be a finite number, or an expression in quotes, like "1/7"')
+
+
+def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
+    if not bounds[0] < bounds[1]:
+        raise ValueError("Bounds are [low, high], with low below high")
+    return bounds
+
+
+_Bound = Annotated[float, AllowInfNan(True)]
+Bounds = Annotated[tuple[_Bound, _Bound], AfterValidator(_ordered)]
+NumberOrText = Annotated[float | str, PlainValidator(number_or_text)]
+
+
+class QuantityEntry(Section):
+    value: NumberOrText | None = None
+    prior: str | None = None
+    bounds: Bounds | None = None
+    about: str = ""
+
+
+_Entry = Annotated[
+    QuantityEntry, BeforeValidator(lambda v: v if isinstance(v, dict) else {"value": v})
+]
+
+
+class ModelFile(Section):
+    format: Literal[1] = 1
+    name: str = ""
+    about: str = ""
+    compartments: list[str]
+    infected: list[str] = []
+    engine: Engine = "ode"
+    vary: list[str] = []
+    prefer: list[str] = []
+    parameters: dict[str, _Entry] = {}
+    flows: dict[str, str]
+    initial: dict[str, _Entry] = {}
+    reports: dict[str, str] = {}
+    noise: dict[str, NumberOrText] = {}
