@@ -1,0 +1,48 @@
+"""From a spreadsheet of case counts to a staged outbreak model and an honest forecast."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from epistage._version import __version__
+from epistage.errors import EpistageWarning, InputError
+
+if TYPE_CHECKING:
+    from epistage.api.fit import Fit, Forecast, fit
+    from epistage.api.model import Model, load_model
+    from epistage.data.reader import read
+    from epistage.data.series import Data
+
+__all__ = [
+    "Data",
+    "EpistageWarning",
+    "Fit",
+    "Forecast",
+    "InputError",
+    "Model",
+    "__version__",
+    "fit",
+    "load_model",
+    "read",
+]
+
+# Each name is imported on first use, so that a command loads only the libraries that it needs.
+_HOMES = {
+    "Data": "data.series",
+    "Fit": "api.fit",
+    "Forecast": "api.fit",
+    "Model": "api.model",
+    "fit": "api.fit",
+    "load_model": "api.model",
+    "read": "data.reader",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"epistage.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from epistage.cli import main
+
+main()

@@ -1,0 +1,148 @@
+"""A fitted model, and its forecasts."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from epistage import documents
+from epistage.api.model import Model, load_model
+from epistage.data.reader import read
+from epistage.data.series import Data
+from epistage.data.table import Source
+from epistage.fitting import parameters
+from epistage.fitting.estimate import Estimate
+from epistage.fitting.schema import Settings
+from epistage.forecast import quantiles, tracks
+from epistage.forecast.assessment import Assessment
+from epistage.forecast.quantiles import HORIZON, Horizon, Quantiles
+from epistage.report import charts
+from epistage.report.doubts import doubts
+from epistage.report.findings import findings
+from epistage.study import results, steps
+from epistage.study.schema import ForecastSection, ReportSection
+
+if TYPE_CHECKING:
+    import altair
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    _estimate: Estimate
+    _quantiles: list[Quantiles]
+
+    def __repr__(self) -> str:
+        names = ", ".join(found.channel.name for found in self._quantiles)
+        last = max(found.ends[-1] for found in self._quantiles)
+        return f"<Forecast of {names} to {self._estimate.setup.region.calendar.label(last)}>"
+
+    def to_frame(self) -> pd.DataFrame:
+        """The 23 quantiles of each series and period, in the layout of the forecast hubs."""
+        return quantiles.table(self._estimate, self._quantiles)
+
+    def plot(self) -> "altair.VConcatChart":
+        """An Altair chart: it shows in a notebook, and `.save("name.png")` writes it."""
+        return _stacked([charts.forecast(self._estimate, found) for found in self._quantiles])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    _assessment: Assessment
+
+    def __repr__(self) -> str:
+        return "\n".join([*self.findings, *(f"Warning: {doubt}" for doubt in self.warnings)])
+
+    @property
+    def findings(self) -> list[str]:
+        return findings(self._assessment)
+
+    @property
+    def warnings(self) -> list[str]:
+        return doubts(self._assessment)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """As in parameters.csv."""
+        return parameters.table(self._assessment.estimate, self._assessment.parameters)
+
+    @property
+    def trajectories(self) -> pd.DataFrame:
+        """As in trajectories.csv."""
+        return tracks.table(self._assessment.estimate, self._assessment.tracks)
+
+    @property
+    def stages(self) -> pd.DataFrame:
+        """region, stage, start, and R0 at that date with its 95% interval: r0, low, high."""
+        region, stages = self._assessment.estimate.setup.region, self._assessment.stages
+        numbers = [stage.r0 or [float("nan")] * 3 for stage in stages]
+        frame = pd.DataFrame(numbers, columns=["r0", "low", "high"], dtype=float)
+        frame.insert(0, "start", region.calendar.column([stage.start for stage in stages]))
+        frame.insert(0, "stage", frame.index + 1)
+        frame.insert(0, "region", region.name)
+        return frame
+
+    @property
+    def metrics(self) -> pd.DataFrame:
+        """region, days (fitted or held_out), series, n, r2, rmse, mape, coverage."""
+        region = self._assessment.estimate.setup.region.name
+        return pd.DataFrame(
+            {"region": region, "days": days, "series": name, **asdict(scores)}
+            for days, by_series in self._assessment.scores.items()
+            for name, scores in by_series.items()
+        )
+
+    def forecast(self, horizon: str = HORIZON) -> Forecast:
+        """From the last fitted day, if the last stage goes on: daily ("28d") or weekly ("4w")."""
+        estimate = self._assessment.estimate
+        return Forecast(estimate, quantiles.forecast(estimate, Horizon.parse(horizon)))
+
+    def plot(self, horizon: str = HORIZON) -> "altair.VConcatChart":
+        """The data, the fit and the projection, as an Altair chart."""
+        return _stacked(charts.fits(self._assessment.estimate, Horizon.parse(horizon).days))
+
+    def save(
+        self,
+        folder: str | PathLike[str],
+        *,
+        horizon: str = HORIZON,
+        title: str = "",
+        charts: Sequence[str] = (),
+    ) -> Path:
+        """Write a results folder, and return the report's path. `charts`: "png", "svg", "pdf"."""
+        forecast = documents.validate({"horizon": horizon}, ForecastSection)
+        report = documents.validate({"title": title, "charts": charts}, ReportSection)
+        steps.save(self._assessment, forecast, report, Path(folder))
+        return Path(folder) / results.REPORT
+
+
+def fit(data: Data | Source, model: Model | str | PathLike[str] = "seir", **settings: Any) -> Fit:
+    """Fit a model to one region's data.
+
+    The settings are the keys of a study file's [fit] table. The usual ones:
+
+        population   N; it is fitted if left out
+        region       one of the data's regions
+        start, end   the model's day 0, and the last day to fit; later days are held out
+        stages       the dates on which later stages begin
+        vary         the parameters that change between stages
+        values       parameters and initial values to fix, like {"gamma": "1/7"}
+        priors       like {"gamma": "lognormal(1/7, 0.3)"}, which also makes it fitted
+        seed         the same seed gives the same numbers
+
+    Each reason to doubt the result is issued as an `EpistageWarning`, and kept in `warnings`.
+    """
+    checked = documents.validate(settings, Settings)
+    definition = (model if isinstance(model, Model) else load_model(model))._definition
+    return Fit(steps.fit(data if isinstance(data, Data) else read(data), definition, checked))
+
+
+def _stacked(specs: list[charts.Spec]) -> "altair.VConcatChart":
+    import altair
+
+    shared = {key: specs[0][key] for key in ("$schema", "config")}
+    panels = [{key: spec[key] for key in spec if key not in shared} for spec in specs]
+    stack = {**shared, "vconcat": panels, "resolve": {"scale": {"color": "independent"}}}
+    return altair.VConcatChart.from_dict(stack, validate=False)

@@ -1,0 +1,48 @@
+"""The `epistage` command. It exits with 0 on success, 2 on bad input and 1 on any other failure."""
+
+import io
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from epistage._version import __version__
+from epistage.cli import console, models, studies
+from epistage.errors import InputError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for command in (
+    *(studies.demo, studies.read, studies.fit, studies.run),
+    *(models.models, models.simulate, models.r0),
+):
+    app.command()(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        console.show(f"epistage {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _epistage(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """From a file of case counts to a staged outbreak model, a forecast and a report."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    try:
+        app(arguments, prog_name="epistage")
+    except InputError as error:
+        console.show(f"error: {error}", sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        console.show(f"error: {error}", sys.stderr)
+        sys.exit(1)

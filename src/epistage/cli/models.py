@@ -1,0 +1,92 @@
+"""The commands that need a model and no data."""
+
+import itertools
+import json
+import sys
+import warnings
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import epistage
+from epistage.cli import console, options
+from epistage.errors import EpistageWarning, InputError
+
+
+def models(
+    model: Annotated[str | None, Argument(metavar="[MODEL]", show_default=False)] = None,
+) -> None:
+    """List the built-in models, or show one model's flows, equations and parameters."""
+    from epistage.model import catalog
+    from epistage.model.describe import aligned, describe
+    from epistage.model.doubts import missing_division
+
+    if model is None:
+        rows = [(name, catalog.load(name).about) for name in catalog.names()]
+        console.show("\n".join(line.strip() for line in aligned(rows)))
+        return
+    definition = catalog.load(model)
+    with console.watching():
+        for doubt in missing_division(definition, {}):
+            warnings.warn(doubt, EpistageWarning, stacklevel=1)
+    console.show(describe(definition))
+
+
+def simulate(
+    model: options.ModelName,
+    days: Annotated[int, Option(metavar="D", help="Run from day 0 to this day.")],
+    population: options.Population = None,
+    values: options.Set = None,
+    changes: Annotated[
+        options.Pairs,
+        options.repeatable("--change", "DAY:NAME=VALUE", "Change a parameter from a day on."),
+    ] = None,
+    engine: Annotated[str | None, Option(metavar="ode|daily", help="How time passes.")] = None,
+    paths: Annotated[int, Option(min=1, metavar="P", help="The number of runs.")] = 1,
+    seed: options.Seed = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write simulation.csv there, and print nothing.")
+    ] = None,
+) -> None:
+    """Run a model, and print each compartment on each day as CSV."""
+    from epistage.data.table import to_csv
+    from epistage.engine.simulation import check_size
+
+    loaded = epistage.load_model(model)
+    check_size(loaded._definition, days, paths)
+    with console.watching():
+        given = options.pairs(values, "--set")
+        run = loaded.simulate(days, population, given, stages=_stages(changes), engine=engine)
+    # These engines draw nothing at random, so every path is the same, whatever the seed.
+    header, *rows = to_csv(run.to_frame().iloc[:, 1:]).splitlines(keepends=True)
+    parts = itertools.chain(
+        [f"path,{header}"], (f"{path}," + f"{path},".join(rows) for path in range(paths))
+    )
+    if out is None:
+        sys.stdout.writelines(parts)
+    else:
+        from epistage.study import folder
+
+        folder.write(out, {"simulation.csv": "".join(parts).encode()}, whole=False)
+
+
+def r0(
+    model: options.ModelName, population: options.Population = None, values: options.Set = None
+) -> None:
+    """Print a model's basic reproduction number, and its formula, as JSON."""
+    with console.watching():
+        found = epistage.load_model(model).r0(population, options.pairs(values, "--set"))
+    console.show(json.dumps(asdict(found), ensure_ascii=False))
+
+
+def _stages(changes: options.Pairs) -> dict[int, dict[str, Any]]:
+    stages: dict[int, dict[str, Any]] = {}
+    for key, value in options.pairs(changes, "--change", "DAY:NAME=VALUE").items():
+        day, _, name = (part.strip() for part in key.partition(":"))
+        if not (day.isdecimal() and len(day) < 10 and name):
+            hint = "Write --change 30:beta=0.1, say."
+            raise InputError(f'"{key[:60]}" cannot be used', "--change", hint)
+        stages.setdefault(int(day), {})[name] = value
+    return stages

@@ -1,0 +1,184 @@
+"""The commands that work on data."""
+
+import sys
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import epistage
+from epistage.cli import console, options
+from epistage.cli.options import Pairs, given, items, pairs, repeatable
+from epistage.errors import EpistageWarning, InputError
+
+if TYPE_CHECKING:
+    from epistage.study.schema import Study
+
+_DATA, _MODEL, _METHOD = "Data", "Model", "Method"
+
+
+def _option(form: str, about: str, panel: str, *flags: str) -> Any:
+    return Option(*flags, metavar=form, help=about, rich_help_panel=panel, show_default=False)
+
+
+def read(
+    file: options.File, region: options.Region = None, columns: options.Columns = None
+) -> None:
+    """Print a file's series as they were understood, as CSV."""
+    from epistage.data.table import to_csv
+
+    with console.watching():
+        data = epistage.read(file, columns=pairs(columns, "--column", "HEADER=MEANING"))
+        for doubt in data.warnings:
+            warnings.warn(doubt, EpistageWarning, stacklevel=1)
+    sys.stdout.write(to_csv((data.select(region) if region else data).to_frame()))
+
+
+def demo(
+    out: options.Out = Path("results/demo"),
+    charts: options.Charts = None,
+    seed: options.Seed = None,
+) -> None:
+    """Fit the built-in outbreak, print the findings and write the report."""
+    run("demo", out, charts, seed)
+
+
+def run(
+    study: Annotated[str, Argument(metavar="STUDY", help="A study file, or a built-in study.")],
+    out: options.Out,
+    charts: options.Charts = None,
+    seed: options.Seed = None,
+) -> None:
+    """Do everything that a study file asks for."""
+    from epistage import documents
+    from epistage.study import steps
+
+    loaded, base = steps.load(study)
+    content = loaded.model_dump()
+    content["fit"] |= given(seed=seed)
+    content["report"] |= given(charts=items(charts))
+    _run(documents.validate(content, type(loaded)), base, out)
+
+
+def fit(
+    file: options.File,
+    out: options.Out,
+    model: Annotated[str, Option(metavar="NAME|FILE", help="The model to fit.")] = "seir",
+    population: options.Population = None,
+    region: options.Region = None,
+    start: Annotated[str | None, _option("DATE", "The model's day 0.", _DATA, "--from")] = None,
+    end: Annotated[
+        str | None, _option("DATE", "The last day to fit; later days are held out.", _DATA, "--to")
+    ] = None,
+    until: Annotated[str | None, _option("DATE", "The last day to hold out.", _DATA)] = None,
+    series: Annotated[str | None, _option("NAME,..", "The series to fit.", _DATA)] = None,
+    columns: options.Columns = None,
+    backlogs: Annotated[
+        Pairs,
+        repeatable(
+            "--backlog", "DATE=COUNT[,even]", "Spread cases reported late over earlier days.", _DATA
+        ),
+    ] = None,
+    stages: Annotated[
+        str | None, _option("none|DATE,..", "The dates on which later stages begin.", _MODEL)
+    ] = None,
+    vary: Annotated[
+        str | None, _option("NAME,..", "The parameters that change between stages.", _MODEL)
+    ] = None,
+    values: Annotated[
+        Pairs,
+        repeatable("--set", "NAME=VALUE", "Fix a value; A,B gives one for each stage.", _MODEL),
+    ] = None,
+    priors: Annotated[
+        Pairs, repeatable("--prior", "NAME=PRIOR", "Fit a value, under this prior.", _MODEL)
+    ] = None,
+    bounds: Annotated[
+        Pairs, repeatable("--bounds", "NAME=LOW,HIGH", "Keep a fitted value in range.", _MODEL)
+    ] = None,
+    engine: Annotated[str | None, _option("ode|daily", "How time passes.", _MODEL)] = None,
+    likelihood: Annotated[
+        str | None, _option("NAME", "auto, negbin, poisson, least-squares or correlated.", _METHOD)
+    ] = None,
+    totals: Annotated[
+        str | None, _option("increments|levels", "How running totals are fitted.", _METHOD)
+    ] = None,
+    weekday: Annotated[
+        bool | None, _option("", "A weekday pattern; by default the data decide.", _METHOD)
+    ] = None,
+    method: Annotated[
+        str | None, _option("auto|gaussian", "How intervals are found.", _METHOD)
+    ] = None,
+    starts: Annotated[int | None, _option("N", "Starting points for the search.", _METHOD)] = None,
+    draws: Annotated[int | None, _option("N", "Draws behind the intervals.", _METHOD)] = None,
+    horizon: Annotated[str, Option(metavar="28d|4w", help="How far to forecast.")] = "28d",
+    charts: options.Charts = None,
+    seed: options.Seed = None,
+) -> None:
+    """Fit a model to a file of case counts, forecast from it, and write a results folder."""
+    from epistage import documents
+    from epistage.study.schema import Study
+
+    settings = given(
+        region=region,
+        start=start,
+        end=end,
+        until=until,
+        series=items(series),
+        backlogs=[_backlog(*pair) for pair in pairs(backlogs, "--backlog", "DATE=COUNT").items()],
+        population=population,
+        stages=stages if stages in ("auto", "none") else items(stages),
+        vary=items(vary),
+        values={name: _one_or_more(text) for name, text in pairs(values, "--set").items()},
+        priors=pairs(priors, "--prior", "NAME=PRIOR"),
+        bounds={name: _bounds(text) for name, text in pairs(bounds, "--bounds").items()},
+        engine=engine,
+        likelihood=likelihood,
+        totals=totals,
+        weekday=weekday,
+        method=method,
+        starts=starts,
+        draws=draws,
+        seed=seed,
+    )
+    content = {
+        "model": model,
+        "data": {"file": file, "columns": pairs(columns, "--column", "HEADER=MEANING")},
+        "fit": settings,
+        "forecast": {"horizon": horizon},
+        "report": {"charts": items(charts)},
+    }
+    _run(documents.validate(content, Study), Path(), out)
+
+
+def _run(study: "Study", base: Path, out: Path) -> None:
+    from epistage.study import results, steps
+
+    with console.watching():
+        findings = steps.run(study, base, out)
+    for sentence in findings:
+        console.show(console.wrapped(sentence, "- ", sys.stdout))
+    console.show(f"\nBrackets give 95% ranges. The report is {out / results.REPORT}")
+
+
+def _backlog(date: str, text: str) -> dict[str, Any]:
+    count, *spread = items(text) or [""]
+    if len(spread) > 1 or (spread and spread[0].isdecimal()):
+        hint = "Write the count with no commas, like 2020-02-12=12364 or 2020-02-12=12364,even."
+        raise InputError(f'"{text[:60]}" cannot be used', "--backlog", hint)
+    return {"date": date, "count": count} | ({"spread": spread[0]} if spread else {})
+
+
+def _one_or_more(text: str) -> str | list[str]:
+    return items(text) if len(items(text)) > 1 else text
+
+
+def _bounds(text: str) -> list[float]:
+    from epistage.model.expression import constant
+
+    parts = items(text)
+    if len(parts) != 2:
+        raise InputError(f'"{text[:60]}" cannot be used', "--bounds", "Write NAME=LOW,HIGH.")
+    return [
+        float(part) if part in ("inf", "-inf") else constant(part, "--bounds") for part in parts
+    ]

@@ -1,0 +1,79 @@
+"""Days as whole numbers, and the dates or day numbers that users know them by."""
+
+import datetime
+import numbers
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from pydantic import BeforeValidator
+
+from epistage.errors import InputError
+
+
+def _when(given: Any) -> datetime.date | str | int:
+    if isinstance(given, datetime.datetime):
+        return given.date()
+    if isinstance(given, numbers.Integral) and not isinstance(given, bool):
+        return int(given)
+    if isinstance(given, datetime.date | str | np.datetime64):
+        return given if isinstance(given, datetime.date) else str(given)
+    raise ValueError("It should be a date, like 2020-01-23, or a whole day number")
+
+
+When = Annotated[datetime.date | str | int, BeforeValidator(_when)]
+"""A date, or a day number for data that have no dates."""
+
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+SATURDAY = WEEKDAYS.index("Saturday")
+_EPOCH = datetime.date(1970, 1, 1)
+_ISO = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ]\d\d?:\d\d.*)?")
+_DAY_NUMBER = re.compile(r"-?\d{1,4}")
+
+
+def weekday(day: Any) -> Any:
+    """0 for a Monday."""
+    return (day + _EPOCH.weekday()) % 7
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """With dates, day 0 is 1970-01-01. Without them, a day is its number in the file."""
+
+    dated: bool = True
+
+    @classmethod
+    def of(cls, sample: str) -> "Calendar":
+        return cls(dated=not _DAY_NUMBER.fullmatch(sample))
+
+    def day(self, when: When, where: str) -> int:
+        text = str(when).strip()
+        if not self.dated:
+            if _DAY_NUMBER.fullmatch(text):
+                return int(text)
+            hint = "These data have day numbers and no dates, so give a whole number."
+            raise InputError(f'"{text[:40]}" is not a day number', where, hint)
+        try:
+            if match := _ISO.fullmatch(text):
+                return (datetime.date(*map(int, match.groups())) - _EPOCH).days
+        except ValueError:
+            pass
+        raise InputError(f'"{text[:40]}" is not a date', where, "Write it like 2020-01-23.")
+
+    def when(self, day: float) -> datetime.date | int:
+        return _EPOCH + datetime.timedelta(int(day)) if self.dated else int(day)
+
+    def stamp(self, day: float) -> str | int:
+        """For files that programs read."""
+        return str(self.when(day)) if self.dated else int(day)
+
+    def label(self, day: float) -> str:
+        """For sentences."""
+        return str(self.when(day)) if self.dated else f"day {int(day)}"
+
+    def column(self, days: ArrayLike) -> "pd.Index[Any]":
+        numbers = np.asarray(days, dtype=np.int64)
+        return pd.Index(numbers.astype("datetime64[D]") if self.dated else numbers)

@@ -1,0 +1,92 @@
+"""Distributions of an observation. Their parameters are arrays [observation, run].
+
+`scoring` gives, for each parameter, the log-density's derivative and the Fisher information.
+Each pair of parameters is orthogonal, so no cross term is needed.
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy import special
+
+from epistage.arrays import Floats
+from epistage.model.expression import Number
+
+Scoring = tuple[tuple[Floats, Floats], ...]
+
+
+class Distribution(Protocol):
+    def log_density(self, observed: Floats) -> Floats: ...
+    def scoring(self, observed: Floats) -> Scoring: ...
+    def standardised(self, observed: Floats) -> Floats: ...
+    def draw(self, rng: np.random.Generator) -> Floats: ...
+
+
+class Normal(NamedTuple):
+    mean: Number
+    sd: Number
+
+    def log_density(self, observed: Floats) -> Number:
+        return -0.5 * self.standardised(observed) ** 2 - np.log(self.sd * np.sqrt(2 * np.pi))
+
+    def scoring(self, observed: Floats) -> Scoring:
+        residual, precision = self.standardised(observed), self.sd**-2
+        return (residual / self.sd, precision), ((residual**2 - 1) / self.sd, 2 * precision)
+
+    def standardised(self, observed: Floats) -> Number:
+        return (observed - self.mean) / self.sd
+
+    def draw(self, rng: np.random.Generator) -> Number:
+        return rng.normal(self.mean, self.sd)
+
+
+class Poisson(NamedTuple):
+    mean: Number
+
+    def log_density(self, observed: Floats) -> Number:
+        return observed * np.log(self.mean) - self.mean - special.gammaln(observed + 1)
+
+    def scoring(self, observed: Floats) -> Scoring:
+        return ((observed / self.mean - 1, 1 / self.mean),)
+
+    def standardised(self, observed: Floats) -> Number:
+        return (observed - self.mean) / np.sqrt(self.mean)
+
+    def draw(self, rng: np.random.Generator) -> Number:
+        return rng.poisson(np.clip(self.mean, 0, 1e18)).astype(float)
+
+
+class NegativeBinomial(NamedTuple):
+    """With variance mean + dispersion * mean²."""
+
+    mean: Number
+    dispersion: Number
+
+    def log_density(self, observed: Floats) -> Number:
+        size, excess = 1 / self.dispersion, self.dispersion * self.mean
+        ways = special.gammaln(observed + size) - special.gammaln(size)
+        odds = observed * np.log(excess) - (observed + size) * np.log1p(excess)
+        return ways - special.gammaln(observed + 1) + odds
+
+    def scoring(self, observed: Floats) -> Scoring:
+        size, excess = 1 / self.dispersion, self.dispersion * self.mean
+        error = (observed - self.mean) / (1 + excess)
+        gap = np.log1p(excess) - special.digamma(observed + size) + special.digamma(size)
+        # For the mean, the curvature in its log at this very count, which serves better than its
+        # average when the model is far off. For the dispersion, the Gaussian limit.
+        bend = (1 + self.dispersion * observed) / (self.mean * (1 + excess) ** 2)
+        return (
+            (error / self.mean, bend),
+            (size * (size * gap + error), 0.5 * (self.mean / (1 + excess)) ** 2),
+        )
+
+    def standardised(self, observed: Floats) -> Number:
+        """The normal score of the count's mid-rank, as plain residuals are too skewed to judge."""
+        size, chance = 1 / self.dispersion, 1 / (1 + self.dispersion * self.mean)
+        at_most = special.betainc(size, observed + 1, chance)
+        below = special.betainc(size, np.maximum(observed, 0), chance) * (observed > 0)
+        return special.ndtri(np.clip((at_most + below) / 2, 1e-15, 1 - 1e-15))
+
+    def draw(self, rng: np.random.Generator) -> Number:
+        rate = rng.gamma(1 / self.dispersion, self.dispersion * np.maximum(self.mean, 0))
+        return Poisson(rate).draw(rng)

@@ -1,0 +1,165 @@
+"""Which series a model is fitted to, and which of their values: nothing after the last day."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from epistage.data.series import Kind, Periods, Region, Series
+from epistage.errors import InputError, listing, suggest
+from epistage.fitting import weekday
+from epistage.fitting.channel import Channel
+from epistage.fitting.likelihoods import LIKELIHOODS
+from epistage.fitting.schema import Settings
+from epistage.model.definition import Definition, Report
+
+
+@dataclass(frozen=True)
+class Window:
+    """Days, any of which the user may have left open."""
+
+    start: float = -math.inf
+    end: float = math.inf
+    until: float = math.inf
+
+    @classmethod
+    def of(cls, settings: Settings, region: Region) -> "Window":
+        given = {
+            name: region.calendar.day(when, where)
+            for name, when, where in (
+                ("start", settings.start, "the first day (--from)"),
+                ("end", settings.end, "the last day (--to)"),
+                ("until", settings.until, "the last day held out (--until)"),
+            )
+            if when is not None
+        }
+        days = list(given.values())
+        if days != sorted(days):
+            problem = f"these days are out of order: {listing(map(region.calendar.label, days))}"
+            raise InputError(problem, hint="Keep the order --from, --to, --until.")
+        until = given.get("until", math.inf)
+        return cls(given.get("start", -math.inf), given.get("end", until), until)
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    channel: Channel
+    source: Series
+    held_out: Periods
+    skipped: Periods
+    """Negative values on fitted days, which a likelihood for counts cannot take."""
+
+
+def observe(
+    model: Definition, region: Region, settings: Settings, window: Window
+) -> list[Observations]:
+    sources = dict(_choose(model, region, settings, window))
+    earliest = min(_fitted(series, window).starts[0] for series in sources.values())
+    day_zero = int(window.start if math.isfinite(window.start) else earliest)
+    return [
+        _observe(model, report, series, settings, window, day_zero)
+        for report, series in sources.items()
+    ]
+
+
+def _observe(
+    model: Definition,
+    report: Report,
+    source: Series,
+    settings: Settings,
+    window: Window,
+    day_zero: int,
+) -> Observations:
+    cadence = source.between(window.start, window.end).cadence
+    periods, base = Periods.of(source, cadence), None
+    if source.kind == "total" and settings.totals == "levels":
+        periods, base = _as_levels(source, day_zero)
+    periods = periods[(periods.starts >= day_zero) & (periods.ends <= window.until)]
+    is_count = source.kind != "current"
+    by_period = is_count and base is None
+    default = "negbin" if by_period else "correlated"
+    likelihood = LIKELIHOODS[default if settings.likelihood == "auto" else settings.likelihood]
+
+    seen = periods.ends <= window.end
+    skipped = seen & (periods.values < 0) & likelihood.needs_counts
+    fitted = periods[seen & ~skipped]
+    if not (fitted.values > 0).any():
+        problem = f"{report.name} is never above 0 on the days to be fitted"
+        raise InputError(problem, hint="Choose other days, or other series with --series.")
+    wants_weekday = weekday.is_present(fitted) if settings.weekday is None else settings.weekday
+    channel = Channel(
+        name=report.name,
+        row=len(model.compartments) + model.reports.index(report),
+        day_zero=day_zero,
+        cadence=cadence,
+        likelihood=likelihood(fitted),
+        is_count=is_count,
+        from_level=is_count and not report.is_count,
+        base=base,
+        has_weekday=by_period and cadence == 1 and wants_weekday,
+    )
+    return Observations(channel, source, periods[~seen], periods[skipped])
+
+
+def _as_levels(totals: Series, day_zero: int) -> tuple[Periods, float]:
+    """Totals count on from the first that is known; from 0 if day 0 precedes them all."""
+    kept = totals.between(day_zero)
+    day, base = (day_zero, 0.0) if day_zero < totals.days[0] else (kept.days[0], kept.values[0])
+    kept = kept.between(day + 1)
+    return Periods(np.full(len(kept.days), day), kept.days, kept.values), float(base)
+
+
+def _fitted(series: Series, window: Window) -> Periods:
+    cadence = series.between(window.start, window.end).cadence
+    periods = Periods.of(series.between(last=window.end), cadence)
+    return periods[periods.starts >= window.start]
+
+
+def _choose(
+    model: Definition, region: Region, settings: Settings, window: Window
+) -> Iterator[tuple[Report, Series]]:
+    reports = {report.name: report for report in model.reports}
+    for name in settings.series:
+        if name not in reports:
+            problem = f'{model.origin} does not report "{name}"'
+            raise InputError(problem, "series", suggest(name, reports))
+    best = {name: _best(model, report, region, window) for name, report in reports.items()}
+    usable = {name: series for name, series in best.items() if series}
+    names = settings.series or [name for name in model.prefer if name in usable] or list(usable)
+    if not settings.series and {"cases", "recovered", "deaths"} <= set(names):
+        # Active cases follow from these three, and would count the same people twice.
+        names = [name for name in names if name != "active"]
+    if missing := [name for name in names if name not in usable] if names else list(reports):
+        raise _nothing_for(model, [reports[name] for name in missing], region)
+    if not names:
+        hint = 'Add a [reports] table, with a line like cases = "infection".'
+        raise InputError("it reports nothing to compare data with", model.origin, hint)
+    return ((reports[name], usable[name]) for name in dict.fromkeys(names))
+
+
+def _best(model: Definition, report: Report, region: Region, window: Window) -> Series | None:
+    """Of a name's series, the one with most values to fit; new counts if there is a tie."""
+    sizes = {s: len(_fitted(s, window)) for s in region.find(report.name, _kinds(model, report))}
+    return max(sizes, key=sizes.__getitem__) if any(sizes.values()) else None
+
+
+def _kinds(model: Definition, report: Report) -> list[Kind]:
+    if report.is_count:
+        return ["new", "total"]
+    held = model.uses(report.expression) & set(model.compartments)
+    only_rises = all(flow.target in held for flow in model.flows if flow.source in held)
+    return ["new", "total", "current"] if only_rises else ["current"]
+
+
+def _nothing_for(model: Definition, reports: list[Report], region: Region) -> InputError:
+    for report in reports:
+        for series in region.find(report.name, _kinds(model, report)):
+            first, last = map(region.calendar.label, series.days[[0, -1]])
+            hint = f"It runs from {first} to {last}. Check --from and --to, or add data."
+            return InputError(f"too few data: {report.name} has none to fit", region.source, hint)
+    wanted = " or ".join(f"{r.name} ({' or '.join(_kinds(model, r))})" for r in reports)
+    found = listing(f"{series.name} ({series.kind})" for series in region.series)
+    example = f"{reports[0].name}:{_kinds(model, reports[0])[0]}"
+    hint = f'It has {found}.\nSay what a column is with --column "HEADER={example}".'
+    return InputError(f"{model.origin} needs {wanted}", region.source, hint)

@@ -1,0 +1,99 @@
+"""Every parameter of a fit, with its interval and whether the data determine it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from epistage.arrays import Floats
+from epistage.data.calendar import WEEKDAYS
+from epistage.fitting import weekday
+from epistage.fitting.estimate import Estimate
+from epistage.model.priors import Prior
+
+LEVELS = (0.025, 0.975)
+
+# A score's posterior variance is how far its mean follows a shift of the prior: here, a ninth.
+_MOST_SCORE_SD = 1 / 3
+_MOST_RATIO = 10.0
+
+
+class Range(NamedTuple):
+    """An estimate and its 95% interval."""
+
+    estimate: float
+    low: float
+    high: float
+
+    @classmethod
+    def about(cls, best: float, draws: Floats) -> "Range":
+        """A skewed posterior's mode can lie outside its central 95%, which then stretches to it."""
+        low, high = np.quantile(draws, LEVELS)
+        return cls(float(best), float(min(low, best)), float(max(high, best)))
+
+    @classmethod
+    def of(cls, draws: Floats) -> "Range":
+        return cls.about(float(np.median(draws)), draws)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    stages: range
+    """Counted from 0. Empty for what describes the observations and not the model."""
+    value: Range
+    identifiable: bool | None = None
+    """None if it was fixed."""
+    prior: Prior | None = None
+    score: float = 0.0
+
+
+def parameters(estimate: Estimate) -> list[Parameter]:
+    problem = estimate.problem
+    scores = np.column_stack([estimate.best, estimate.draws])
+    values = problem.values(scores)
+    found = list(_fixed(estimate))
+    for unknown, score, value in zip(problem.unknowns, scores, values, strict=True):
+        if unknown.name.rpartition(".")[2] not in weekday.PRIORS or unknown.stages:
+            interval = Range.about(value[0], value[1:])
+            is_wide = 0 < interval.low < interval.high / _MOST_RATIO
+            is_known = bool(score[1:].std() < _MOST_SCORE_SD) and not is_wide
+            row = unknown.name, unknown.stages, interval, is_known, unknown.prior, float(score[0])
+            found.append(Parameter(*row))
+    for channel, own in problem.with_own(values):
+        if channel.has_weekday:
+            for day, factor in zip(WEEKDAYS, weekday.factors(channel.split(own)[1]), strict=True):
+                interval = Range.about(factor[0], factor[1:])
+                is_known = interval.high < 2 * interval.low
+                found.append(Parameter(f"{channel.name}.{day}", range(0), interval, is_known))
+    order = {name: place for place, name in enumerate(problem.solver.model.inputs)}
+    return sorted(found, key=lambda p: (order.get(p.name, len(order)), p.stages.start))
+
+
+def table(estimate: Estimate, found: list[Parameter]) -> pd.DataFrame:
+    """Each stage has all the model's parameters. The first also has everything else."""
+    per_stage = estimate.problem.solver.model.parameters
+    rows = [
+        (estimate.setup.region.name, stage + 1, p.name, *p.value, p.identifiable)
+        for p in found
+        for stage in (p.stages if p.name in per_stage else [0])
+    ]
+    columns = ["region", "stage", "parameter", "estimate", "low", "high", "identifiable"]
+    frame = pd.DataFrame(rows, columns=columns).astype({"identifiable": "boolean"})
+    return frame.sort_values("stage", kind="stable", ignore_index=True)
+
+
+def _fixed(estimate: Estimate) -> Iterator[Parameter]:
+    inputs = estimate.problem.inputs
+    for name, column in zip(inputs.model.inputs, inputs.fixed.T, strict=True):
+        if name in inputs.model.compartments and column[0] == 0:
+            continue
+        is_constant = (column == column[0]).all()
+        spans = (
+            [range(len(column))] if is_constant else [range(s, s + 1) for s in range(len(column))]
+        )
+        for span in spans:
+            if not np.isnan(value := float(column[span.start])):
+                yield Parameter(name, span, Range(value, value, value))

@@ -1,0 +1,141 @@
+"""The posterior density of a fit, and its derivatives.
+
+Every unknown is a standard normal score that its prior maps to a value. `scores` are
+[unknown, run]: the model's unknowns first, then each channel's own.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from epistage.arrays import Floats
+from epistage.engine.solver import Schedule, Solution, Solver
+from epistage.fitting.channel import Channel
+from epistage.fitting.unknowns import Inputs, Unknown
+from epistage.model.dual import Dual, value_of
+from epistage.model.expression import Number
+
+# Rates of hundreds a day are not worth waiting for while searching.
+_STEPS_PER_DAY = 300
+_VALUES_AT_ONCE = 4_000_000
+
+
+class Expansion(NamedTuple):
+    """The log posterior to second order."""
+
+    value: Floats
+    """[run]; minus infinity where the model cannot run."""
+    gradient: Floats
+    """[run, unknown]"""
+    curvature: Floats
+    """[run, unknown, unknown]: the Fisher information plus the prior's, so positive definite."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    solver: Solver
+    inputs: Inputs
+    channels: tuple[Channel, ...]
+    stage_days: tuple[int, ...]
+    """The day on which each stage begins. The first is the model's day 0."""
+
+    @cached_property
+    def unknowns(self) -> tuple[Unknown, ...]:
+        own = (
+            Unknown(f"{channel.name}.{name}", prior)
+            for channel in self.channels
+            for name, prior in channel.priors.items()
+        )
+        return (*self.inputs.unknowns, *own)
+
+    @property
+    def day_zero(self) -> int:
+        return self.stage_days[0]
+
+    @cached_property
+    def last_day(self) -> int:
+        return max(int(channel.observed.ends[-1]) for channel in self.channels)
+
+    def values(self, scores: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            found = [u.prior.value(score) for u, score in zip(self.unknowns, scores, strict=True)]
+        return np.reshape(found, scores.shape)
+
+    def with_own(self, rows: Sequence[Dual] | Floats) -> Iterator[tuple[Channel, Number]]:
+        """Each channel, with those of the unknowns' `rows` that are its own."""
+        first = len(self.inputs.unknowns)
+        for channel in self.channels:
+            yield channel, rows[first : first + len(channel.priors)]
+            first += len(channel.priors)
+
+    def weighted(self, weights: Sequence[float]) -> "Problem":
+        pairs = zip(self.channels, weights, strict=True)
+        return replace(self, channels=tuple(replace(c, weight=weight) for c, weight in pairs))
+
+    def solve(self, values: Floats, last_day: int) -> Solution:
+        """Run to `last_day`, as patiently as any simulation."""
+        return self.solver.many(self.inputs.filled(values), self._schedule(last_day))
+
+    def log_posterior(self, scores: Floats) -> Floats:
+        rows = self.solver.output_rows * (self.last_day - self.day_zero + 1)
+        parts = np.array_split(scores, -(-scores.shape[1] * rows // _VALUES_AT_ONCE), axis=1)
+        return np.concatenate([self._log_posterior(part) for part in parts])
+
+    def expand(self, scores: Floats) -> Expansion:
+        size, runs = scores.shape
+        values = self.values(scores)
+        value, gradient = -0.5 * np.sum(scores**2, axis=0), -scores.T.copy()
+        curvature = np.tile(np.eye(size), (runs, 1, 1))
+        with np.errstate(all="ignore"):
+            triples = zip(self.unknowns, scores, values, strict=True)
+            slopes = np.array([u.prior.slope(z, x) + 0 * z for u, z, x in triples])
+            seeds = np.eye(size)[:, :, None, None] * slopes[:, None, None, :]
+            solution, moves = self.solver.sensitivities(
+                self.inputs.filled(values), self.inputs.seeds(slopes), self._searching
+            )
+            for channel, own in self.with_own(list(map(Dual, values, seeds))):
+                slope = np.zeros((size, *moves.shape[2:]))
+                slope[: moves.shape[1]] = moves[channel.row]
+                moving = channel.distribution(Dual(solution.outputs[channel.row], slope), own)
+                found, observed = moving._make(map(value_of, moving)), channel.likelihood.response
+                value += channel.weight * found.log_density(observed).sum(axis=0)
+                for parameter, (score, weight) in zip(moving, found.scoring(observed), strict=True):
+                    jacobian = np.broadcast_to(parameter.slope, (size, *score.shape)).T
+                    weighted = jacobian * np.broadcast_to(weight, score.shape).T[..., None]
+                    gradient += channel.weight * (score.T[:, None] @ jacobian)[:, 0]
+                    curvature += channel.weight * (weighted.mT @ jacobian)
+            sound = ~solution.failed & np.isfinite(value + gradient.sum(1) + curvature.sum((1, 2)))
+        gradient[~sound], curvature[~sound] = 0.0, np.eye(size)
+        return Expansion(np.where(sound, value, -np.inf), gradient, curvature)
+
+    def residuals(self, scores: Floats) -> list[Floats]:
+        """Each channel's, at one point: independent and standard normal, if all is well."""
+        values = self.values(scores[:, None])
+        outputs = self.solve(values, self.last_day).outputs
+        return [
+            channel.distribution(outputs[channel.row], own)
+            .standardised(channel.likelihood.response)
+            .ravel()
+            for channel, own in self.with_own(values)
+        ]
+
+    def _log_posterior(self, scores: Floats) -> Floats:
+        values = self.values(scores)
+        solution = self.solver.many(self.inputs.filled(values), self._searching)
+        total = -0.5 * np.sum(scores**2, axis=0)
+        with np.errstate(all="ignore"):
+            for channel, own in self.with_own(values):
+                found = channel.distribution(solution.outputs[channel.row], own)
+                total += channel.weight * found.log_density(channel.likelihood.response).sum(axis=0)
+        return np.where(np.isfinite(total) & ~solution.failed, total, -np.inf)
+
+    @cached_property
+    def _searching(self) -> Schedule:
+        return self._schedule(self.last_day)._replace(steps_per_day=_STEPS_PER_DAY)
+
+    def _schedule(self, last_day: int) -> Schedule:
+        starts = (min(day, last_day) - self.day_zero for day in self.stage_days)
+        return Schedule(last_day - self.day_zero, tuple(starts))

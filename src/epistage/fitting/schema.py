@@ -1,0 +1,67 @@
+"""The settings of a fit: the same keys in a study file's [fit] table and in `epistage.fit`."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainValidator
+
+from epistage import limits
+from epistage.data.calendar import When
+from epistage.data.repairs import Backlog
+from epistage.documents import Section
+from epistage.errors import InputError
+from epistage.model.schema import Bounds, Engine, number_or_text
+
+LikelihoodName = Literal["auto", "negbin", "poisson", "least-squares", "correlated"]
+
+
+def _list(given: Any) -> Any:
+    return [given] if isinstance(given, str) else given
+
+
+def _stages(given: Any) -> Any:
+    if isinstance(given, str) and given == "auto":
+        hint = "Give the date on which each later stage begins, or none."
+        raise InputError("this version cannot find stages by itself", hint=hint)
+    if given is None or (isinstance(given, str) and given == "none"):
+        return []
+    return given if np.iterable(given) and not isinstance(given, str) else [given]
+
+
+def _one_or_each_stage(given: Any) -> float | str | list[float | str]:
+    if isinstance(given, list | tuple) or np.ndim(given):
+        return [number_or_text(value) for value in given]
+    return number_or_text(given)
+
+
+_Names = Annotated[list[str], BeforeValidator(_list)]
+
+
+class Settings(Section):
+    region: str | None = None
+    start: When | None = None
+    """The model's day 0."""
+    end: When | None = None
+    """The last day that is fitted. Later days are held out."""
+    until: When | None = None
+    """The last day that is held out."""
+    backlogs: list[Backlog] = []
+    series: _Names = []
+
+    population: Annotated[float, Field(gt=0, le=1e15)] | None = None
+    stages: Annotated[list[When], BeforeValidator(_stages)] = []
+    vary: _Names = []
+    values: dict[str, Annotated[Any, PlainValidator(_one_or_each_stage)]] = {}
+    priors: dict[str, str] = {}
+    bounds: dict[str, Bounds] = {}
+    engine: Engine | None = None
+
+    likelihood: LikelihoodName = "auto"
+    totals: Literal["increments", "levels"] = "increments"
+    weekday: bool | None = None
+    """None lets the data decide."""
+
+    method: Literal["auto", "gaussian"] = "auto"
+    starts: Annotated[int, Field(ge=1, le=limits.STARTS)] = 12
+    draws: Annotated[int, Field(ge=100, le=limits.DRAWS)] = 1000
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0

@@ -1,0 +1,103 @@
+"""From data, a model and settings to a problem, refusing what cannot be fitted."""
+
+from dataclasses import dataclass
+
+from epistage import limits
+from epistage.data import repairs
+from epistage.data.repairs import Repair
+from epistage.data.series import Data, Region
+from epistage.engine.solver import Solver
+from epistage.errors import InputError
+from epistage.fitting.channel import Channel
+from epistage.fitting.observations import Observations, Window, observe
+from epistage.fitting.problem import Problem
+from epistage.fitting.schema import Settings
+from epistage.fitting.unknowns import Inputs, arrange
+from epistage.model.definition import POPULATION, Definition
+
+_FEWEST_VALUES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    data: Data
+    """As it was read, for the one region."""
+    region: Region
+    """After repairs."""
+    settings: Settings
+    repairs: tuple[Repair, ...]
+    unspread: tuple[int, ...]
+    """The days of backlogs that came to light after the last fitted day."""
+    observations: tuple[Observations, ...]
+    problem: Problem
+
+
+def set_up(data: Data, model: Definition, settings: Settings) -> Setup:
+    region = Region.of(data, settings.region)
+    window = Window.of(settings, region)
+    region, derived = repairs.derive_active(region)
+    done, unspread = [], []
+    for day, backlog in sorted(
+        ((region.calendar.day(b.date, "backlog"), b) for b in settings.backlogs), key=lambda p: p[0]
+    ):
+        if day > window.end:
+            unspread.append(day)  # spreading it would show the fit its own future
+            continue
+        region, repair = repairs.spread_backlog(region, backlog)
+        done.append(repair)
+
+    observations = observe(model, region, settings, window)
+    channels = tuple(found.channel for found in observations)
+    if derived and any(channel.name == "active" for channel in channels):
+        done.insert(0, derived)
+    stage_days = _stage_days(settings, region, channels)
+    inputs = arrange(model, settings, len(stage_days), max(map(_cases_seen, channels)))
+    _check_enough(inputs, channels, region)
+    solver = Solver(inputs.model, settings.engine or model.engine)
+    return Setup(
+        data=data.select(region.name),
+        region=region,
+        settings=settings,
+        repairs=tuple(done),
+        unspread=tuple(unspread),
+        observations=tuple(observations),
+        problem=Problem(solver, inputs, channels, stage_days),
+    )
+
+
+def _stage_days(
+    settings: Settings, region: Region, channels: tuple[Channel, ...]
+) -> tuple[int, ...]:
+    label = region.calendar.label
+    first, last = channels[0].day_zero, max(channel.observed.ends[-1] for channel in channels)
+    limits.check(last - first, limits.DAYS, "days to fit", "", "Give a later --from.")
+    limits.check(len(settings.stages) + 1, limits.STAGES, "stages", "", "Fit a shorter period.")
+    days = {region.calendar.day(when, "stages") for when in settings.stages}
+    for day in days:
+        if not first <= day < last:
+            hint = f"A stage can begin from {label(first + 1)} to {label(last - 1)}."
+            raise InputError(f"{label(day)} leaves a stage with no data to fit", "stages", hint)
+    return tuple(sorted({first, *days}))
+
+
+def _cases_seen(channel: Channel) -> float:
+    values = channel.observed.values
+    return float(max(values.sum() if channel.is_by_period else 0.0, values.max()))
+
+
+def _check_enough(inputs: Inputs, channels: tuple[Channel, ...], region: Region) -> None:
+    unknowns = len(inputs.unknowns)
+    if not unknowns:
+        hint = 'Give a parameter a prior, as with --prior "beta=lognormal(0.5, 0.7)".'
+        raise InputError("every value is fixed, so there is nothing to fit", hint=hint)
+    limits.check(unknowns, limits.UNKNOWNS, "unknowns", "", "Fix some, or use fewer stages.")
+    found, needed = sum(len(c.observed) for c in channels), max(_FEWEST_VALUES, unknowns + 1)
+    if found < needed:
+        problem = f"too few data: {found} to fit, but {unknowns} unknowns need {needed} or more"
+        hint = "Fit more days, use fewer stages, or fix values with --population and --set."
+        raise InputError(problem, region.source, hint)
+    population = inputs.fixed[0, inputs.model.inputs.index(POPULATION)]
+    for channel in channels:
+        if (most := channel.observed.values.max()) > population:
+            problem = f"{channel.name} reaches {most:,.0f}, in a population of {population:,.10g}"
+            raise InputError(problem, region.source, "Raise --population, or leave it out.")

@@ -1,0 +1,157 @@
+"""Which of a model's inputs are fitted, in which stages, and under which priors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from epistage.arrays import Floats
+from epistage.errors import InputError
+from epistage.fitting.schema import Settings
+from epistage.model.definition import POPULATION, Definition
+from epistage.model.priors import Prior, parse_prior
+
+# A fixed parameter that is said to change: within a factor of 4 of its value, 19 times in 20.
+_CHANGE_SD = 0.7
+# An unknown population, in multiples of the cases seen so far: from a fraction to thousands.
+_POPULATION_PER_CASE = 30.0
+_POPULATION_SD = 2.5
+
+
+@dataclass(frozen=True)
+class Unknown:
+    name: str
+    prior: Prior
+    stages: range = range(0)
+    guess: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """A model's inputs in every stage: some fixed, some unknown."""
+
+    model: Definition
+    fixed: Floats
+    """[stage, input], NaN where unknown."""
+    unknowns: tuple[Unknown, ...]
+    vary: tuple[str, ...]
+
+    def filled(self, values: Floats) -> Floats:
+        """[stage, input, run], from the unknowns' `values` [unknown, run]."""
+        inputs = np.repeat(self.fixed[..., None], values.shape[-1], axis=-1)
+        for unknown, value in zip(self.unknowns, values, strict=False):
+            inputs[self._place(unknown)] = value
+        return inputs
+
+    def seeds(self, slopes: Floats) -> Floats:
+        """[stage, input, unknown, run]: how the inputs move with each unknown's score."""
+        seeds = np.zeros((*self.fixed.shape, len(self.unknowns), slopes.shape[-1]))
+        for direction, unknown in enumerate(self.unknowns):
+            seeds[*self._place(unknown), direction] = slopes[direction]
+        return seeds
+
+    def _place(self, unknown: Unknown) -> tuple[slice, int]:
+        stages = slice(unknown.stages.start, unknown.stages.stop)
+        return stages, self.model.inputs.index(unknown.name)
+
+
+def arrange(model: Definition, settings: Settings, stages: int, cases_seen: float) -> Inputs:
+    values = dict(settings.values)
+    if settings.population is not None:
+        if POPULATION in values:
+            raise InputError("the population is given twice", hint="Leave out the value for N.")
+        values[POPULATION] = settings.population
+    for names, where in (
+        (values, "values"),
+        (settings.priors, "priors"),
+        (settings.bounds, "bounds"),
+    ):
+        model.check_names(names, where)
+    model = model.taking([*values, *settings.priors])
+    vary = _varying(model, settings, stages)
+
+    fixed = np.full((stages, len(model.inputs)), np.nan)
+    unknowns: list[Unknown] = []
+    for name in sorted(model.inputs, key=lambda name: name in model.compartments):
+        column = fixed[:, model.inputs.index(name)]
+        quantity = model.quantities[name]
+        prior = _prior(model, name, settings, cases_seen)
+        if isinstance(given := values.get(name), list):
+            column[:] = _each_stage(model, name, given, stages)
+            continue
+        if given is not None or prior is None:
+            value = quantity.value if given is None else model.checked(name, given, "values")
+            column[: 1 if name in vary else stages] = value
+            if name not in vary:
+                continue
+            prior = prior or _about(model, name, float(column[0]))
+        for bounds in _bounds(model, name, settings, fixed):
+            prior = prior.within(bounds, f'the prior for "{name}"')
+        guess = None if name in settings.priors else quantity.value
+        spans = [range(s, s + 1) for s in range(stages)] if name in vary else [range(stages)]
+        unknowns += [Unknown(name, prior, s, guess) for s in spans if np.isnan(column[s.start])]
+    _check_used(settings, unknowns)
+    return Inputs(model, fixed, tuple(unknowns), vary)
+
+
+def _varying(model: Definition, settings: Settings, stages: int) -> tuple[str, ...]:
+    model.check_changeable(settings.vary, "vary")
+    if stages == 1:
+        if settings.vary:
+            hint = "Give the date on which each later stage begins, with --stages."
+            raise InputError("there is only one stage, so nothing can change", "vary", hint)
+        return ()
+    if settings.vary:
+        return tuple(dict.fromkeys(settings.vary))
+    in_infection = {name for flow in model.infections for name in model.uses(flow.rate)}
+    transmission = [n for n in model.parameters if n in in_infection and model.quantities[n].prior]
+    model.check_changeable(model.vary, f"{model.origin}, vary")
+    names = [name for name in model.vary or transmission[:1] if name not in settings.values]
+    if not names and not any(isinstance(given, list) for given in settings.values.values()):
+        hint = "Name the parameters that change, with --vary."
+        raise InputError("nothing changes from stage to stage", "stages", hint)
+    return tuple(names)
+
+
+def _prior(model: Definition, name: str, settings: Settings, cases_seen: float) -> Prior | None:
+    quantity = model.quantities[name]
+    if name in settings.priors:
+        return parse_prior(settings.priors[name], f'the prior for "{name}"')
+    if name == POPULATION and quantity.value is None:
+        return Prior("lognormal", (_POPULATION_PER_CASE * cases_seen, _POPULATION_SD))
+    return quantity.prior
+
+
+def _about(model: Definition, name: str, value: float) -> Prior:
+    if not value > 0:
+        hint = f'Give it one, with --prior "{name}=normal(0, 1)", say.'
+        raise InputError(f'"{name}" has no prior for its later stages', model.origin, hint)
+    return Prior("lognormal", (value, _CHANGE_SD))
+
+
+def _bounds(
+    model: Definition, name: str, settings: Settings, fixed: Floats
+) -> Iterator[tuple[float, float]]:
+    yield model.quantities[name].bounds
+    if name in settings.bounds:
+        yield settings.bounds[name]
+    population = fixed[0, model.inputs.index(POPULATION)]
+    if name in model.compartments and not np.isnan(population):
+        yield 0.0, population
+
+
+def _each_stage(model: Definition, name: str, given: list[float | str], stages: int) -> list[float]:
+    model.check_changeable([name], "values")
+    if len(given) != stages:
+        problem = f'"{name}" has {len(given)} values, but the number of stages is {stages}'
+        raise InputError(problem, "values", "Give one value, or one for each stage.")
+    return [model.checked(name, value, "values") for value in given]
+
+
+def _check_used(settings: Settings, unknowns: list[Unknown]) -> None:
+    fitted = {unknown.name for unknown in unknowns}
+    for names, where in ((settings.priors, "priors"), (settings.bounds, "bounds")):
+        for name in names:
+            if name not in fitted:
+                hint = "To fit it, give it a prior and no fixed value."
+                raise InputError(f'"{name}" is fixed, so this would do nothing', where, hint)

@@ -1,0 +1,52 @@
+"""A weekly pattern in daily counts: seven factors that average 1."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from epistage.data.calendar import weekday
+from epistage.data.series import Periods
+from epistage.model.dual import linear
+from epistage.model.expression import Number
+from epistage.model.priors import Prior
+
+PRIORS = {f"weekday{number}": Prior("normal", (0.0, 0.7)) for number in range(1, 7)}
+
+# Six orthonormal patterns that each sum to 0, so that the prior treats all days alike.
+_ANGLES = 2 * np.pi * np.outer([1, 2, 3], np.arange(7)) / 7
+_PATTERNS = np.sqrt(2 / 7) * np.concatenate([np.cos(_ANGLES), np.sin(_ANGLES)])
+
+_FEWEST_DAYS = 14
+_SIGNIFICANCE = 0.003
+
+
+def factors(unknowns: Sequence[Number]) -> Number:
+    """[weekday, run], Monday first."""
+    raw = np.exp(sum(row[:, None] * size for row, size in zip(_PATTERNS, unknowns, strict=True)))
+    return raw / linear(lambda a: a.mean(axis=-2, keepdims=True), raw)
+
+
+def is_present(counts: Periods) -> bool:
+    """An analysis of variance, by weekday, of each day's log count less its week's mean."""
+    daily = counts[counts.ends - counts.starts == 1]
+    if len(daily) < _FEWEST_DAYS + 6:
+        return False
+    logs = np.full(np.ptp(daily.ends) + 1, np.nan)
+    logs[daily.ends - daily.ends[0]] = np.log1p(np.maximum(daily.values, 0))
+    excess = logs[3:-3] - np.convolve(logs, np.full(7, 1 / 7), "valid")
+    (known,) = np.nonzero(~np.isnan(excess))
+    excess, group = excess[known], known % 7
+    sizes = np.bincount(group, minlength=7)
+    if len(known) < _FEWEST_DAYS or not sizes.all():
+        return False
+    means = np.bincount(group, excess) / sizes
+    between = sizes @ (means - excess.mean()) ** 2 / 6
+    within = np.sum((excess - means[group]) ** 2) / (len(known) - 7)
+    return bool(special.fdtrc(6, len(known) - 7, between / (within + 1e-6)) < _SIGNIFICANCE)
+
+
+def on_days(unknowns: Sequence[Number], first: int, count: int) -> Number:
+    """The factor [day, run] for each of `count` days from `first`."""
+    picks = weekday(first + np.arange(count))
+    return linear(lambda a: a[..., picks, :], factors(unknowns))

@@ -1,0 +1,1 @@
+"""Estimates to quantiles, and how well they match what was seen."""

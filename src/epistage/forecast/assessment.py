@@ -1,0 +1,55 @@
+"""Everything that is worked out from a fit, whatever is then forecast."""
+
+from dataclasses import dataclass
+
+from epistage.fitting.estimate import Estimate
+from epistage.fitting.parameters import Parameter, Range, parameters
+from epistage.forecast import outlook
+from epistage.forecast.outlook import Peak, Stage
+from epistage.forecast.projection import Projection
+from epistage.forecast.scores import Scores, score_days
+from epistage.forecast.tracks import Track, last_observed, track
+
+_NEAR_DAYS = 28
+FITTED, HELD_OUT, HELD_OUT_NEAR = "fitted", "held_out", f"held_out_{_NEAR_DAYS}d"
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    estimate: Estimate
+    parameters: list[Parameter]
+    stages: list[Stage]
+    effective_r: Range | None
+    peaks: list[Peak]
+    tracks: list[Track]
+    scores: dict[str, dict[str, Scores]]
+    """For the fitted days and, apart from them, the held-out ones: each series' scores."""
+
+
+def assess(estimate: Estimate) -> Assessment:
+    problem, observations = estimate.problem, estimate.setup.observations
+    ahead = Projection.of(estimate, problem.last_day, outlook.PEAK_SEARCH_DAYS)
+    projection = Projection.of(estimate, max(map(last_observed, observations)))
+    tracks = [track(projection, found, last_observed(found)) for found in observations]
+    return Assessment(
+        estimate=estimate,
+        parameters=parameters(estimate),
+        stages=outlook.stages(ahead),
+        effective_r=outlook.effective_r(ahead),
+        peaks=[outlook.peak(ahead, channel) for channel in problem.channels],
+        tracks=tracks,
+        scores=_scores(tracks, problem.last_day),
+    )
+
+
+def _scores(tracks: list[Track], origin: int) -> dict[str, dict[str, Scores]]:
+    found: dict[str, dict[str, Scores]] = {FITTED: {}, HELD_OUT: {}}
+    for each in tracks:
+        spans = {FITTED: ~each.held_out, HELD_OUT: each.held_out}
+        # Far beyond the origin any projection fails, which would hide how it did nearby.
+        if each.periods.ends[-1] > origin + _NEAR_DAYS:
+            spans[HELD_OUT_NEAR] = each.held_out & (each.periods.ends <= origin + _NEAR_DAYS)
+        for name, days in spans.items():
+            if scores := score_days(each, days):
+                found.setdefault(name, {})[each.channel.name] = scores
+    return found

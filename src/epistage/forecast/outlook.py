@@ -1,0 +1,97 @@
+"""What a fit implies: reproduction numbers, and the wave's peak."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from epistage.arrays import Floats
+from epistage.fitting.channel import Channel
+from epistage.fitting.parameters import Range
+from epistage.forecast.projection import Projection
+from epistage.model import reproduction
+
+PEAK_SEARCH_DAYS = 365
+_TROUGH = 0.5  # a fall to this share of a peak separates its wave from the one before
+
+
+@dataclass(frozen=True)
+class Stage:
+    start: int
+    r0: Range | None
+
+
+@dataclass(frozen=True)
+class Peak:
+    """Of the expected value for a day, in the present wave, if the last stage goes on."""
+
+    channel: Channel
+    day: Range
+    size: Range
+    chance_passed: float
+    chance_unreached: float
+    """That the curve is still rising where the search ends."""
+    is_at_start: bool
+
+
+def stages(projection: Projection) -> list[Stage]:
+    problem = projection.estimate.problem
+    found = []
+    for stage, day in enumerate(problem.stage_days):
+        inputs, t = _inputs(projection, stage), day - problem.day_zero
+        found.append(Stage(day, _range(projection, reproduction.basic, inputs, t)))
+    return found
+
+
+def effective_r(projection: Projection) -> Range | None:
+    """On the last fitted day, among those who are then still susceptible."""
+    problem = projection.estimate.problem
+    t = problem.last_day - problem.day_zero
+    state = list(projection.outputs[: len(problem.solver.model.compartments), t])
+    return _range(projection, reproduction.effective, _inputs(projection, -1), t, state)
+
+
+def peak(projection: Projection, channel: Channel) -> Peak:
+    problem = projection.estimate.problem
+    first, origin = int(channel.is_count), problem.last_day - problem.day_zero
+    curves = channel.daily(projection.outputs[channel.row])[: origin + PEAK_SEARCH_DAYS + 1, 1:]
+    days = first + wave_peak(curves[first:], origin - first)
+    sizes = curves[days, np.arange(len(days))]
+    return Peak(
+        channel=channel,
+        day=Range(*(problem.day_zero + round(day) for day in Range.of(days))),
+        size=Range.of(sizes),
+        chance_passed=float(np.mean(days < origin)),
+        chance_unreached=float(np.mean(days == len(curves) - 1)),
+        is_at_start=bool(np.median(days) == first),
+    )
+
+
+def wave_peak(curves: Floats, now: int) -> Floats:
+    """For curves [day, run], the day on which the wave that is under way or to come is highest."""
+    day = np.arange(len(curves))[:, None]
+    ahead = now + curves[now:].argmax(axis=0)
+    so_far = np.where(day <= ahead, curves, -np.inf)
+    highest_since = np.maximum.accumulate(so_far[::-1])[::-1]
+    is_trough = (day <= ahead) & (curves < _TROUGH * highest_since)
+    trough = np.where(is_trough, day, -1).max(axis=0)
+    found: Floats = np.where(day > trough, so_far, -np.inf).argmax(axis=0)
+    return found
+
+
+def _inputs(projection: Projection, stage: int) -> dict[str, Floats]:
+    inputs = projection.estimate.problem.inputs
+    return dict(zip(inputs.model.inputs, inputs.filled(projection.values)[stage], strict=True))
+
+
+def _range(
+    projection: Projection, number: Callable[..., Floats], *arguments: object
+) -> Range | None:
+    model = projection.estimate.problem.solver.model
+    if not model.infections:
+        return None
+    found = number(model, *arguments)
+    defined = found[np.isfinite(found)]
+    if np.isnan(found[0]) or len(defined) < 0.95 * len(found):
+        return None
+    return Range.about(defined[0], defined[1:])

@@ -1,0 +1,41 @@
+"""How near a curve came to what was observed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epistage.arrays import Flags, Floats
+from epistage.forecast.tracks import Track
+
+
+@dataclass(frozen=True)
+class Scores:
+    n: int
+    r2: float | None
+    """None if the observations do not vary."""
+    rmse: float
+    mape: float | None
+    """In percent, over the observations that are not 0."""
+    coverage: float
+    """The share of observations within the 95% band."""
+
+
+def score(observed: Floats, predicted: Floats, low: Floats, high: Floats) -> Scores:
+    errors, spread, nonzero = predicted - observed, np.var(observed), observed != 0
+    squared = float(np.mean(errors**2))
+    shares = np.abs(errors[nonzero] / observed[nonzero])
+    return Scores(
+        n=len(observed),
+        r2=float(1 - squared / spread) if spread > 0 else None,
+        rmse=squared**0.5,
+        mape=float(100 * shares.mean()) if nonzero.any() else None,
+        coverage=float(np.mean((low <= observed) & (observed <= high))),
+    )
+
+
+def score_days(track: Track, days: Flags) -> Scores | None:
+    kept = days & ~np.isnan(track.periods.values)
+    if not kept.any():
+        return None
+    low, high = track.bands[0, kept], track.bands[-1, kept]
+    return score(track.periods.values[kept], track.curve[kept], low, high)

@@ -1,0 +1,1 @@
+"""Results to words, charts and one HTML page."""

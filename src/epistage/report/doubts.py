@@ -1,0 +1,177 @@
+"""Every reason to doubt a fit, in words that say what to do about it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from epistage.fitting.parameters import Parameter
+from epistage.forecast.assessment import FITTED, HELD_OUT, HELD_OUT_NEAR, Assessment
+from epistage.model.definition import POPULATION
+from epistage.model.doubts import missing_division
+from epistage.report.findings import is_undetermined
+from epistage.report.phrases import as_fitted, joined, noun, number, people, ratio, span
+
+_POOR_R2 = 0.5
+_POOR_COVERAGE = 0.8
+_OUTLIER = 4.0  # standard deviations
+_FAR_SCORE = 3.0
+_AT_BOUND = 0.02  # of the interval's width
+_SHORT_STAGE_DAYS = 10
+_DEPLETED = 0.8
+
+
+def doubts(assessment: Assessment) -> list[str]:
+    checks = (_model, _fit, _held_out, _peaks, _population, _parameters, _data, _search)
+    return [doubt for check in checks for doubt in check(assessment)]
+
+
+def _model(assessment: Assessment) -> Iterator[str]:
+    problem = assessment.estimate.problem
+    model = problem.solver.model
+    fixed = {p.name: p.value.estimate for p in assessment.parameters if p.identifiable is None}
+    yield from missing_division(model, fixed)
+    if not model.infections:
+        yield f"{model.origin} has no flow into its infected compartments, so there is no R."
+    if (
+        len(problem.stage_days) > 1
+        and problem.last_day - problem.stage_days[-1] < _SHORT_STAGE_DAYS
+    ):
+        yield (
+            f"The last stage has only {problem.last_day - problem.stage_days[-1]} days of data. A "
+            "change in transmission takes time to show, so its R and the projection are uncertain."
+        )
+
+
+def _fit(assessment: Assessment) -> Iterator[str]:
+    estimate = assessment.estimate
+    for channel, misfit in zip(estimate.problem.channels, estimate.misfits, strict=True):
+        r2, what = assessment.scores[FITTED][channel.name].r2, noun(channel.name)
+        if misfit.correlation and r2 is not None and r2 < _POOR_R2:
+            yield (
+                f"The model does not describe {what} (R² {r2:.2f}), so do not rely on R, the peak "
+                "or the projection. Add stages where the trend changes, or fit a shorter period."
+            )
+        elif misfit.correlation:
+            yield (
+                f"The curve runs above or below {what} for days on end, so the model misses part "
+                "of their pattern. The ranges were widened for this, and may still be too narrow. "
+                "Another stage may help."
+            )
+        if misfit.excess > 1:
+            yield (
+                f"The variance of {what} is {number(misfit.excess, 2)} times what the Poisson "
+                "likelihood allows, so its bands are too narrow. Use the negative binomial."
+            )
+
+
+def _held_out(assessment: Assessment) -> Iterator[str]:
+    for name, s in (assessment.scores[HELD_OUT] | assessment.scores.get(HELD_OUT_NEAR, {})).items():
+        held = round(s.coverage * s.n)
+        if s.coverage < _POOR_COVERAGE and special.bdtr(held, s.n, 0.95) < 0.05:
+            yield (
+                f"The 95% band missed {s.n - held} of {s.n} held-out values of {noun(name)}. "
+                "Transmission or reporting changed, or the model does not suit: do not rely on "
+                "this projection."
+            )
+
+
+def _peaks(assessment: Assessment) -> Iterator[str]:
+    for peak in filter(is_undetermined, assessment.peaks):
+        population = next(p for p in assessment.parameters if p.name == POPULATION)
+        basis = " The range rests mostly on the prior for N." * (population.identifiable is False)
+        yield (
+            f"The data so far do not fix the size of this wave: for {noun(peak.channel.name)}, "
+            f"peaks from {span(peak.size, people)} all fit.{basis}"
+        )
+        return
+
+
+def _population(assessment: Assessment) -> Iterator[str]:
+    population = next(p for p in assessment.parameters if p.name == POPULATION)
+    now, r0 = assessment.effective_r, assessment.stages[-1].r0
+    if population.identifiable is None:
+        return
+    if now and r0 and now.estimate < _DEPLETED * r0.estimate:
+        yield (
+            f"The population was fitted ({span(population.value, people)}), and the model explains "
+            f"the slowing of the outbreak by running out of people to infect: R falls from "
+            f"{ratio(r0.estimate)} to {ratio(now.estimate)} that way. If measures slowed it "
+            "instead, it can return when they end. To test that, give the population and add a "
+            "stage where they began."
+        )
+    elif (
+        not any(map(is_undetermined, assessment.peaks)) and assessment.peaks[0].chance_passed < 0.5
+    ):
+        yield "The peak to come depends on the population, which was fitted. Give it, if known."
+
+
+def _parameters(assessment: Assessment) -> Iterator[str]:
+    model = assessment.estimate.problem.solver.model
+    stages = len(assessment.stages)
+
+    def called(p: Parameter) -> str:
+        if p.name in model.compartments:
+            return f"{p.name} on the first day"
+        return p.name if len(p.stages) == stages else f"{p.name} in stage {p.stages.start + 1}"
+
+    fitted = [p for p in assessment.parameters if p.stages and p.prior]
+    # Hidden classes on day 0 are seldom determined and seldom matter; the table marks them.
+    loose = [called(p) for p in fitted if not p.identifiable and p.name in model.parameters]
+    if loose:
+        yield (
+            f"The data do not determine {joined(loose)}: do not quote "
+            f"{'it' if len(loose) == 1 else 'them'} as found. The priors set those ranges."
+        )
+    for p in fitted:
+        if (bound := _bound_reached(p)) is not None:
+            yield f"{called(p)} rests on its bound of {number(bound)}. Check that bound."
+        elif abs(p.score) > _FAR_SCORE:
+            yield (
+                f"{called(p)} is {number(p.value.estimate)}, far out in its prior {p.prior}. "
+                "Check the prior, the data's units and the model."
+            )
+
+
+def _bound_reached(parameter: Parameter) -> float | None:
+    if not parameter.prior or abs(parameter.score) < 1.5:
+        return None
+    bound = parameter.prior.support[parameter.score > 0]
+    estimate, low, high = parameter.value
+    is_near = abs(estimate - bound) <= max(0.5 * (high - low), _AT_BOUND * abs(estimate))
+    return bound if is_near and np.isfinite(bound) and bound != 0 else None
+
+
+def _data(assessment: Assessment) -> Iterator[str]:
+    setup = assessment.estimate.setup
+    label = setup.region.calendar.label
+    yield from setup.data.warnings
+    for day in setup.unspread:
+        yield (
+            f"The backlog of {label(day)} was not spread, because it came to light after the last "
+            "fitted day. The held-out values include it."
+        )
+    for found, misfit in zip(setup.observations, assessment.estimate.misfits, strict=True):
+        channel, what = found.channel, as_fitted(found.channel)
+        if len(found.skipped):
+            days = joined([label(day) for day in found.skipped.ends], 4)
+            yield f"Negative values of {what} were left out of the fit: {days}."
+        odd = channel.observed.ends[np.abs(misfit.residuals) > _OUTLIER]
+        if len(odd) and misfit.excess == 1:
+            yield (
+                f"On {joined([label(day) for day in odd], 4)}, {what} lie far from the rest. "
+                "Check the file; if it is a backlog, spread it with --backlog DATE=COUNT."
+            )
+
+
+def _search(assessment: Assessment) -> Iterator[str]:
+    estimate = assessment.estimate
+    if not estimate.converged:
+        yield "The search for the best fit did not settle. Try more --starts, or fewer unknowns."
+    if not estimate.trusted and estimate.setup.settings.method == "gaussian":
+        yield "The Gaussian approximation fails here, so the ranges are wrong. Use --method auto."
+    elif not estimate.trusted:
+        yield (
+            "The draws behind the ranges did not settle, so the ranges may be too narrow. Fix "
+            "some of the unknowns, or give them tighter priors."
+        )

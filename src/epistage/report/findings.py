@@ -1,0 +1,119 @@
+"""The findings of a fit, in plain sentences. Ranges in brackets are 95% intervals."""
+
+from collections.abc import Iterator, Sequence
+
+from epistage.data.calendar import Calendar
+from epistage.fitting.parameters import Range
+from epistage.forecast.assessment import FITTED, HELD_OUT, HELD_OUT_NEAR, Assessment
+from epistage.forecast.outlook import Peak
+from epistage.forecast.quantiles import Quantiles
+from epistage.report.phrases import (
+    capitalised,
+    counted,
+    joined,
+    noun,
+    people,
+    ratio,
+    span,
+    with_range,
+)
+
+_MOST_STAGES_IN_WORDS = 4
+_SURE = 0.95
+WIDE_PEAK = 5.0
+"""The ratio of a peak's highest size to its lowest, beyond which it is not determined."""
+
+
+def findings(assessment: Assessment, forecasts: Sequence[Quantiles] = ()) -> list[str]:
+    calendar = assessment.estimate.setup.region.calendar
+    return [
+        *_reproduction(assessment, calendar),
+        *(_peak(peak, calendar) for peak in assessment.peaks),
+        *_forecast(forecasts, calendar),
+        *_held_out(assessment),
+    ]
+
+
+def is_undetermined(peak: Peak) -> bool:
+    return peak.size.high > WIDE_PEAK * max(peak.size.low, 1.0)
+
+
+def _reproduction(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
+    stages = [(calendar.label(s.start), s.r0) for s in assessment.stages if s.r0]
+    if not stages:
+        return
+    shown = stages if len(stages) <= _MOST_STAGES_IN_WORDS else [stages[0], *stages[-2:]]
+    parts = [f"{with_range(r0, ratio)} from {start}" for start, r0 in shown]
+    others = f", with {len(stages) - len(shown)} more stages between" * (len(shown) < len(stages))
+    yield (
+        "The reproduction number R, the people that one case infects where none are immune, was "
+        f"{joined(parts)}{others}."
+    )
+    if now := assessment.effective_r:
+        verdict = "the data cannot tell whether the outbreak was growing or shrinking"
+        if now.low > 1 or now.high < 1:
+            verdict = f"the outbreak was {'growing' if now.low > 1 else 'shrinking'}"
+        day = calendar.label(assessment.estimate.problem.last_day)
+        yield (
+            f"On {day}, the last day fitted, R was {with_range(now, ratio)} allowing for those "
+            f"already infected: {verdict}."
+        )
+
+
+def _peak(peak: Peak, calendar: Calendar) -> str:
+    channel = peak.channel
+    what = f"{'new ' * channel.is_count}{noun(channel.name)}"
+    unit = " a day" * channel.is_count
+    size = f"at about {people(peak.size.estimate)}{unit} ({span(peak.size, people)})"
+    if is_undetermined(peak):
+        size = f"at anything from {span(peak.size, people)}{unit}"
+    when = calendar.label(peak.day.estimate)
+    if peak.day.low < peak.day.high:
+        when = f"around {with_range(peak.day, calendar.label)}"
+    else:
+        when = f"on {when}"
+
+    if peak.chance_unreached > 1 - _SURE:
+        return (
+            f"If nothing changes, {what} may still be rising on {calendar.label(peak.day.high)}, "
+            "so no date can be given for their peak."
+        )
+    if peak.is_at_start and peak.chance_passed > _SURE:
+        return f"In the fitted curve, {what} were highest at the start, {size}."
+    if peak.chance_passed > _SURE:
+        return f"In the fitted curve, {what} peaked {when}, {size}."
+    sentence = f"If nothing changes, {what} peak {when}, {size}."
+    if peak.chance_passed > 1 - _SURE:
+        sentence += f" The chance that they had already peaked is {peak.chance_passed:.0%}."
+    return sentence
+
+
+def _forecast(forecasts: Sequence[Quantiles], calendar: Calendar) -> Iterator[str]:
+    by_day: dict[int, list[str]] = {}
+    for found in forecasts:
+        last = Range(*(found.at(level)[-1] for level in (0.5, 0.025, 0.975)))
+        part = f"{with_range(last, people)} {counted(found.channel, found.length)}"
+        by_day.setdefault(int(found.ends[-1]), []).append(part)
+    for day, parts in by_day.items():
+        yield f"If nothing changes, expect {joined(parts)} by {calendar.label(day)}."
+
+
+def _held_out(assessment: Assessment) -> Iterator[str]:
+    near = assessment.scores.get(HELD_OUT_NEAR, {})
+    scores = assessment.scores[HELD_OUT] | near
+    if not scores:
+        fits = [
+            f"{s.r2:.2f} for {noun(name)}"
+            for name, s in assessment.scores[FITTED].items()
+            if s.r2 is not None
+        ]
+        quality = f"On the fitted days, R² is {joined(fits)}. " if fits else ""
+        yield f"{quality}No days were held out, so the projection is untested."
+        return
+    parts = [
+        f"{round(s.coverage * s.n)} of {s.n} values of {noun(name)}"
+        + (f" (average error {people(s.mape)}%)" if s.mape is not None else "")
+        for name, s in scores.items()
+    ]
+    days = "in the first four weeks held out" if near else "on the days held out"
+    yield capitalised(f"{days}, which the fit did not see, the 95% band held {joined(parts)}.")

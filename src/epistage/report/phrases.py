@@ -1,0 +1,60 @@
+"""Numbers and names as a sentence needs them."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from epistage.fitting.channel import Channel
+from epistage.fitting.parameters import Range
+
+_NOUNS = {"active": "active cases", "recovered": "recoveries"}
+
+
+def number(value: float, digits: int = 3) -> str:
+    """Rounded to significant digits, with no exponent in the range that people meet."""
+    if value == 0 or not 1e-5 <= abs(value) < 1e15:
+        return f"{value:.{digits}g}"
+    places = digits - 1 - math.floor(math.log10(abs(value)))
+    text = f"{round(value, places):,.{max(0, places)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def people(value: float) -> str:
+    return number(round(value), 2 if value < 1000 else 3)
+
+
+def ratio(value: float) -> str:
+    return f"{value:.2f}" if value < 10 else number(value)
+
+
+def span(value: Range, show: Callable[[float], str]) -> str:
+    return f"{show(value.low)} to {show(value.high)}"
+
+
+def with_range(value: Range, show: Callable[[float], str]) -> str:
+    return f"{show(value.estimate)} ({span(value, show)})"
+
+
+def noun(series: str) -> str:
+    return _NOUNS.get(series, series)
+
+
+def counted(channel: Channel, days: int = 1) -> str:
+    """What a value for a period of `days` is, like "new cases a week"."""
+    if not channel.is_count:
+        return noun(channel.name)
+    period = {1: "a day", 7: "a week"}.get(days, f"in {days} days")
+    return f"new {noun(channel.name)} {period}"
+
+
+def as_fitted(channel: Channel) -> str:
+    is_total = channel.base is not None
+    return f"total {noun(channel.name)}" if is_total else counted(channel, channel.cadence)
+
+
+def joined(parts: Sequence[str], most: int = 8) -> str:
+    parts = [*parts[:most], f"{len(parts) - most} more"] if len(parts) > most + 1 else parts
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]

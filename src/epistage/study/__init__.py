@@ -1,0 +1,1 @@
+"""A study file, through all the steps, to a results folder."""
