@@ -80,7 +80,7 @@ def _starts(setup: Setup, rng: np.random.Generator) -> Floats:
     problem, count = setup.problem, setup.settings.starts
     guesses = [0.0 if u.guess is None else u.prior.score(u.guess) for u in problem.unknowns]
     candidates = rng.standard_normal((len(guesses), _CANDIDATES_PER_START * count))
-    candidates[:, 0] = np.clip(guesses, -4, 4)
+    candidates[:, 0] = np.linalg.solve(problem.mixing, np.clip(guesses, -4, 4))
     # Far from the data, generous noise keeps the ranking and the first steps sensible.
     for row, unknown in enumerate(problem.unknowns):
         if not unknown.stages:

@@ -55,7 +55,9 @@ def parameters(estimate: Estimate) -> list[Parameter]:
     scores = np.column_stack([estimate.best, estimate.draws])
     values = problem.values(scores)
     found = list(_fixed(estimate))
-    for unknown, score, value in zip(problem.unknowns, scores, values, strict=True):
+    for unknown, score, value in zip(
+        problem.unknowns, problem.mixing @ scores, values, strict=True
+    ):
         if unknown.name.rpartition(".")[2] not in weekday.PRIORS or unknown.stages:
             interval = Range.about(value[0], value[1:])
             is_wide = 0 < interval.low < interval.high / _MOST_RATIO

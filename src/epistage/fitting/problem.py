@@ -59,7 +59,15 @@ class Problem:
     def last_day(self) -> int:
         return max(int(channel.observed.ends[-1]) for channel in self.channels)
 
+    @cached_property
+    def mixing(self) -> Floats:
+        """Turns the independent scores into those that each unknown's own prior takes."""
+        mixing, count = np.eye(len(self.unknowns)), len(self.inputs.unknowns)
+        mixing[:count, :count] = self.inputs.mixing
+        return mixing
+
     def values(self, scores: Floats) -> Floats:
+        scores = self.mixing @ scores
         with np.errstate(all="ignore"):
             found = [u.prior.value(score) for u, score in zip(self.unknowns, scores, strict=True)]
         return np.reshape(found, scores.shape)
@@ -90,13 +98,13 @@ class Problem:
         value, gradient = -0.5 * np.sum(scores**2, axis=0), -scores.T.copy()
         curvature = np.tile(np.eye(size), (runs, 1, 1))
         with np.errstate(all="ignore"):
-            triples = zip(self.unknowns, scores, values, strict=True)
+            triples = zip(self.unknowns, self.mixing @ scores, values, strict=True)
             slopes = np.array([u.prior.slope(z, x) + 0 * z for u, z, x in triples])
-            seeds = np.eye(size)[:, :, None, None] * slopes[:, None, None, :]
+            seeds = self.mixing[..., None] * slopes[:, None]
             solution, moves = self.solver.sensitivities(
-                self.inputs.filled(values), self.inputs.seeds(slopes), self._searching
+                self.inputs.filled(values), self.inputs.seeds(seeds), self._searching
             )
-            for channel, own in self.with_own(list(map(Dual, values, seeds))):
+            for channel, own in self.with_own(list(map(Dual, values, seeds[:, :, None]))):
                 slope = np.zeros((size, *moves.shape[2:]))
                 slope[: moves.shape[1]] = moves[channel.row]
                 moving = channel.distribution(Dual(solution.outputs[channel.row], slope), own)

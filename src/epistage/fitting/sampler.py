@@ -2,9 +2,12 @@
 
 The Gaussian at the mode is only where the chains begin. Epidemic posteriors are often thin, curved
 ridges, and a Gaussian draw that leaves the ridge is a curve that misses the data. So each half of
-the population learns a map that straightens the ridge, and the other half moves under that map
-by t-preconditioned Crank-Nicolson steps (Karamanis et al. 2022). No chain tunes its own proposal,
-so every move leaves the posterior as it is.
+the population learns a chart that straightens the ridge, and the other half moves in that chart by
+t-preconditioned Crank-Nicolson steps. No chain tunes its own chart.
+
+They can also have wide, low plateaus, such as all populations too large to have slowed the
+outbreak yet. Chains find those while the data count for little, and the data's weight is then
+raised to 1 by sequential Monte Carlo.
 """
 
 from collections.abc import Callable
@@ -13,17 +16,21 @@ from typing import NamedTuple
 import numpy as np
 
 from epistage.arrays import Floats
+from epistage.fitting.chart import Chart
 
 LogDensity = Callable[[Floats], Floats]
+"""Of scores [unknown, run], whose prior is the standard normal."""
 
 _CHAINS_PER_UNKNOWN = 40
 _FEWEST_CHAINS = 1000
-_ROUNDS, _SWEEPS_A_ROUND = 100, 4
+_FIRST_POWER = 0.25
+_SURVIVING = 0.6  # the effective share of chains that each rise in the power leaves
+_SWEEPS_A_ROUND = 4
+_WARM_ROUNDS, _ROUNDS = 15, 80
 _FORGOTTEN = 0.3  # the correlation with earlier positions at which those no longer matter
 _SETTLED = 0.15  # the change in any mean or spread, in sds, that is put down to chance
 _ACCEPTANCE = 0.3
 _DEGREES_OF_FREEDOM = 10.0
-_BENDING_AXES = 6
 
 
 class Draws(NamedTuple):
@@ -36,12 +43,10 @@ def gaussian(
     log_density: LogDensity, mode: Floats, curvature: Floats, count: int, rng: np.random.Generator
 ) -> Draws:
     """The Gaussian at the mode. It is trusted if importance weights would change little."""
-    offsets, expected_fall = _offsets(curvature, count, rng)
+    offsets, expected_fall = _offsets(curvature, 1.0, count, rng)
     scores = mode[:, None] + offsets
     log_weights = log_density(scores) + expected_fall
-    weights = np.exp(log_weights - log_weights.max(initial=-1e300))
-    trusted = weights.sum() ** 2 > 0.3 * count * np.sum(weights**2)
-    return Draws(scores[:, np.isfinite(log_weights)], bool(trusted))
+    return Draws(scores[:, np.isfinite(log_weights)], _effective_share(log_weights) > 0.3)
 
 
 def sample(
@@ -52,73 +57,113 @@ def sample(
     rng: np.random.Generator,
     on_progress: Callable[[float], None] = lambda share: None,
 ) -> Draws:
-    """Run until the chains have twice forgotten where they were, with no drift in between."""
-    chains = max(count, _FEWEST_CHAINS, _CHAINS_PER_UNKNOWN * len(mode))
-    scores, density = _first_positions(log_density, mode, curvature, chains, rng)
-    halves = slice(0, chains // 2), slice(chains // 2, chains)
-    stride, earlier, generations = 0.7, scores.copy(), 0
-    for done in range(1, _ROUNDS + 1):
+    chains = _Chains(log_density, mode, curvature, count, rng)
+    chains.settle(_WARM_ROUNDS, lambda share: on_progress(0.4 * share))
+    while chains.power < 1:
+        chains.raise_power()
+        chains.move()
+        on_progress(0.3 + 0.4 * chains.power)
+    trusted = chains.settle(_ROUNDS, lambda share: on_progress(0.7 + 0.3 * share))
+    return Draws(rng.permutation(chains.scores, axis=1)[:, :count], trusted)
+
+
+class _Chains:
+    """Their target is the prior times the likelihood to a `power`."""
+
+    def __init__(
+        self,
+        log_density: LogDensity,
+        mode: Floats,
+        curvature: Floats,
+        count: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self._log_density, self._rng = log_density, rng
+        self._stride, self.power = 0.7, _FIRST_POWER
+        count = max(count, _FEWEST_CHAINS, _CHAINS_PER_UNKNOWN * len(mode))
+        offsets, expected_fall = _offsets(curvature, self.power, count, rng)
+        # Each Gaussian draw is pulled towards the mode until it is no worse than it should be.
+        least = self.power * (self._likelihood(mode[:, None]) - 3) - expected_fall - 3
+        self._fit, stray = np.empty(count), np.ones(count, bool)
+        for _ in range(50):
+            self._fit[stray] = self._likelihood(mode[:, None] + offsets[:, stray])
+            stray = self.power * self._fit < least
+            if not stray.any():
+                break
+            offsets[:, stray] *= 0.6
+        self.scores = mode[:, None] + offsets
+
+    def settle(self, rounds: int, on_progress: Callable[[float], None]) -> bool:
+        """Move until the chains have forgotten where they were, and did not drift meanwhile."""
+        earlier = self.scores.copy()
+        for done in range(1, rounds + 1):
+            self.move()
+            correlation, drift = _compare(earlier, self.scores)
+            on_progress(done / rounds)
+            if correlation < _FORGOTTEN:
+                if drift < _SETTLED:
+                    return True
+                earlier = self.scores.copy()
+        return False
+
+    def raise_power(self) -> None:
+        rise = 1 - self.power
+        while _effective_share(rise * self._fit) < _SURVIVING and rise > 0.02:
+            rise *= 0.85
+        weights = np.exp(rise * (self._fit - self._fit.max()))
+        # Systematic resampling keeps the order, so a chain's copies stay in one half.
+        marks = (self._rng.random() + np.arange(len(weights))) / len(weights)
+        kept = np.searchsorted(np.cumsum(weights / weights.sum())[:-1], marks)
+        self.scores, self._fit = self.scores[:, kept], self._fit[kept]
+        self.power = 1.0 if rise == 1 - self.power else self.power + rise
+
+    def move(self) -> None:
+        middle = len(self._fit) // 2
+        halves = slice(0, middle), slice(middle, None)
         for moving, guiding in (halves, halves[::-1]):
-            chart = _Chart(scores[:, guiding])
+            chart = Chart(self.scores[:, guiding])
             for _ in range(_SWEEPS_A_ROUND):
-                accepted = _move(
-                    log_density, scores[:, moving], density[moving], chart, stride, rng
-                )
-                stride = min(3.0, stride * np.exp(accepted - _ACCEPTANCE))
-        correlation, drift = _compare(earlier, scores)
-        on_progress(max(done / _ROUNDS, min(0.9, (generations + 1 - correlation) / 3)))
-        if correlation < _FORGOTTEN:
-            if generations and drift < _SETTLED:
-                return Draws(scores[:, :count], True)
-            earlier, generations = scores.copy(), generations + 1
-    return Draws(scores[:, :count], False)
+                accepted = self._step(self.scores[:, moving], self._fit[moving], chart)
+                self._stride = min(3.0, self._stride * np.exp(accepted - _ACCEPTANCE))
+
+    def _step(self, scores: Floats, fit: Floats, chart: Chart) -> float:
+        """One Metropolis step for each of these chains, in place. Returns the share that moved."""
+        rng, (size, count) = self._rng, scores.shape
+        shape = (_DEGREES_OF_FREEDOM + size) / 2
+        here = chart.flatten(scores)
+        spread_here = _DEGREES_OF_FREEDOM + np.sum(here**2, axis=0)
+        scale = np.sqrt(spread_here / (2 * rng.gamma(shape, size=count)))
+        strides = np.minimum(1.0, self._stride * rng.lognormal(sigma=0.7, size=count))
+        there = np.sqrt(1 - strides**2) * here + strides * scale * rng.standard_normal(here.shape)
+        spread_there = _DEGREES_OF_FREEDOM + np.sum(there**2, axis=0)
+
+        proposed = chart.bend(there)
+        proposed_fit = self._likelihood(proposed)
+        odds = self.power * (proposed_fit - fit) + _prior(proposed) - _prior(scores)
+        moved = odds + shape * np.log(spread_there / spread_here) > -rng.exponential(size=count)
+        scores[:, moved], fit[moved] = proposed[:, moved], proposed_fit[moved]
+        return float(moved.mean())
+
+    def _likelihood(self, scores: Floats) -> Floats:
+        return self._log_density(scores) - _prior(scores)
 
 
-def _offsets(curvature: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def _prior(scores: Floats) -> Floats:
+    return np.asarray(-0.5 * np.sum(scores**2, axis=0))
+
+
+def _offsets(
+    curvature: Floats, power: float, count: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Gaussian offsets from the mode, and how far the Gaussian's log-density falls at each."""
     stiffness, axes = np.linalg.eigh(curvature)
     noise = rng.standard_normal((len(curvature), count))
-    return axes / np.sqrt(np.maximum(stiffness, 1.0)) @ noise, 0.5 * np.sum(noise**2, axis=0)
+    return axes / np.sqrt(1 + power * np.maximum(stiffness - 1, 0)) @ noise, -_prior(noise)
 
 
-def _first_positions(
-    log_density: LogDensity, mode: Floats, curvature: Floats, count: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Gaussian draws, each pulled towards the mode until it is no worse than it should be."""
-    offsets, expected_fall = _offsets(curvature, count, rng)
-    least = log_density(mode[:, None]) - expected_fall - 3.0
-    density = log_density(mode[:, None] + offsets)
-    for _ in range(40):
-        if not (stray := density < least).any():
-            break
-        offsets[:, stray] *= 0.6
-        density[stray] = log_density(mode[:, None] + offsets[:, stray])
-    return mode[:, None] + offsets, density
-
-
-def _move(
-    log_density: LogDensity,
-    scores: Floats,
-    density: Floats,
-    chart: "_Chart",
-    stride: float,
-    rng: np.random.Generator,
-) -> float:
-    """One Metropolis step for each chain, in place. Returns the share that moved."""
-    size, count = scores.shape
-    power = (_DEGREES_OF_FREEDOM + size) / 2
-    here = chart.flatten(scores)
-    spread_here = _DEGREES_OF_FREEDOM + np.sum(here**2, axis=0)
-    scale = np.sqrt(spread_here / (2 * rng.gamma(power, size=count)))
-    strides = np.minimum(1.0, stride * rng.lognormal(sigma=0.7, size=count))
-    there = np.sqrt(1 - strides**2) * here + strides * scale * rng.standard_normal(here.shape)
-    spread_there = _DEGREES_OF_FREEDOM + np.sum(there**2, axis=0)
-
-    proposed = chart.bend(there)
-    proposed_density = log_density(proposed)
-    odds = proposed_density - density + power * np.log(spread_there / spread_here)
-    moved = odds > -rng.exponential(size=count)
-    scores[:, moved], density[moved] = proposed[:, moved], proposed_density[moved]
-    return float(moved.mean())
+def _effective_share(log_weights: Floats) -> float:
+    weights = np.exp(log_weights - log_weights.max(initial=-1e300))
+    return float(weights.mean() ** 2 / (np.mean(weights**2) + 1e-300))
 
 
 def _compare(earlier: Floats, now: Floats) -> tuple[float, float]:
@@ -129,53 +174,3 @@ def _compare(earlier: Floats, now: Floats) -> tuple[float, float]:
     covariance = np.mean((earlier - mean_then[:, None]) * (now - mean[:, None]), axis=1)
     drift = np.maximum(np.abs(mean - mean_then), np.abs(sd - sd_then)) / sd
     return float(np.max(covariance / (sd * sd_then))), float(drift.max())
-
-
-class _Chart:
-    """A map with constant Jacobian under which a population looks like a standard normal.
-
-    It turns to principal axes, loosest first, and takes from each axis what a polynomial in the
-    looser ones predicts of it.
-    """
-
-    def __init__(self, scores: Floats) -> None:
-        self._centre = scores.mean(axis=1, keepdims=True)
-        self._turn, self._unturn = _whitening(scores - self._centre)
-        turned = self._turn @ (scores - self._centre)
-        self._bends: list[tuple[slice, Floats]] = []
-        last = min(_BENDING_AXES, len(scores) - 1)
-        for axis in range(1, last + 1):
-            rows, terms = slice(axis, axis + 1 if axis < last else None), _terms(turned[:axis])
-            gram = terms @ terms.T + np.eye(len(terms))
-            self._bends.append((rows, np.linalg.solve(gram, terms @ turned[rows].T).T))
-        self._scale, self._unscale = _whitening(self._straightened(turned))
-
-    def flatten(self, scores: Floats) -> Floats:
-        return self._scale @ self._straightened(self._turn @ (scores - self._centre))
-
-    def bend(self, flat: Floats) -> Floats:
-        turned = self._unscale @ flat
-        for rows, coefficients in self._bends:
-            turned[rows] += coefficients @ _terms(turned[: rows.start])
-        return np.asarray(self._centre + self._unturn @ turned)
-
-    def _straightened(self, turned: Floats) -> Floats:
-        straight = turned.copy()
-        for rows, coefficients in self._bends:
-            straight[rows] -= coefficients @ _terms(turned[: rows.start])
-        return straight
-
-
-def _whitening(centred: Floats) -> tuple[Floats, Floats]:
-    """The matrix that gives unit variance along principal axes, widest first, and its inverse."""
-    axes, spread, _ = np.linalg.svd(centred / np.sqrt(centred.shape[1]), full_matrices=False)
-    spread = np.maximum(spread, 1e-12)
-    return (axes / spread).T, axes * spread
-
-
-def _terms(axes: Floats) -> Floats:
-    # Held level beyond the population's edge, where a polynomial would run wild.
-    axes = np.clip(axes, -3.5, 3.5)
-    first, second = np.triu_indices(len(axes))
-    products = axes[first] * axes[second]
-    return np.concatenate([np.ones_like(axes[:1]), axes, products, axes * axes * axes])

@@ -35,6 +35,8 @@ class Inputs:
     """[stage, input], NaN where unknown."""
     unknowns: tuple[Unknown, ...]
     vary: tuple[str, ...]
+    mixing: Floats
+    """Turns independent scores into scores with the priors' correlation."""
 
     def filled(self, values: Floats) -> Floats:
         """[stage, input, run], from the unknowns' `values` [unknown, run]."""
@@ -43,11 +45,12 @@ class Inputs:
             inputs[self._place(unknown)] = value
         return inputs
 
-    def seeds(self, slopes: Floats) -> Floats:
-        """[stage, input, unknown, run]: how the inputs move with each unknown's score."""
-        seeds = np.zeros((*self.fixed.shape, len(self.unknowns), slopes.shape[-1]))
-        for direction, unknown in enumerate(self.unknowns):
-            seeds[*self._place(unknown), direction] = slopes[direction]
+    def seeds(self, jacobian: Floats) -> Floats:
+        """[stage, input, direction, run], from how the unknowns move [unknown, direction, run]."""
+        count = len(self.unknowns)
+        seeds = np.zeros((*self.fixed.shape, count, jacobian.shape[-1]))
+        for unknown, slopes in zip(self.unknowns, jacobian, strict=False):
+            seeds[self._place(unknown)] = slopes[:count]
         return seeds
 
     def _place(self, unknown: Unknown) -> tuple[slice, int]:
@@ -91,7 +94,14 @@ def arrange(model: Definition, settings: Settings, stages: int, cases_seen: floa
         spans = [range(s, s + 1) for s in range(stages)] if name in vary else [range(stages)]
         unknowns += [Unknown(name, prior, s, guess) for s in spans if np.isnan(column[s.start])]
     _check_used(settings, unknowns)
-    return Inputs(model, fixed, tuple(unknowns), vary)
+    return Inputs(model, fixed, tuple(unknowns), vary, _mixing(model, settings, unknowns))
+
+
+def _mixing(model: Definition, settings: Settings, unknowns: list[Unknown]) -> Floats:
+    linked = [u.name in model.infected and u.name not in settings.priors for u in unknowns]
+    correlation = model.initial_correlation * np.outer(linked, linked)
+    np.fill_diagonal(correlation, 1.0)
+    return np.linalg.cholesky(correlation).astype(float)
 
 
 def _varying(model: Definition, settings: Settings, stages: int) -> tuple[str, ...]:

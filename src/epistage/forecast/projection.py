@@ -11,7 +11,7 @@ from epistage.fitting.distributions import NegativeBinomial
 from epistage.fitting.estimate import Estimate, failure
 
 _MOST_FAILURES = 0.01
-_NOISY_DRAWS = 4000  # noise is cheap, so each run gets several helpings of it
+_NOISY_DRAWS = 10_000  # noise is cheap, so each run gets several helpings of it
 _MOST_NOISY_VALUES = 4_000_000
 
 

@@ -36,6 +36,7 @@ def define(text: str, origin: str) -> Definition:
             name: parse(str(size), known, f'{origin}, noise "{name}"')
             for name, size in file.noise.items()
         },
+        initial_correlation=file.initial_correlation,
         engine=file.engine,
         vary=tuple(file.vary),
         prefer=tuple(file.prefer),

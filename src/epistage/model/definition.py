@@ -54,6 +54,8 @@ class Definition:
     flows: tuple[Flow, ...]
     reports: tuple[Report, ...]
     noise: Mapping[str, Expression]
+    initial_correlation: float
+    """Between the priors of the infected compartments' initial values."""
     engine: str
     vary: tuple[str, ...]
     prefer: tuple[str, ...]

@@ -3,7 +3,7 @@
 import numbers
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, AllowInfNan, BeforeValidator, PlainValidator
+from pydantic import AfterValidator, AllowInfNan, BeforeValidator, Field, PlainValidator
 
 from epistage.documents import Section
 
@@ -48,6 +48,7 @@ class ModelFile(Section):
     about: str = ""
     compartments: list[str]
     infected: list[str] = []
+    initial_correlation: Annotated[float, Field(ge=0, le=0.999)] = 0.0
     engine: Engine = "ode"
     vary: list[str] = []
     prefer: list[str] = []

@@ -44,7 +44,7 @@ def diagram(model: Definition) -> str:
         f'font-family="Helvetica, Arial, sans-serif"><title>Flows of {_text(model.name)}</title>'
         '<defs><marker id="head" viewBox="0 0 10 10" refX="10" refY="5" markerWidth="7" '
         f'markerHeight="7" orient="auto"><path d="M0 0L10 5L0 10z" fill="{GREY}"/></marker></defs>'
-        f"{''.join(parts)}</svg>"
+        f'<rect x="{left:.0f}" y="{top:.0f}" {size} fill="#fff"/>{"".join(parts)}</svg>'
     )
 
 
@@ -107,7 +107,8 @@ def _arrow(start: Point, bend: Point, end: Point, middle: tuple[float, ...], lab
     return (
         f'<path d="{path}" fill="none" stroke="{GREY}" stroke-width="1.4" marker-end="url(#head)"/>'
         f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{"middle" if is_level else "start"}" '
-        f'fill="{INK}" stroke="#fff" stroke-width="5" paint-order="stroke">{_text(label)}</text>'
+        f'fill="{INK}" stroke="#fff" stroke-width="5" stroke-linejoin="round" '
+        f'paint-order="stroke">{_text(label)}</text>'
     )
 
 

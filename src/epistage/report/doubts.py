@@ -9,10 +9,11 @@ from epistage.fitting.parameters import Parameter
 from epistage.forecast.assessment import FITTED, HELD_OUT, HELD_OUT_NEAR, Assessment
 from epistage.model.definition import POPULATION
 from epistage.model.doubts import missing_division
-from epistage.report.findings import is_undetermined
+from epistage.report.findings import is_undetermined, undescribed
 from epistage.report.phrases import as_fitted, joined, noun, number, people, ratio, span
 
-_POOR_R2 = 0.5
+_RECENT = 7
+_DRIFT = 2.5  # standard errors
 _POOR_COVERAGE = 0.8
 _OUTLIER = 4.0  # standard deviations
 _FAR_SCORE = 3.0
@@ -47,7 +48,8 @@ def _fit(assessment: Assessment) -> Iterator[str]:
     estimate = assessment.estimate
     for channel, misfit in zip(estimate.problem.channels, estimate.misfits, strict=True):
         r2, what = assessment.scores[FITTED][channel.name].r2, noun(channel.name)
-        if misfit.correlation and r2 is not None and r2 < _POOR_R2:
+        recent = misfit.residuals[-_RECENT:]
+        if channel.name in undescribed(assessment):
             yield (
                 f"The model does not describe {what} (R² {r2:.2f}), so do not rely on R, the peak "
                 "or the projection. Add stages where the trend changes, or fit a shorter period."
@@ -57,6 +59,12 @@ def _fit(assessment: Assessment) -> Iterator[str]:
                 f"The curve runs above or below {what} for days on end, so the model misses part "
                 "of their pattern. The ranges were widened for this, and may still be too narrow. "
                 "Another stage may help."
+            )
+        elif abs(recent.sum()) > _DRIFT * np.sqrt(len(recent) * misfit.excess):
+            side, error = ("above", "low") if recent.sum() > 0 else ("below", "high")
+            yield (
+                f"The latest values of {what} run {side} the curve, so the projection is probably "
+                f"too {error}. If the trend has changed, add a stage."
             )
         if misfit.excess > 1:
             yield (
@@ -121,7 +129,7 @@ def _parameters(assessment: Assessment) -> Iterator[str]:
     if loose:
         yield (
             f"The data do not determine {joined(loose)}: do not quote "
-            f"{'it' if len(loose) == 1 else 'them'} as found. The priors set those ranges."
+            f"{'it' if len(loose) == 1 else 'them'} as found. Other priors would give other values."
         )
     for p in fitted:
         if (bound := _bound_reached(p)) is not None:

@@ -20,22 +20,41 @@ from epistage.report.phrases import (
 
 _MOST_STAGES_IN_WORDS = 4
 _SURE = 0.95
-WIDE_PEAK = 5.0
-"""The ratio of a peak's highest size to its lowest, beyond which it is not determined."""
+_POOR_R2 = 0.5
+_WIDE_PEAK = 5.0  # the highest size over the lowest, beyond which a peak is not determined
 
 
 def findings(assessment: Assessment, forecasts: Sequence[Quantiles] = ()) -> list[str]:
     calendar = assessment.estimate.setup.region.calendar
+    poor = [noun(name) for name in undescribed(assessment)]
     return [
+        *(
+            [f"The model does not describe {joined(poor)}: do not rely on what follows."]
+            if poor
+            else []
+        ),
         *_reproduction(assessment, calendar),
-        *(_peak(peak, calendar) for peak in assessment.peaks),
+        *(
+            _peak(peak, calendar, assessment.estimate.problem.stage_days)
+            for peak in assessment.peaks
+        ),
         *_forecast(forecasts, calendar),
         *_held_out(assessment),
     ]
 
 
+def undescribed(assessment: Assessment) -> list[str]:
+    """The series whose pattern the curve largely misses. A low R² alone may be mere noise."""
+    scores = assessment.scores[FITTED].items()
+    return [
+        name
+        for (name, found), misfit in zip(scores, assessment.estimate.misfits, strict=True)
+        if misfit.correlation and found.r2 is not None and found.r2 < _POOR_R2
+    ]
+
+
 def is_undetermined(peak: Peak) -> bool:
-    return peak.size.high > WIDE_PEAK * max(peak.size.low, 1.0)
+    return peak.size.high > _WIDE_PEAK * max(peak.size.low, 1.0)
 
 
 def _reproduction(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
@@ -54,24 +73,24 @@ def _reproduction(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
         if now.low > 1 or now.high < 1:
             verdict = f"the outbreak was {'growing' if now.low > 1 else 'shrinking'}"
         day = calendar.label(assessment.estimate.problem.last_day)
-        yield (
-            f"On {day}, the last day fitted, R was {with_range(now, ratio)} allowing for those "
-            f"already infected: {verdict}."
-        )
+        if with_range(now, ratio) != with_range(stages[-1][1], ratio):
+            verdict = f"R was {with_range(now, ratio)} once immunity is counted: {verdict}"
+        yield f"On {day}, the last day fitted, {verdict}."
 
 
-def _peak(peak: Peak, calendar: Calendar) -> str:
+def _peak(peak: Peak, calendar: Calendar, stage_days: Sequence[int]) -> str:
     channel = peak.channel
     what = f"{'new ' * channel.is_count}{noun(channel.name)}"
     unit = " a day" * channel.is_count
     size = f"at about {people(peak.size.estimate)}{unit} ({span(peak.size, people)})"
     if is_undetermined(peak):
         size = f"at anything from {span(peak.size, people)}{unit}"
-    when = calendar.label(peak.day.estimate)
-    if peak.day.low < peak.day.high:
-        when = f"around {with_range(peak.day, calendar.label)}"
-    else:
-        when = f"on {when}"
+    when = f"around {with_range(peak.day, calendar.label)}"
+    if peak.day.low == peak.day.high:
+        when = f"around {calendar.label(peak.day.estimate)}"
+    # A stage's date was given and not fitted, and a peak that it pins is no more certain than it.
+    if any(day <= peak.day.low and peak.day.high <= day + 2 for day in stage_days[1:]):
+        when += ", as a new stage began"
 
     if peak.chance_unreached > 1 - _SURE:
         return (

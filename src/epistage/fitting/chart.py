@@ -1,0 +1,57 @@
+"""Coordinates in which a curved cloud of points looks like a standard normal."""
+
+import numpy as np
+
+from epistage.arrays import Floats
+
+_BENDING_AXES = 6
+
+
+class Chart:
+    """A map with constant Jacobian, learnt from `scores` [unknown, point].
+
+    It turns to principal axes, loosest first, and takes from each axis what a polynomial in the
+    looser ones predicts of it.
+    """
+
+    def __init__(self, scores: Floats) -> None:
+        self._centre = scores.mean(axis=1, keepdims=True)
+        self._turn, self._unturn = _whitening(scores - self._centre)
+        turned = self._turn @ (scores - self._centre)
+        self._bends: list[tuple[slice, Floats]] = []
+        last = min(_BENDING_AXES, len(scores) - 1)
+        for axis in range(1, last + 1):
+            rows, terms = slice(axis, axis + 1 if axis < last else None), _terms(turned[:axis])
+            gram = terms @ terms.T + np.eye(len(terms))
+            self._bends.append((rows, np.linalg.solve(gram, terms @ turned[rows].T).T))
+        self._scale, self._unscale = _whitening(self._straightened(turned))
+
+    def flatten(self, scores: Floats) -> Floats:
+        return self._scale @ self._straightened(self._turn @ (scores - self._centre))
+
+    def bend(self, flat: Floats) -> Floats:
+        turned = self._unscale @ flat
+        for rows, coefficients in self._bends:
+            turned[rows] += coefficients @ _terms(turned[: rows.start])
+        return np.asarray(self._centre + self._unturn @ turned)
+
+    def _straightened(self, turned: Floats) -> Floats:
+        straight = turned.copy()
+        for rows, coefficients in self._bends:
+            straight[rows] -= coefficients @ _terms(turned[: rows.start])
+        return straight
+
+
+def _whitening(centred: Floats) -> tuple[Floats, Floats]:
+    """The matrix that gives unit variance along principal axes, widest first, and its inverse."""
+    axes, spread, _ = np.linalg.svd(centred / np.sqrt(centred.shape[1]), full_matrices=False)
+    spread = np.maximum(spread, 1e-12)
+    return (axes / spread).T, axes * spread
+
+
+def _terms(axes: Floats) -> Floats:
+    # Held level beyond the population's edge, where a polynomial would run wild.
+    axes = np.clip(axes, -3.5, 3.5)
+    first, second = np.triu_indices(len(axes))
+    products = axes[first] * axes[second]
+    return np.concatenate([np.ones_like(axes[:1]), axes, products, axes * axes * axes])
