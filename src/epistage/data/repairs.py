@@ -119,14 +119,20 @@ def _shares(
 ) -> Callable[[Ints], Floats]:
     """The share of the backlog that belongs to a given day or to those before it."""
     known = source.between(last=day)
-    # The first value of a weekly series stands for the six days before it too.
-    before = since - (known.cadence if since == known.days[0] else 1)
-    if backlog.spread == "even":
-        return lambda days: (days - before) / (day - before)
-    totals = np.cumsum(known.values) if known.kind == "new" else known.values.copy()
+    before = since - 1
+    days, totals = known.days, known.values.copy()
     totals[-1] -= backlog.count
-    base = np.interp(before, known.days, totals, left=0.0)
+    if known.kind == "new":
+        # A missing day has no count to add to, so the running total stays level across it.
+        periods = Periods.of(known, known.cadence)
+        sizes = periods.ends - periods.starts if backlog.spread == "even" else totals
+        days = np.column_stack([periods.starts, periods.ends]).ravel()
+        totals = np.column_stack([np.cumsum(sizes) - sizes, np.cumsum(sizes)]).ravel()
+        before = days[0] if since == known.days[0] else before
+    elif backlog.spread == "even":
+        return lambda days: (days - before) / (day - before)
+    base = np.interp(before, days, totals, left=0.0)
     if not totals[-1] > base:
         hint = "Spread it evenly instead."
         raise InputError("there are no other counts to spread it in proportion to", where, hint)
-    return lambda days: (np.interp(days, known.days, totals) - base) / (totals[-1] - base)
+    return lambda when: (np.interp(when, days, totals) - base) / (totals[-1] - base)

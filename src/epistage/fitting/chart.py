@@ -10,13 +10,18 @@ _BENDING_AXES = 6
 class Chart:
     """A map with constant Jacobian, learnt from `scores` [unknown, point].
 
-    It turns to principal axes, loosest first, and takes from each axis what a polynomial in the
-    looser ones predicts of it.
+    It turns to uncorrelated axes, loosest first, and takes from each axis what a polynomial in the
+    looser ones predicts of it. A ridge that doubles back along one axis may not along another, so
+    the axes are chosen at random: the principal ones, or the unknowns' own in a shuffled order.
     """
 
-    def __init__(self, scores: Floats) -> None:
+    def __init__(self, scores: Floats, rng: np.random.Generator) -> None:
         self._centre = scores.mean(axis=1, keepdims=True)
         self._turn, self._unturn = _whitening(scores - self._centre)
+        if rng.random() < 0.5:
+            order = np.argsort(-scores.std(axis=1) * rng.lognormal(sigma=0.5, size=len(scores)))
+            rotation = np.linalg.qr(self._unturn[order].T).Q
+            self._turn, self._unturn = rotation.T @ self._turn, self._unturn @ rotation
         turned = self._turn @ (scores - self._centre)
         self._bends: list[tuple[slice, Floats]] = []
         last = min(_BENDING_AXES, len(scores) - 1)

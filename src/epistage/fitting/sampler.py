@@ -23,10 +23,10 @@ LogDensity = Callable[[Floats], Floats]
 
 _CHAINS_PER_UNKNOWN = 40
 _FEWEST_CHAINS = 1000
-_FIRST_POWER = 0.25
+_FIRST_POWER = 0.1
 _SURVIVING = 0.6  # the effective share of chains that each rise in the power leaves
-_SWEEPS_A_ROUND = 4
-_WARM_ROUNDS, _ROUNDS = 15, 80
+_SWEEPS_A_ROUND = 6
+_WARM_ROUNDS, _ROUNDS = 10, 50
 _FORGOTTEN = 0.3  # the correlation with earlier positions at which those no longer matter
 _SETTLED = 0.15  # the change in any mean or spread, in sds, that is put down to chance
 _ACCEPTANCE = 0.3
@@ -121,7 +121,7 @@ class _Chains:
         middle = len(self._fit) // 2
         halves = slice(0, middle), slice(middle, None)
         for moving, guiding in (halves, halves[::-1]):
-            chart = Chart(self.scores[:, guiding])
+            chart = Chart(self.scores[:, guiding], self._rng)
             for _ in range(_SWEEPS_A_ROUND):
                 accepted = self._step(self.scores[:, moving], self._fit[moving], chart)
                 self._stride = min(3.0, self._stride * np.exp(accepted - _ACCEPTANCE))

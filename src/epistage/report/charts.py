@@ -203,12 +203,13 @@ def _points(calendar: Calendar, days: Ints, values: Floats, name: str, filled: b
 def _layer(calendar: Calendar, days: Ints, values: Floats, name: str, mark: Spec) -> Spec:
     data = _rows(calendar, days, y=values)
     for row in data["values"]:
+        row["kind"] = name
         row["when"] = f"{row['x']} "  # with the space, no reader takes it for a local time
     tooltip = [
         {"field": "when", "type": "nominal", "title": "Date" if calendar.dated else "Day"},
         {"field": "y", "type": "quantitative", "title": name, "format": ",.6~r"},
     ]
-    encoding = {"y": _y("y"), "color": {"datum": name}, "tooltip": tooltip}
+    encoding = {"y": _y("y"), "color": {"field": "kind", "type": "nominal"}, "tooltip": tooltip}
     return {"data": data, "mark": mark, "encoding": encoding}
 
 

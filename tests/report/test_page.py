@@ -1,0 +1,86 @@
+import shutil
+from xml.etree import ElementTree
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import epistage
+from epistage.model import catalog
+from epistage.report.diagram import diagram
+
+from support import noisy_cases, quiet_fit, sir, sir_outbreak
+
+HOSTILE = "</script><img src=x onerror=window.hit=1>'\"{{7*7}}"
+
+
+@pytest.fixture(scope="module")
+def fit():
+    table = noisy_cases(sir_outbreak((0.3, 0.06), change=25).cases).assign(region=HOSTILE)
+    model = sir(
+        name=HOSTILE, about=HOSTILE, flows={HOSTILE: "R -> S: 0"}, reports={HOSTILE: "infection"}
+    )
+    data = epistage.read(table, columns={"new_cases": f"{HOSTILE}:new"})
+    backlog = {"date": "2021-03-20", "count": 5, "series": HOSTILE}
+    options = {"stages": ["2021-03-26"], "end": "2021-04-13", "backlogs": [backlog]}
+    return quiet_fit(data, model, population=1e6, **options)
+
+
+@pytest.fixture(scope="module")
+def report(fit, tmp_path_factory):
+    return fit.save(tmp_path_factory.mktemp("results"), charts=["png", "svg", "pdf"])
+
+
+@pytest.mark.parametrize("width", [1200, 360])
+def test_the_page_draws_offline_fits_its_window_and_keeps_names_as_text(report, width):
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("Chromium is not installed")
+    requests, errors = [], []
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium).new_page(
+            viewport={"width": width, "height": 800}, timezone_id="America/Los_Angeles"
+        )
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("pageerror", errors.append)
+        page.on("console", lambda message: errors.append(message.text))
+        page.goto(report.as_uri())
+        page.locator(".chart svg.marks").nth(2).wait_for()
+        page.locator(".chart .mark-symbol.role-mark path").first.hover(force=True)
+
+        assert "2021-03-02" in page.locator("#vg-tooltip-element.visible").inner_text()
+        assert HOSTILE in page.locator("h1").inner_text()
+        assert HOSTILE in page.locator(".chart .role-title-text").first.text_content()
+        assert page.locator("h2").first.inner_text() == "Findings"
+        assert page.locator("img").count() == 0
+        assert page.evaluate("window.hit") is None
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.locator(".chart svg.marks").first.bounding_box()["width"] > 0.6 * min(
+            width, 768
+        )
+    assert (requests, errors) == ([report.as_uri()], [])
+
+
+@pytest.mark.parametrize("name", ["fit-1", "residuals-1", "repair-1", "flows"])
+def test_charts_are_saved_in_three_formats(report, name):
+    stem = report.parent / "charts" / name
+    assert stem.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
+    assert stem.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
+    assert HOSTILE in "".join(ElementTree.parse(stem.with_suffix(".svg")).getroot().itertext())
+
+
+@pytest.mark.parametrize("horizon", ["10d", "3w"])
+def test_plots_are_valid_and_show_the_forecasts_own_numbers(fit, horizon):
+    forecast = fit.forecast(horizon)
+    fit.plot(horizon).to_dict(validate=True)
+    spec = forecast.plot().to_dict(validate=True)
+    line = next(layer for layer in spec["vconcat"][0]["layer"] if layer["mark"]["type"] == "line")
+    drawn = [row["y"] for row in line["data"]["values"]]
+    median = forecast.to_frame().query("output_type_id == 0.5").value
+    assert drawn == pytest.approx(median.tolist(), abs=0.5)
+
+
+@pytest.mark.parametrize("name", catalog.names())
+def test_a_diagram_has_every_compartment_and_flow(name):
+    model = catalog.load(name)
+    texts = list(ElementTree.fromstring(diagram(model)).itertext())[1:]
+    assert sorted(texts) == sorted([*model.compartments, *(flow.name for flow in model.flows)])

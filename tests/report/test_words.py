@@ -1,0 +1,84 @@
+import pytest
+
+from epistage.report import phrases
+
+from support import noisy_cases, quiet_fit, sir, sir_outbreak
+
+
+@pytest.fixture(scope="module")
+def cases():
+    return noisy_cases(sir_outbreak((0.3, 0.06), change=25).cases)
+
+
+def said(sentences, *words):
+    return any(all(word in sentence for word in words) for sentence in sentences)
+
+
+def test_a_good_fit_has_findings_and_no_warnings(cases):
+    fit = quiet_fit(cases, sir(), population=1e6, stages=["2021-03-26"], end="2021-04-13")
+    first, second = fit.stages.r0
+    assert fit.warnings == []
+    assert said(fit.findings, f"was {first:.2f} (", f"and {second:.2f} (", "from 2021-03-26")
+    assert said(fit.findings, "On 2021-04-13", "shrinking")
+    assert said(fit.findings, "peaked around 2021-03-26, as a new stage began")
+    assert said(fit.findings, "held out", "of 7 values")
+
+
+def test_early_data_do_not_fix_the_wave(cases):
+    fit = quiet_fit(cases[:15], sir())
+    assert said(fit.warnings, "do not fix the size of this wave", "prior for N")
+    assert said(fit.findings, "at anything from")
+    assert said(fit.findings, "untested")
+
+
+def test_a_missed_stage_is_said_first_and_widens_the_intervals(cases):
+    fit = quiet_fit(cases, sir(), population=1e9)
+    assert "does not describe cases" in fit.findings[0]
+    assert said(fit.warnings, "Add stages")
+    assert fit._assessment.estimate.misfits[0].weight < 0.3
+
+
+def test_a_change_after_the_origin_shows_in_the_held_out_days(cases):
+    fit = quiet_fit(cases, sir(), population=1e6, end="2021-03-25")
+    assert said(fit.warnings, "band missed", "do not rely")
+
+
+def test_a_late_turn_is_pointed_out():
+    cases = noisy_cases(sir_outbreak((0.14,), days=150, population=1e9).cases, dispersion=0.05)
+    cases.iloc[-7:] = cases.iloc[-7:] * 7 // 10
+    assert said(quiet_fit(cases, sir(), population=1e9).warnings, "run below", "too high")
+
+
+def test_a_spike_and_a_revision_are_named(cases):
+    table = cases.copy()
+    table.loc["2021-04-05"] *= 20
+    table.loc["2021-04-09"] = -5
+    fit = quiet_fit(table, sir(), population=1e6, stages=["2021-03-26"])
+    assert said(fit.warnings, "2021-04-05", "--backlog")
+    assert said(fit.warnings, "Negative", "2021-04-09")
+
+
+def test_poisson_on_noisier_counts_is_warned_of(cases):
+    fit = quiet_fit(cases, sir(), population=1e6, stages=["2021-03-26"], likelihood="poisson")
+    assert said(fit.warnings, "Use the negative binomial")
+
+
+def test_a_model_without_infection_still_fits(cases):
+    fit = quiet_fit(cases[:20], sir(infected=[]), population=1e6)
+    assert fit.stages.r0.isna().all()
+    assert said(fit.warnings, "there is no R")
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (39507.1, "39,500"),
+        (0.012345, "0.0123"),
+        (999.6, "1,000"),
+        (2, "2"),
+        (0, "0"),
+        (1e-9, "1e-09"),
+    ],
+)
+def test_numbers(value, text):
+    assert phrases.number(value) == text
