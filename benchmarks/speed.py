@@ -1,5 +1,6 @@
 """How fast is a solve, and how long does a new model take to compile?"""
 
+import functools
 import os
 import tempfile
 import time
@@ -47,10 +48,14 @@ def slope(state, t):
     return [-infection, infection - (ALPHA + MU) * e, ALPHA * e - GAMMA * i, GAMMA * i, MU * e]
 
 
-def seconds(call):
-    timer = timeit.Timer(call)
-    count, _ = timer.autorange()
-    return min(timer.repeat(7, count)) / count
+def seconds(*calls):
+    """The best time for each. They take turns, so that a busy spell slows all alike."""
+    counts = [max(1, timeit.Timer(call).autorange()[0] // 10) for call in calls]
+    rounds = [
+        [timeit.timeit(call, number=n) / n for call, n in zip(calls, counts, strict=True)]
+        for _ in range(50)
+    ]
+    return np.min(rounds, axis=0)
 
 
 def one_solve():
@@ -66,12 +71,14 @@ def one_solve():
     def scipys(tolerance):
         return odeint(slope, START, DAYS, rtol=tolerance, atol=tolerance).T
 
-    times = []
+    calls = {}
     for name, solve in (("epistage", ours), ("SciPy odeint", scipys)):
         errors = {t: (np.abs(solve(t) - truth).max(1) / truth.max(1)).max() for t in TOLERANCES}
         tolerance = next(float(t) for t, error in errors.items() if error <= ERROR)
-        times.append(seconds(lambda solve=solve, tolerance=tolerance: solve(tolerance)))
-        print(f"one SEIRr solve, {name:13}{times[-1] * 1e6:8.1f} µs, error {errors[tolerance]:.1e}")
+        calls[f"{name:13} error {errors[tolerance]:.1e}"] = functools.partial(solve, tolerance)
+    times = seconds(*calls.values())
+    for name, taken in zip(calls, times, strict=True):
+        print(f"one SEIRr solve, {name}{taken * 1e6:8.1f} µs")
     print(f"ratio {times[1] / times[0]:.0f}")
 
 

@@ -35,10 +35,12 @@ class Run(Mapping[str, Floats]):
     _outputs: Floats
 
     def __getitem__(self, name: str) -> Floats:
-        names = output_names(self._model)
-        if name not in names:
-            raise KeyError(f'no compartment or report "{name}". {suggest(str(name), names)}')
-        row: Floats = self._outputs[names.index(name)]
+        try:
+            row: Floats = self._outputs[output_names(self._model).index(name)]
+        except ValueError:
+            raise KeyError(
+                f'no compartment or report "{name}". {suggest(str(name), self)}'
+            ) from None
         return row
 
     def __iter__(self) -> Iterator[str]:
@@ -72,11 +74,14 @@ def simulate(
     """`stages` maps a day to the parameters that change on it."""
     solver, defaults = _prepare(model, engine, tuple(values))
     model = solver.model
-    inputs = defaults | {name: model.checked(name, v, "values") for name, v in values.items()}
+    inputs = defaults.copy()
+    for name, given in values.items():
+        inputs[name] = model.checked(name, given, "values")
     if inputs[POPULATION] is None:
         hint = "Give it with --population, or population= in Python."
         raise InputError("the population is not known", model.origin, hint)
-    starts, flat = _staged(model, inputs, stages, _day(days, "days"))
+    days = _day(days, "days")
+    starts, flat = _staged(model, inputs, stages, days) if stages else ((0,), [*inputs.values()])
     if not 1e-13 <= tolerance <= 1e-2:
         raise InputError(f"{tolerance} is out of range", "tolerance", "Give 1e-13 to 0.01.")
     schedule = Schedule(days, starts, tolerance)

@@ -13,6 +13,7 @@ from epistage.model.priors import UNBOUNDED, Prior
 
 TIME = "t"
 POPULATION = "N"
+_PLAIN = (float, int)
 
 
 @dataclass(frozen=True)
@@ -133,7 +134,7 @@ class Definition:
     def checked(self, name: str, given: object, where: str) -> Number:
         """What a user gave for a quantity, as a float or an array of floats within its bounds."""
         low, high = self.quantities[name].bounds
-        if isinstance(given, float | int) and low <= given <= high and abs(given) < 1e308:
+        if isinstance(given, _PLAIN) and low <= given <= high and -1e308 < given < 1e308:
             return float(given)
         where = f'{where}, "{name}"'
         try:
