@@ -1,13 +1,14 @@
 """Random models, against SciPy and finite differences."""
 
 import functools
+import itertools
 
 import numpy as np
 import pytest
 
 from epistage.engine.solver import Schedule, Solver
 
-from support import RandomModel
+from support import RandomModel, model_of
 
 random_model = functools.cache(RandomModel)
 
@@ -59,3 +60,22 @@ def test_gradients_agree_with_finite_differences_across_stages(engine, seed):
     peaks = solution.outputs.max(axis=(1, 2))
     assert np.abs(differences).max() > 0.01 * peaks.min()
     assert (np.abs(slopes[..., 0] - differences).max(axis=(1, 2)) <= 1e-5 * peaks).all()
+
+
+@pytest.mark.parametrize(
+    "form", ["{}+{}", "{}-{}", "{}*{}", "{}/{}", "{}^{}", "min({},{})", "max({},{})"]
+)
+def test_every_operation_has_its_gradient_for_every_kind_of_operand(form):
+    """Constants, time and parameters are three types to the compiler, in either order."""
+    operands = ("1.5", "(1 + t / 7)", "a", "b")
+    terms = [form.format(x, y) for x, y in itertools.product(operands, repeat=2)]
+    model = model_of(
+        compartments=["X"],
+        parameters={"a": 1.2, "b": 1.7},
+        flows={f"f{i}": f"-> X: abs({term} - 1.01)" for i, term in enumerate(terms)},
+    )._definition
+    inputs, seeds = np.array([[[1.2], [1.7], [1.0]]]), np.eye(3)[None]
+    solver, schedule = Solver(model, "daily"), Schedule(5)
+    _, slopes = solver.sensitivities(inputs, seeds[..., None], schedule)
+    up, down = (solver.many(inputs + step * seeds, schedule).outputs for step in (1e-6, -1e-6))
+    np.testing.assert_allclose(slopes[0, :, :, 0].T, (up - down)[0] / 2e-6, rtol=1e-6, atol=1e-7)

@@ -14,6 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from epistage.model.dual import Dual
 from epistage.model.expression import Number
 
 FLOAT = ir.DoubleType()
@@ -54,7 +55,9 @@ class Value(NDArrayOperatorsMixin):
     def __init__(self, code: "Function", node: Any, factors: tuple[Number, ...] = ()) -> None:
         self.code, self.node, self.factors = code, node, factors
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *arguments: Number) -> "Value":
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *arguments: Number) -> Any:
+        if any(isinstance(argument, Dual) for argument in arguments):
+            return NotImplemented  # a Dual holds Values, so it goes first
         return self.code.apply(ufunc, *arguments)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, _: Any) -> Any:
