@@ -151,9 +151,15 @@ def test_a_bad_rate_names_its_flow_and_day(flow, message):
         ({"days": 2.5}, "whole number"),
         ({"stages": {99: {"beta": 1}}}, "outside the run"),
         ({"stages": {3: {"I": 1}}}, "cannot change between stages"),
-        ({"engine": "odd"}, 'Did you mean "ode"'),
+        ({"engine": "odd"}, "Choose from: ode, daily"),
+        ({"stages": [5]}, "Map each day"),
     ],
 )
 def test_bad_arguments(arguments, message):
     with pytest.raises(InputError, match=message):
         sir().simulate(**{"days": 10, "population": 1000} | arguments)
+
+
+def test_a_bad_report_is_not_blamed_on_a_flow():
+    with pytest.raises(InputError, match='report "ratio": on day 0'):
+        sir(reports={"ratio": "removal / R"}).simulate(5, 1000)

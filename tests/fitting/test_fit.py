@@ -198,3 +198,17 @@ def test_bad_settings(cases, settings, message):
 def test_no_cases_cannot_be_fitted(cases):
     with pytest.raises(InputError, match="never above 0"):
         epistage.fit(0 * cases, sir())
+
+
+def test_the_first_compartment_can_be_fitted():
+    cases = noisy_cases(sir_outbreak(days=100, population=5e4).cases)
+    fit = quiet_fit(cases, sir(), population=1e5, priors={"S": "uniform(1e4, 9e4)"})
+    assert estimates(fit, "S").estimate.item() == pytest.approx(5e4, rel=0.1)
+    assert fit.stages.r0[0] == pytest.approx(3, rel=0.05)
+
+
+def test_what_has_left_a_compartment_is_a_running_total(cases):
+    one, other = (
+        quiet_fit(cases, m, **TWO_STAGES) for m in (sir(), sir(reports={"cases": "N - S"}))
+    )
+    np.testing.assert_allclose(one.stages.r0, other.stages.r0, rtol=1e-3)

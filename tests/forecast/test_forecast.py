@@ -100,6 +100,31 @@ def test_weeks_end_on_saturday_and_count_the_days_already_seen(fit, cases, outbr
     np.testing.assert_allclose(median.value, expected, rtol=0.15)
 
 
+def test_a_week_all_but_over_is_at_least_what_was_seen(cases):
+    week = quiet_fit(cases[:"2021-04-02"], sir(), population=1e6).forecast("1w").to_frame().value
+    saturday = (
+        quiet_fit(cases[:"2021-04-02"], sir(), population=1e6).forecast("1d").to_frame().value
+    )
+    np.testing.assert_allclose(
+        week - saturday, cases.new_cases["2021-03-28":"2021-04-02"].sum(), rtol=0.02
+    )
+
+
+@pytest.mark.parametrize("row", [15, -1])
+def test_a_negative_count_is_neither_scored_nor_held_out(cases, row):
+    table = cases[:END].copy()
+    table.iloc[row] = -30_000
+    fit = quiet_fit(table, sir(), population=1e6)
+    assert fit.metrics[["days", "n"]].to_numpy().tolist() == [["fitted", 29]]
+    assert not fit.trajectories.held_out.any()
+    assert fit.forecast("1d").to_frame().target_end_date[0] == pd.Timestamp("2021-04-01")
+
+
+def test_rounding_in_a_long_tail_is_no_peak():
+    curve = np.concatenate([[1.0, 9, 4], np.resize([0, 1e-12], 20)])
+    assert wave_peak(curve[:, None], 14).tolist() == [1]
+
+
 def test_a_complete_week_is_not_forecast(cases):
     fit = quiet_fit(cases, sir(), population=1e6, end="2021-04-03")
     assert str(fit.forecast("1w").to_frame().target_end_date[0].date()) == "2021-04-10"

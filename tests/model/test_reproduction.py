@@ -135,3 +135,44 @@ def test_algebra_that_would_explode_is_not_attempted():
 def test_where_there_is_no_r0(changes, message):
     with pytest.raises(InputError, match=message):
         sir(**changes).r0()
+
+
+@pytest.mark.parametrize(
+    "flows",
+    [
+        {"infection": "S -> I: max(0, beta * S * I / N)"},
+        {"infection": "S -> I: beta * S * I / N / (1 + sqrt(I / N))"},
+        {"infection": "S -> I: beta * (1 + max(0, a)) * S * I / N"},
+        {"infection": "S -> I: min(1, exp(exp(exp(exp(7 / 2))))) * beta * S * I / N"},
+        {"removal": "I -> R: min(I, gamma * I)"},
+        {"removal": "I -> R: max(0, gamma * I)"},
+    ],
+)
+def test_kinks_give_the_right_value_and_never_a_wrong_formula(flows):
+    found = sir(flows=flows, parameters={"a": -0.5}).r0()
+    assert found.value == pytest.approx(4)
+    assert found.formula in (None, "beta/gamma")
+
+
+def test_a_rate_with_no_limit_per_case_has_no_r0():
+    with pytest.raises(InputError, match="not defined"):
+        sir(flows={"infection": "S -> I: beta * S * I ^ 0.9 / N"}).r0()
+
+
+def test_a_long_chain():
+    size = range(30)
+    force = " + ".join(f"b{i} * I{i}" for i in size)
+    flows = {f"f{i}": f"I{i} -> {f'I{i + 1}' * (i < 29)}: g{i} * I{i}" for i in size}
+    model = model_of(
+        compartments=["S", *(f"I{i}" for i in size)],
+        infected=[f"I{i}" for i in size],
+        parameters={f"b{i}": 0.1 for i in size} | {f"g{i}": 2 for i in size},
+        flows=flows | {"infection": f"S -> I0: ({force}) * S / N"},
+    )
+    check(model, 1.5)
+
+
+def test_a_value_can_replace_an_expression():
+    assert sir(parameters={"beta": "3 * gamma"}).r0(values={"beta": 0.2}).value == pytest.approx(2)
+    with pytest.warns(epistage.EpistageWarning, match="49.0% of N are in no compartment"):
+        assert sir().r0(1000, {"S": 500}).value == pytest.approx(2)

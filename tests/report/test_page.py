@@ -84,3 +84,9 @@ def test_a_diagram_has_every_compartment_and_flow(name):
     model = catalog.load(name)
     texts = list(ElementTree.fromstring(diagram(model)).itertext())[1:]
     assert sorted(texts) == sorted([*model.compartments, *(flow.name for flow in model.flows)])
+
+
+def test_a_control_character_in_a_name_does_not_stop_the_charts(tmp_path):
+    data = epistage.read(noisy_cases(sir_outbreak().cases), columns={"new_cases": "a\x01b:new"})
+    quiet_fit(data, sir(reports={"a\x01b": "infection"})).save(tmp_path, charts=["svg", "png"])
+    assert "New a b a day" in (tmp_path / "charts/fit-1.svg").read_text()

@@ -82,3 +82,23 @@ def test_a_model_without_infection_still_fits(cases):
 )
 def test_numbers(value, text):
     assert phrases.number(value) == text
+
+
+def test_what_r_and_a_peak_to_come_rest_on_is_said(cases):
+    fit = quiet_fit(
+        cases[:20].assign(new_hospital=3), sir(reports={"new_hospital": "I"}), population=1e6
+    )
+    assert said(fit.findings, "assumes that the infected spend 10 days in I")
+    assert said(fit.warnings, "runs out of people, among all 1,000,000")
+    assert said(fit.warnings, '"new_hospital" was read as new', "not fitted")
+
+
+def test_the_share_infected_is_said():
+    outbreak = sir_outbreak(days=100, population=5e4)
+    fit = quiet_fit(outbreak[["active"]], sir(), population=5e4)
+    assert said(fit.findings, f"{outbreak.cases.sum() / 5e4:.0%} of the susceptible")
+
+
+def test_an_r_that_follows_time_is_given_for_its_day(cases):
+    model = sir(flows={"infection": "S -> I: beta * (1 + t / 99) * S * I / N"})
+    assert said(quiet_fit(cases[:20], model, population=1e6).findings, ") on 2021-03-01", "changes")

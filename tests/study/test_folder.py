@@ -66,3 +66,13 @@ def test_a_run_stopped_at_any_step_leaves_whole_results(tmp_path, monkeypatch, s
         folder.write(out, new)
     assert all(outcome in (old, new) for outcome in outcomes)
     assert (outcomes[0], outcomes[-1]) == (old, new)
+
+
+def test_a_file_changed_since_it_was_written_is_kept_beside_the_new_one(tmp_path):
+    folder.write(tmp_path, {"study.toml": b"1"})
+    (tmp_path / "study.toml").write_bytes(b"mine")
+    with pytest.warns(UserWarning, match="study.edited-1.toml"):
+        folder.write(tmp_path, {"study.toml": b"2"})
+    assert (
+        contents(tmp_path).items() >= {"study.toml": b"2", "study.edited-1.toml": b"mine"}.items()
+    )

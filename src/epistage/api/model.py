@@ -12,7 +12,7 @@ from epistage.errors import EpistageWarning, InputError
 from epistage.model import catalog, reproduction
 from epistage.model.definition import POPULATION, Definition
 from epistage.model.describe import describe
-from epistage.model.doubts import missing_division
+from epistage.model.doubts import model_doubts
 
 
 @dataclass(frozen=True)
@@ -74,9 +74,10 @@ class Model:
         self._definition.check_names(given, "values")
         model = self._definition.taking(given)
         numbers = {name: model.checked(name, value, "values") for name, value in given.items()}
-        for doubt in missing_division(model, numbers):
+        for doubt in model_doubts(model, numbers):
             warnings.warn(doubt, EpistageWarning, stacklevel=2)
-        return R0(reproduction.checked_basic(model, numbers), r0_formula(model, given))
+        value = reproduction.checked_basic(model, numbers)
+        return R0(value, r0_formula(model, numbers, value))
 
 
 def load_model(model: str | PathLike[str]) -> Model:

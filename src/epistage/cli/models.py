@@ -21,7 +21,7 @@ def models(
     """List the built-in models, or show one model's flows, equations and parameters."""
     from epistage.model import catalog
     from epistage.model.describe import aligned, describe
-    from epistage.model.doubts import missing_division
+    from epistage.model.doubts import model_doubts
 
     if model is None:
         rows = [(name, catalog.load(name).about) for name in catalog.names()]
@@ -29,7 +29,7 @@ def models(
         return
     definition = catalog.load(model)
     with console.watching():
-        for doubt in missing_division(definition, {}):
+        for doubt in model_doubts(definition, {}):
             warnings.warn(doubt, EpistageWarning, stacklevel=1)
     console.show(describe(definition))
 

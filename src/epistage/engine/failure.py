@@ -14,6 +14,7 @@ from epistage.model.expression import Number
 
 _EMPTY_SHARE = 1e-12
 _MOMENT = 1e-6
+_DIVISION_HINT = "Look for a division by 0, or a log or root of a negative number."
 
 
 def explain(
@@ -35,6 +36,9 @@ def explain(
             rates = {flow: float(flow.rate.evaluate(scope)) for flow in model.flows}
             if not all(map(math.isfinite, rates.values())):
                 break
+        if all(map(math.isfinite, rates.values())) and (report := _bad_report(model, scope, rates)):
+            where = f'{model.origin}, report "{report}"'
+            return InputError(f"on {when(t)}, it is not a finite number", where, _DIVISION_HINT)
         flow, problem, hint = _bad_flow(model, engine, scope, rates)
     excerpt = f"    {arrow(flow)}: {flow.rate.text}"
     where = f'{model.origin}, flow "{flow.name}"'
@@ -60,13 +64,21 @@ def _bad_start(model: Definition, inputs: dict[str, Number]) -> InputError | Non
     return None
 
 
+def _bad_report(
+    model: Definition, scope: dict[str, Number], rates: dict[Flow, float]
+) -> str | None:
+    scope = {flow.name: rate for flow, rate in rates.items()} | scope
+    counts = (report for report in model.reports if report.is_count)
+    return next((r.name for r in counts if not math.isfinite(r.expression.evaluate(scope))), None)
+
+
 def _bad_flow(
     model: Definition, engine: str, scope: dict[str, Number], rates: dict[Flow, float]
 ) -> tuple[Flow, str, str]:
     for flow, rate in rates.items():
         if not math.isfinite(rate):
             problem = f"the rate is {'not a number' if math.isnan(rate) else 'infinite'}"
-            return flow, problem, "Look for a division by 0, or a log or root of a negative number."
+            return flow, problem, _DIVISION_HINT
 
     lowest = min(rates, key=rates.__getitem__)
     if rates[lowest] < 0:

@@ -17,7 +17,7 @@ from epistage.engine.solver import Schedule, Solver
 from epistage.engine.system import output_names
 from epistage.errors import EpistageWarning, InputError, suggest
 from epistage.model.definition import POPULATION, Definition
-from epistage.model.doubts import missing_division
+from epistage.model.doubts import model_doubts
 from epistage.model.expression import Number
 
 if TYPE_CHECKING:
@@ -87,7 +87,7 @@ def simulate(
     schedule = Schedule(days, starts, tolerance)
     is_batch = np.ndarray in map(type, flat)
     shape = _common_shape(flat, model, days) if is_batch else ()
-    for doubt in missing_division(model, inputs):
+    for doubt in model_doubts(model, inputs):
         warnings.warn(doubt, EpistageWarning, stacklevel=3)
     if is_batch:
         return Run(model, _many(solver, flat, shape, schedule))
@@ -128,6 +128,9 @@ def _staged(
     model: Definition, inputs: dict[str, Number], stages: Mapping[int, Values], days: int
 ) -> tuple[tuple[int, ...], list[Number]]:
     """Each stage's first day, and the inputs [stage, input], flattened."""
+    if not isinstance(stages, Mapping) or not all(isinstance(v, Mapping) for v in stages.values()):
+        hint = 'Map each day to what changes on it, like {30: {"beta": 0.1}}.'
+        raise InputError(f"{stages!r:.60} cannot be used", "stages", hint)
     starts, flat = [0], [*inputs.values()]
     for day in sorted(stages, key=lambda day: _day(day, "stages")):
         where = f"the stage from day {day}"

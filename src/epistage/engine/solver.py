@@ -15,12 +15,13 @@ from epistage.arrays import Flags, Floats
 from epistage.engine import jit
 from epistage.engine.kernel import STEPPERS
 from epistage.engine.system import output_names
-from epistage.errors import InputError, suggest
+from epistage.errors import InputError, listing
 from epistage.model.definition import Definition
 
 TOLERANCE = 1e-6
 STEPS_PER_DAY = 100_000
 
+_STEPS_PER_RUN = 20_000_000  # a kernel cannot be interrupted, so it must end in seconds
 _BATCH_LANES = 16  # two of the widest vectors: one works while the other waits for its result
 _SENSITIVITY_LANES = 8
 _VALUES_PER_TASK = 250_000  # enough work to be worth handing to a thread
@@ -51,7 +52,8 @@ class Solver:
 
     def __init__(self, model: Definition, engine: str) -> None:
         if engine not in STEPPERS:
-            raise InputError(f'unknown engine "{engine}"', hint=suggest(engine, STEPPERS))
+            problem = f'this version has no engine "{engine}"'
+            raise InputError(problem, hint=f"Choose from: {listing(STEPPERS)}.")
         self.model, self.engine = model, engine
         self.output_rows = len(output_names(model))
         self._halts = 2 + len(model.compartments)
@@ -139,7 +141,8 @@ def _plan(width: int, schedule: Schedule) -> bytes:
     # The kernel trusts these with its memory.
     if starts[0] != 0 or starts[-1] > days or list(starts) != sorted(starts):
         raise ValueError(f"stages {starts} must start at 0 and stay in order within {days} days")
-    numbers = (width, days, schedule.steps_per_day, len(starts), *starts, days)
+    steps = min(schedule.steps_per_day, _STEPS_PER_RUN // max(days, 1))
+    numbers = (width, days, steps, len(starts), *starts, days)
     return struct.pack(f"{len(numbers)}q", *numbers)
 
 

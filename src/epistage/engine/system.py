@@ -36,7 +36,6 @@ class System:
         self.copies = 2 if sensitivities else 1
         self.size = self.copies * self.values
         self.input_rows = self.copies * len(model.inputs)
-        self.output_rows = self.copies * len(output_names(model))
 
         self.inputs = code.array(self.input_rows)
         self.state = code.array(self.size)

@@ -15,6 +15,7 @@ from epistage.fitting.misfit import Misfit
 from epistage.fitting.optimiser import Summits, climb
 from epistage.fitting.problem import Problem
 from epistage.fitting.setup import Setup
+from epistage.model.doubts import model_doubts
 
 _CANDIDATES_PER_START = 40
 _MOST_MODES = 3
@@ -98,10 +99,11 @@ def _cannot_run(setup: Setup, scores: Floats) -> InputError:
     solution = problem.solve(values, problem.last_day)
     if solution.failed.any():
         return failure(setup, values, solution)
-    hint = 'Check that its reports are never negative, that rates are per day, and each "/ N".'
-    return InputError(
-        "no values within the priors can be fitted", problem.solver.model.origin, hint
-    )
+    model = problem.solver.model
+    start = dict(zip(model.inputs, problem.inputs.filled(values)[0, :, 0], strict=True))
+    hint = "Check that its reports are never negative, and that its rates are per day."
+    hint = "\n".join(model_doubts(model, start)) or hint
+    return InputError("no values within the priors can be fitted", model.origin, hint)
 
 
 def _draw(

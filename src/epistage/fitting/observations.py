@@ -13,6 +13,7 @@ from epistage.fitting.channel import Channel
 from epistage.fitting.likelihoods import LIKELIHOODS
 from epistage.fitting.schema import Settings
 from epistage.model.definition import Definition, Report
+from epistage.model.dual import Dual, slope_of
 
 
 @dataclass(frozen=True)
@@ -103,10 +104,10 @@ def _observe(
 
 
 def _as_levels(totals: Series, day_zero: int) -> tuple[Periods, float]:
-    """Totals count on from the first that is known; from 0 if day 0 precedes them all."""
-    kept = totals.between(day_zero)
-    day, base = (day_zero, 0.0) if day_zero < totals.days[0] else (kept.days[0], kept.values[0])
-    kept = kept.between(day + 1)
+    """Totals count on from the first that is known, as the model cannot know those before it."""
+    known = totals.between(day_zero)
+    day, base = known.days[0], known.values[0]
+    kept = known.between(day + 1)
     return Periods(np.full(len(kept.days), day), kept.days, kept.values), float(base)
 
 
@@ -144,11 +145,23 @@ def _best(model: Definition, report: Report, region: Region, window: Window) -> 
     return max(sizes, key=sizes.__getitem__) if any(sizes.values()) else None
 
 
+def unusable(model: Definition, region: Region) -> Iterator[Series]:
+    """Series that have a report's name, but are not of a kind that it can be compared with."""
+    for report in model.reports:
+        if not region.find(report.name, _kinds(model, report)):
+            yield from region.find(report.name)[:1]
+
+
 def _kinds(model: Definition, report: Report) -> list[Kind]:
     if report.is_count:
         return ["new", "total"]
-    held = model.uses(report.expression) & set(model.compartments)
-    only_rises = all(flow.target in held for flow in model.flows if flow.source in held)
+    # A level is a running total if no flow can lower it.
+    state = [Dual(np.float64(1), seed) for seed in np.eye(len(model.compartments))]
+    with np.errstate(all="ignore"):
+        scope = model.scope(dict.fromkeys(model.inputs, 0.5), 1.0, state)
+        slopes = slope_of(report.expression.evaluate(scope)) + np.zeros(len(state))
+    weights = dict(zip(model.compartments, slopes, strict=True)) | {"": 0.0}
+    only_rises = all(weights[f.target or ""] >= weights[f.source or ""] for f in model.flows)
     return ["new", "total", "current"] if only_rises else ["current"]
 
 

@@ -41,6 +41,8 @@ class Problem:
     channels: tuple[Channel, ...]
     stage_days: tuple[int, ...]
     """The day on which each stage begins. The first is the model's day 0."""
+    last_day: int
+    """Of the data that the fit was shown, and so the origin of its forecasts."""
 
     @cached_property
     def unknowns(self) -> tuple[Unknown, ...]:
@@ -54,10 +56,6 @@ class Problem:
     @property
     def day_zero(self) -> int:
         return self.stage_days[0]
-
-    @cached_property
-    def last_day(self) -> int:
-        return max(int(channel.observed.ends[-1]) for channel in self.channels)
 
     @cached_property
     def mixing(self) -> Floats:

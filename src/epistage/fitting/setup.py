@@ -7,6 +7,7 @@ from epistage.data import repairs
 from epistage.data.repairs import Repair
 from epistage.data.series import Data, Region
 from epistage.engine.solver import Solver
+from epistage.engine.system import output_names
 from epistage.errors import InputError
 from epistage.fitting.channel import Channel
 from epistage.fitting.observations import Observations, Window, observe
@@ -16,6 +17,7 @@ from epistage.fitting.unknowns import Inputs, arrange
 from epistage.model.definition import POPULATION, Definition
 
 _FEWEST_VALUES = 4
+_DAYS_AHEAD = 366
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,11 @@ def set_up(data: Data, model: Definition, settings: Settings) -> Setup:
     channels = tuple(found.channel for found in observations)
     if derived and any(channel.name == "active" for channel in channels):
         done.insert(0, derived)
-    stage_days = _stage_days(settings, region, channels)
+    shown = [part for found in observations for part in (found.channel.observed, found.skipped)]
+    last_day = max(int(part.ends[-1]) for part in shown if len(part))
+    stage_days = _stage_days(settings, region, channels[0].day_zero, last_day)
+    size = settings.draws * (last_day - stage_days[0] + _DAYS_AHEAD) * len(output_names(model))
+    limits.check(size, limits.RESULT_VALUES, "values to draw", "", "Ask for fewer --draws.")
     inputs = arrange(model, settings, len(stage_days), max(map(_cases_seen, channels)))
     _check_enough(inputs, channels, region)
     solver = Solver(inputs.model, settings.engine or model.engine)
@@ -61,18 +67,18 @@ def set_up(data: Data, model: Definition, settings: Settings) -> Setup:
         repairs=tuple(done),
         unspread=tuple(unspread),
         observations=tuple(observations),
-        problem=Problem(solver, inputs, channels, stage_days),
+        problem=Problem(solver, inputs, channels, stage_days, last_day),
     )
 
 
-def _stage_days(
-    settings: Settings, region: Region, channels: tuple[Channel, ...]
-) -> tuple[int, ...]:
+def _stage_days(settings: Settings, region: Region, first: int, last: int) -> tuple[int, ...]:
     label = region.calendar.label
-    first, last = channels[0].day_zero, max(channel.observed.ends[-1] for channel in channels)
     limits.check(last - first, limits.DAYS, "days to fit", "", "Give a later --from.")
     limits.check(len(settings.stages) + 1, limits.STAGES, "stages", "", "Fit a shorter period.")
-    days = {region.calendar.day(when, "stages") for when in settings.stages}
+    days = [region.calendar.day(when, "stages") for when in settings.stages]
+    if days != sorted(days) and any(isinstance(given, list) for given in settings.values.values()):
+        hint = "Give the dates, and the values for them, earliest first."
+        raise InputError("the dates are out of order", "stages", hint)
     for day in days:
         if not first <= day < last:
             hint = f"A stage can begin from {label(first + 1)} to {label(last - 1)}."

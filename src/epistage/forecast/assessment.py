@@ -20,6 +20,8 @@ class Assessment:
     parameters: list[Parameter]
     stages: list[Stage]
     effective_r: Range | None
+    assumed_stays: dict[str, float]
+    depleted: float
     peaks: list[Peak]
     tracks: list[Track]
     scores: dict[str, dict[str, Scores]]
@@ -36,6 +38,8 @@ def assess(estimate: Estimate) -> Assessment:
         parameters=parameters(estimate),
         stages=outlook.stages(ahead),
         effective_r=outlook.effective_r(ahead),
+        assumed_stays=outlook.assumed_stays(ahead) if problem.solver.model.infections else {},
+        depleted=outlook.depleted(ahead),
         peaks=[outlook.peak(ahead, channel) for channel in problem.channels],
         tracks=tracks,
         scores=_scores(tracks, problem.last_day),

@@ -12,6 +12,7 @@ from epistage.forecast.projection import Projection
 from epistage.model import reproduction
 
 PEAK_SEARCH_DAYS = 365
+_ROUNDING = 1e-9
 _TROUGH = 0.5  # a fall to this share of a peak separates its wave from the one before
 
 
@@ -51,6 +52,22 @@ def effective_r(projection: Projection) -> Range | None:
     return _range(projection, reproduction.effective, _inputs(projection, -1), t, state)
 
 
+def assumed_stays(projection: Projection) -> dict[str, float]:
+    """The days in each infected compartment, where they were given and not fitted."""
+    stays = reproduction.stays(projection.estimate.problem.solver.model, _inputs(projection, 0))
+    finite = {name: days for name, days in stays.items() if np.isfinite(days).all()}
+    return {name: float(days[0]) for name, days in finite.items() if np.allclose(days, days[0])}
+
+
+def depleted(projection: Projection) -> float:
+    """The share of the susceptible that the best fit has used up by the last fitted day."""
+    problem = projection.estimate.problem
+    model, days = problem.solver.model, [0, problem.last_day - problem.day_zero]
+    rows = list({model.compartments.index(flow.source) for flow in model.infections if flow.source})
+    first, last = projection.outputs[rows][:, days, 0].sum(axis=0)
+    return float(1 - last / first) if first > 0 else 0.0
+
+
 def peak(projection: Projection, channel: Channel) -> Peak:
     problem = projection.estimate.problem
     first, origin = int(channel.is_count), problem.last_day - problem.day_zero
@@ -70,6 +87,7 @@ def peak(projection: Projection, channel: Channel) -> Peak:
 def wave_peak(curves: Floats, now: int) -> Floats:
     """For curves [day, run], the day on which the wave that is under way or to come is highest."""
     day = np.arange(len(curves))[:, None]
+    curves = np.where(curves > _ROUNDING * curves.max(axis=0), curves, 0.0)
     ahead = now + curves[now:].argmax(axis=0)
     so_far = np.where(day <= ahead, curves, -np.inf)
     highest_since = np.maximum.accumulate(so_far[::-1])[::-1]

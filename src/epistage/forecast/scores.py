@@ -34,7 +34,10 @@ def score(observed: Floats, predicted: Floats, low: Floats, high: Floats) -> Sco
 
 
 def score_days(track: Track, days: Flags) -> Scores | None:
-    kept = days & ~np.isnan(track.periods.values)
+    # A negative count is a correction to earlier ones, which no curve should match.
+    kept = days & (
+        track.periods.values >= (0 if track.channel.likelihood.needs_counts else -np.inf)
+    )
     if not kept.any():
         return None
     low, high = track.bands[0, kept], track.bands[-1, kept]

@@ -118,9 +118,9 @@ def _quantity(
     prior = parse_prior(entry.prior, where) if entry.prior is not None else None
     bounded = prior.within(bounds, where) if prior else None
     if isinstance(entry.value, str) and (formula := parse(entry.value, known, where)).names:
-        if prior:
-            hint = "Put the prior on one of the names in the expression."
-            raise InputError("an expression cannot also have a prior", where, hint)
+        if prior or entry.bounds:
+            hint = "Put them on one of the names in the expression."
+            raise InputError("an expression cannot also have a prior or bounds", where, hint)
         return Quantity(formula=formula, bounds=bounds, about=entry.about)
     if entry.value is not None:
         value = constant(entry.value, where)

@@ -10,29 +10,37 @@ from epistage.model.definition import POPULATION, Definition
 from epistage.model.dual import Dual, slope_of
 from epistage.model.expression import Number
 
+# Slopes are taken with next to nobody infected. With nobody, max(0, I) would have two.
+_FEW = (1e-100, 1e-140)
+
+NO_INFECTION_HINT = (
+    'List every compartment that holds infected people, like infected = ["E", "I"]. '
+    "A flow into them must depend on one of them."
+)
+UNDEFINED_HINT = (
+    "Each infected compartment needs a way out, no rate may be negative, and the first "
+    "infections must be in proportion to the infected."
+)
+
 
 def checked_basic(model: Definition, values: Mapping[str, Number]) -> float:
     """R0 for one set of values, or an error that says why there is none."""
     if not model.infections:
-        hint = (
-            'List every compartment that holds infected people, like infected = ["E", "I"]. '
-            "A flow into them must depend on one of them."
+        raise InputError(
+            "no flow makes new infections, so there is no R0", model.origin, NO_INFECTION_HINT
         )
-        raise InputError("no flow makes new infections, so there is no R0", model.origin, hint)
     if any(np.ndim(value) for value in values.values()):
         raise InputError("R0 takes one set of values", "values", "Give numbers, not arrays.")
     inputs = model.inputs_with(values)
     # Most models' R0 is the same in any population, and then none need be given.
     sizes = np.array([1e9, 1e10] if inputs[POPULATION] is None else [inputs[POPULATION]])
     inputs[POPULATION] = sizes
-    with np.errstate(all="ignore"):
-        if min(np.min(people) for people in disease_free(model, inputs)) < 0:
-            hint = "Lower them, or raise the population."
-            raise InputError("the initial values add up to more than N", model.origin, hint)
+    if min(np.min(people) for people in disease_free(model, inputs)) < 0:
+        hint = "Lower them, or raise the population."
+        raise InputError("the initial values add up to more than N", model.origin, hint)
     found = basic(model, inputs)
     if np.isnan(found).any():
-        hint = "Give each infected compartment a way out, and check that all rates are 0 or more."
-        raise InputError("R0 is not defined with these values", model.origin, hint)
+        raise InputError("R0 is not defined with these values", model.origin, UNDEFINED_HINT)
     if not np.allclose(found, found[0], rtol=1e-12, atol=0):
         hint = "Give it with --population, or population= in Python."
         raise InputError("R0 depends on the population", model.origin, hint)
@@ -57,25 +65,42 @@ def emptied(model: Definition) -> set[str]:
 
 def disease_free(model: Definition, inputs: Mapping[str, Number]) -> list[Number]:
     empty = dict.fromkeys(emptied(model), 0.0)
-    return model.taking(empty).initial_state({**inputs, **empty})
+    with np.errstate(all="ignore"):
+        return model.taking(empty).initial_state({**inputs, **empty})
 
 
 def basic(model: Definition, inputs: Mapping[str, Number], t: float = 0.0) -> Floats:
     """R0 with the rates of day `t`. Inputs are floats or arrays [run]; so is the result."""
-    with np.errstate(all="ignore"):
-        return effective(model, inputs, t, disease_free(model, inputs))
+    state = disease_free(model, inputs)
+    near, nearer = (_spectral_radius(*_matrices(model, inputs, t, state, few)) for few in _FEW)
+    # A rate like I ** 0.9 has no limit per case as the cases vanish.
+    return np.where(np.isclose(near, nearer), nearer, np.nan)
 
 
 def effective(
     model: Definition, inputs: Mapping[str, Number], t: float, state: Sequence[Number]
 ) -> Floats:
     """The number that one more case infects in `state`. NaN where that is not defined."""
+    return _spectral_radius(*_matrices(model, inputs, t, state, _FEW[0]))
+
+
+def stays(model: Definition, inputs: Mapping[str, Number]) -> dict[str, Floats]:
+    """The average days spent in each infected compartment, as the outbreak begins."""
+    _, transitions = _matrices(model, inputs, 0.0, disease_free(model, inputs), _FEW[0])
+    with np.errstate(all="ignore"):
+        return {name: 1 / transitions[..., i, i] for i, name in enumerate(model.infected)}
+
+
+def _matrices(
+    model: Definition, inputs: Mapping[str, Number], t: float, state: Sequence[Number], few: float
+) -> tuple[Floats, Floats]:
+    """The rates of new infections and of all other moves [..., to, from], per infected person."""
     runs = np.broadcast_shapes(*map(np.shape, (*inputs.values(), *state)))
     size = len(model.infected)
     row = {name: index for index, name in enumerate(model.infected)}
     seeds = np.eye(size).reshape(size, size, *[1] * len(runs))
     people = [
-        Dual(np.asarray(number, float), seeds[row[name]]) if name in row else number
+        Dual(np.maximum(number, few), seeds[row[name]]) if name in row else number
         for name, number in zip(model.compartments, state, strict=True)
     ]
     infections, transitions = np.zeros((2, size, size, *runs))
@@ -90,7 +115,8 @@ def effective(
                 transitions[row[flow.source]] += slope
             if flow.target in row:
                 transitions[row[flow.target]] -= slope
-    return _spectral_radius(*(np.moveaxis(m, (0, 1), (-2, -1)) for m in (infections, transitions)))
+    axes = (0, 1), (-2, -1)
+    return np.moveaxis(infections, *axes), np.moveaxis(transitions, *axes)
 
 
 def _spectral_radius(infections: Floats, transitions: Floats) -> Floats:
@@ -102,7 +128,8 @@ def _spectral_radius(infections: Floats, transitions: Floats) -> Floats:
     generation = np.linalg.solve(
         np.where(defined, transitions, identity), np.where(defined, infections, 0.0)
     )
-    roots = np.linalg.eigvals(generation)
+    defined &= np.isfinite(generation).all((-2, -1), keepdims=True)
+    roots = np.linalg.eigvals(np.where(defined, generation, 0.0))
     radius = np.abs(roots).max(axis=-1)
     # With no rate below 0, the largest root is itself positive (Perron and Frobenius).
     is_positive = roots.real.max(axis=-1) >= radius * (1 - 1e-6)

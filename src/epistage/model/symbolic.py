@@ -3,21 +3,26 @@
 import functools
 import math
 import operator
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
 import sympy
 from sympy.printing.str import StrPrinter
 
-from epistage.model.definition import TIME, Definition
-from epistage.model.reproduction import emptied
+from epistage.errors import InputError
+from epistage.model.definition import POPULATION, TIME, Definition
+from epistage.model.expression import Number, parse
+from epistage.model.reproduction import disease_free, emptied
 
 # Algebra can take exponential time, and a formula beyond these sizes tells a reader nothing.
 _MOST_INFECTED = 30
 _MOST_BRANCHES = 6
 _MOST_OPERATIONS = 400
-_MOST_TERMS_TO_FACTOR = 200
+_MOST_TERMS_TO_FACTOR = 60
+_MOST_NAMES_TO_FACTOR = 10
+_MOST_COMPARED = 4
+_ARITHMETIC = (np.add, np.subtract, np.multiply, np.divide, np.negative)
 
 _OPERATIONS: dict[np.ufunc, Callable[..., Any]] = {
     np.add: operator.add,
@@ -43,17 +48,34 @@ class _TooLargeError(Exception):
     pass
 
 
-def r0_formula(model: Definition, given: Collection[str] = ()) -> str | None:
-    """R0 on day 0. Initial values of 0 are left out, unless they are among those `given`."""
+def r0_formula(model: Definition, given: Mapping[str, Number], value: float) -> str | None:
+    """R0 on day 0, if the formula comes to `value` with the numbers `given`.
+
+    The algebra takes every name as positive, so it can choose the wrong side of a min or a max.
+    """
+    formula = _formula(model, given)
+    if formula is None:
+        return None
+    inputs = model.inputs_with(given)
+    inputs[POPULATION] = inputs[POPULATION] or 1e9
+    with np.errstate(all="ignore"):
+        scope = model.scope(inputs, 0.0, disease_free(model, inputs))
+        try:
+            found = parse(formula, scope, "").evaluate(scope)
+        except InputError:  # it is too long, or has a function that models do not
+            return None
+    return formula if math.isclose(found, value, rel_tol=1e-8, abs_tol=1e-12) else None
+
+
+def _formula(model: Definition, given: Collection[str]) -> str | None:
+    """Initial values of 0 are left out, unless they are among those `given`."""
     if len(model.infected) > _MOST_INFECTED:
         return None
     try:
         radius = _radius(*_matrices(model, given))
     except (_TooLargeError, ValueError, TypeError):  # SymPy refuses singular and complex cases
         return None
-    if radius is None or radius.has(sympy.nan, sympy.zoo, sympy.I, sympy.Heaviside, sympy.sign):
-        return None
-    return str(_Printer().doprint(radius))
+    return None if radius is None else str(_Printer().doprint(radius))
 
 
 def _matrices(model: Definition, given: Collection[str]) -> tuple[Any, Any]:
@@ -130,7 +152,8 @@ def _has_rank_one(matrix: Any) -> bool:
 
 def _tidy(expression: Any) -> Any:
     _check_size(expression)
-    if _terms(expression) > _MOST_TERMS_TO_FACTOR or expression.has(sympy.Float):
+    is_large = len(expression.free_symbols) > _MOST_NAMES_TO_FACTOR
+    if is_large or _terms(expression) > _MOST_TERMS_TO_FACTOR or expression.has(sympy.Float):
         return sympy.factor_terms(expression)
     return sympy.factor(expression)
 
@@ -144,15 +167,19 @@ def _terms(expression: Any) -> int:
 
 
 def _apply(operation: np.ufunc, *arguments: Any) -> Any:
-    if all(isinstance(argument, float) for argument in arguments) and operation is not np.divide:
-        with np.errstate(all="ignore"):
-            return float(operation(*arguments))
-    return _check_size(_OPERATIONS[operation](*map(_exact, arguments)))
+    exact = [_exact(argument) for argument in arguments]
+    if operation not in _ARITHMETIC and all(argument.is_number for argument in exact):
+        with np.errstate(all="ignore"):  # SymPy would work out a tower of powers in full
+            return float(operation(*map(float, exact)))
+    compared = {part for a in exact for call in a.atoms(sympy.Min, sympy.Max) for part in call.args}
+    if len(compared) > _MOST_COMPARED:
+        raise _TooLargeError
+    return _check_size(_OPERATIONS[operation](*exact))
 
 
 def _check_size(expression: Any) -> Any:
-    for count, _ in enumerate(sympy.preorder_traversal(expression)):
-        if count > _MOST_OPERATIONS:
+    for count, part in enumerate(sympy.preorder_traversal(expression)):
+        if count > _MOST_OPERATIONS or (part.is_Rational and max(abs(part.p), part.q) > 1e100):
             raise _TooLargeError
     return expression
 

@@ -14,7 +14,7 @@ from epistage.fitting.estimate import Estimate
 from epistage.forecast.projection import Projection
 from epistage.forecast.quantiles import Quantiles
 from epistage.forecast.tracks import Track, last_observed, track
-from epistage.report.phrases import as_fitted, capitalised, counted, noun
+from epistage.report.phrases import as_fitted, capitalised, counted, noun, people, printable
 
 Spec = dict[str, Any]
 
@@ -131,6 +131,12 @@ def _chart(
         years = {row["x"][:4] for layer in layers for row in layer["data"]["values"] if "x" in row}
         x["axis"] = {"format": "%b %Y" if len(years) > 2 else "%-d %b" + " %y" * (len(years) > 1)}
     layers = [layer for layer in layers if layer["data"]["values"]]
+    highest = max(row.get("high", 0) for layer in layers for row in layer["data"]["values"])
+    note = (
+        [f"The bands run off the top, up to {people(highest)}."]
+        if top and highest > 1.1 * top
+        else []
+    )
     for layer in layers:
         encoding = layer["encoding"]
         if "x" in layer["data"]["values"][0]:
@@ -142,7 +148,7 @@ def _chart(
             encoding["color"]["legend"] = {"title": None} if len(colours) > 1 else None
     return {
         "$schema": "https://vega.github.io/schema/vega-lite/v6.json",
-        "title": title,
+        "title": {"text": printable(title), **({"subtitle": note} if note else {})},
         "width": 680,
         "height": height,
         "layer": layers,

@@ -4,12 +4,16 @@ import math
 from collections import defaultdict
 from html import escape
 
+import numpy as np
+
 from epistage.model.definition import Definition
 from epistage.report.charts import BLUE, GREY, INK, ORANGE
+from epistage.report.phrases import printable
 
 Point = tuple[float, float]
 
 _HEIGHT, _ROW, _STUB, _MARGIN = 40, 96, 34, 14
+_SMALLEST_SCALE = 0.65  # on a narrower screen it scrolls, so that labels stay legible
 _LETTER = 7.0  # the width of a label's letter, roughly
 
 
@@ -25,7 +29,7 @@ def diagram(model: Definition) -> str:
 
     parts, extent = [], []
     for (source, target), label in arrows.items():
-        start, bend, end = _route(source, target, places, cells, width)
+        start, bend, end = _route(source, target, places, width, (target, source) in arrows)
         middle = tuple((a + 2 * b + c) / 4 for a, b, c in zip(start, bend, end, strict=True))
         parts.append(_arrow(start, bend, end, middle, label))
         extent += [start, end, (middle[0] + _LETTER * len(label) + 6, middle[1] + 8)]
@@ -40,6 +44,7 @@ def diagram(model: Definition) -> str:
     size = f'width="{right - left:.0f}" height="{bottom - top:.0f}"'
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" role="img" {size} font-size="12" '
+        f'style="min-width: {_SMALLEST_SCALE * (right - left):.0f}px" '
         f'viewBox="{left:.0f} {top:.0f} {right - left:.0f} {bottom - top:.0f}" '
         f'font-family="Helvetica, Arial, sans-serif"><title>Flows of {_text(model.name)}</title>'
         '<defs><marker id="head" viewBox="0 0 10 10" refX="10" refY="5" markerWidth="7" '
@@ -68,11 +73,7 @@ def _cells(model: Definition) -> dict[str, tuple[int, int]]:
 
 
 def _route(
-    source: str | None,
-    target: str | None,
-    places: dict[str, Point],
-    cells: dict[str, tuple[int, int]],
-    width: float,
+    source: str | None, target: str | None, places: dict[str, Point], width: float, two_way: bool
 ) -> tuple[Point, Point, Point]:
     """The start, control point and end of a curve."""
     if source is None or target is None:
@@ -81,15 +82,20 @@ def _route(
         x += width / 4 if source else -width / 4
         return (x, top), (x, top + _STUB / 2), (x, top + _STUB)
     a, b = places[source], places[target]
-    columns, rows = (cells[target][axis] - cells[source][axis] for axis in (0, 1))
-    is_direct = columns == 1 or (columns, rows) == (0, 1)
-    length = math.dist(a, b)
-    sag = 0.0 if is_direct else 60 + length / 8  # the others go round what lies between
-    bend = (
-        (a[0] + b[0]) / 2 - sag * (b[1] - a[1]) / length,
-        (a[1] + b[1]) / 2 + sag * (b[0] - a[0]) / length,
-    )
+    others = [place for name, place in places.items() if name not in (source, target)]
+    across = (a[1] - b[1]) / math.dist(a, b), (b[0] - a[0]) / math.dist(a, b)
+    # The straightest way that passes through no other box; flows both ways keep to their own sides.
+    sags = [40, 80, 120, 160, 220] if two_way else [0, 50, -50, 90, -90, 130, -130, 200, -200]
+    bends = [((a[0] + b[0]) / 2 + s * across[0], (a[1] + b[1]) / 2 + s * across[1]) for s in sags]
+    bend = min(bends, key=lambda bend: _crossings((a, bend, b), others, width))
     return _edge(a, bend, width), bend, _edge(b, bend, width)
+
+
+def _crossings(curve: tuple[Point, Point, Point], boxes: list[Point], width: float) -> int:
+    along = np.linspace(0, 1, 40)[:, None]
+    points = np.hstack([(1 - along) ** 2, 2 * along * (1 - along), along**2]) @ curve
+    gaps = np.abs(points[:, None] - np.reshape(boxes, (-1, 2)))
+    return int((gaps < (width / 2 + 8, _HEIGHT / 2 + 8)).all(axis=-1).any(axis=0).sum())
 
 
 def _edge(centre: Point, towards: Point, width: float) -> Point:
@@ -126,4 +132,4 @@ def _shortened(label: str) -> str:
 
 
 def _text(text: str) -> str:
-    return escape("".join(c if c.isprintable() else " " for c in text))
+    return escape(printable(text))

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from epistage.fitting.observations import unusable
 from epistage.fitting.parameters import Parameter
 from epistage.forecast.assessment import FITTED, HELD_OUT, HELD_OUT_NEAR, Assessment
 from epistage.model.definition import POPULATION
-from epistage.model.doubts import missing_division
+from epistage.model.doubts import model_doubts
+from epistage.model.reproduction import NO_INFECTION_HINT, UNDEFINED_HINT
 from epistage.report.findings import is_undetermined, undescribed
 from epistage.report.phrases import as_fitted, joined, noun, number, people, ratio, span
 
@@ -19,7 +21,7 @@ _OUTLIER = 4.0  # standard deviations
 _FAR_SCORE = 3.0
 _AT_BOUND = 0.02  # of the interval's width
 _SHORT_STAGE_DAYS = 10
-_DEPLETED = 0.8
+_DEPLETED = 0.2
 
 
 def doubts(assessment: Assessment) -> list[str]:
@@ -30,18 +32,29 @@ def doubts(assessment: Assessment) -> list[str]:
 def _model(assessment: Assessment) -> Iterator[str]:
     problem = assessment.estimate.problem
     model = problem.solver.model
-    fixed = {p.name: p.value.estimate for p in assessment.parameters if p.identifiable is None}
-    yield from missing_division(model, fixed)
+    # Where the model has a value for what was fitted, that value shows a slip better.
+    given = {
+        p.name: p.value.estimate
+        for p in assessment.parameters
+        if p.stages and (p.identifiable is None or model.quantities[p.name].value is None)
+    }
+    yield from model_doubts(model, given)
     if not model.infections:
-        yield f"{model.origin} has no flow into its infected compartments, so there is no R."
-    if (
-        len(problem.stage_days) > 1
-        and problem.last_day - problem.stage_days[-1] < _SHORT_STAGE_DAYS
-    ):
+        yield f"{model.origin} makes no new infections, so there is no R. {NO_INFECTION_HINT}"
+    elif not all(stage.r0 for stage in assessment.stages):
+        yield f"R is not defined for {model.origin} with these values. {UNDEFINED_HINT}"
+    days = problem.last_day - problem.stage_days[-1]
+    if len(problem.stage_days) > 1 and days < _SHORT_STAGE_DAYS:
         yield (
-            f"The last stage has only {problem.last_day - problem.stage_days[-1]} days of data. A "
-            "change in transmission takes time to show, so its R and the projection are uncertain."
+            f"The last stage has only {days} day{'s' * (days > 1)} of data. A change in "
+            "transmission takes time to show, so its R and the projection are uncertain."
         )
+    if not assessment.estimate.setup.settings.series:
+        for series in unusable(model, assessment.estimate.setup.region):
+            yield (
+                f'"{series.name}" was read as {series.kind}, which the report of that name is not, '
+                f'so it was not fitted. If that is wrong, use --column "HEADER={series.name}:KIND".'
+            )
 
 
 def _fit(assessment: Assessment) -> Iterator[str]:
@@ -54,13 +67,14 @@ def _fit(assessment: Assessment) -> Iterator[str]:
                 f"The model does not describe {what} (R² {r2:.2f}), so do not rely on R, the peak "
                 "or the projection. Add stages where the trend changes, or fit a shorter period."
             )
-        elif misfit.correlation:
+            continue
+        if misfit.correlation:
             yield (
                 f"The curve runs above or below {what} for days on end, so the model misses part "
                 "of their pattern. The ranges were widened for this, and may still be too narrow. "
                 "Another stage may help."
             )
-        elif abs(recent.sum()) > _DRIFT * np.sqrt(len(recent) * misfit.excess):
+        if abs(recent.sum()) > _DRIFT * np.sqrt(len(recent) * misfit.excess):
             side, error = ("above", "low") if recent.sum() > 0 else ("below", "high")
             yield (
                 f"The latest values of {what} run {side} the curve, so the projection is probably "
@@ -98,9 +112,15 @@ def _peaks(assessment: Assessment) -> Iterator[str]:
 def _population(assessment: Assessment) -> Iterator[str]:
     population = next(p for p in assessment.parameters if p.name == POPULATION)
     now, r0 = assessment.effective_r, assessment.stages[-1].r0
+    is_ahead = assessment.peaks[0].chance_passed < 0.5
     if population.identifiable is None:
-        return
-    if now and r0 and now.estimate < _DEPLETED * r0.estimate:
+        if is_ahead and now and now.high > 1:
+            yield (
+                f"The peak to come is where the outbreak runs out of people, among all "
+                f"{people(population.value.estimate)}. If some are immune, if people take care, or "
+                "if more cases go unreported than the model allows, it will be lower and sooner."
+            )
+    elif now and r0 and assessment.depleted > _DEPLETED:
         yield (
             f"The population was fitted ({span(population.value, people)}), and the model explains "
             f"the slowing of the outbreak by running out of people to infect: R falls from "
@@ -108,9 +128,7 @@ def _population(assessment: Assessment) -> Iterator[str]:
             "instead, it can return when they end. To test that, give the population and add a "
             "stage where they began."
         )
-    elif (
-        not any(map(is_undetermined, assessment.peaks)) and assessment.peaks[0].chance_passed < 0.5
-    ):
+    elif is_ahead and not any(map(is_undetermined, assessment.peaks)):
         yield "The peak to come depends on the population, which was fitted. Give it, if known."
 
 

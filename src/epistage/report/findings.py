@@ -7,11 +7,13 @@ from epistage.fitting.parameters import Range
 from epistage.forecast.assessment import FITTED, HELD_OUT, HELD_OUT_NEAR, Assessment
 from epistage.forecast.outlook import Peak
 from epistage.forecast.quantiles import Quantiles
+from epistage.model.definition import TIME
 from epistage.report.phrases import (
     capitalised,
     counted,
     joined,
     noun,
+    number,
     people,
     ratio,
     span,
@@ -21,6 +23,7 @@ from epistage.report.phrases import (
 _MOST_STAGES_IN_WORDS = 4
 _SURE = 0.95
 _POOR_R2 = 0.5
+_NOTABLE_SHARE = 0.05
 _WIDE_PEAK = 5.0  # the highest size over the lowest, beyond which a peak is not determined
 
 
@@ -62,11 +65,17 @@ def _reproduction(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
     if not stages:
         return
     shown = stages if len(stages) <= _MOST_STAGES_IN_WORDS else [stages[0], *stages[-2:]]
-    parts = [f"{with_range(r0, ratio)} from {start}" for start, r0 in shown]
+    model = assessment.estimate.problem.solver.model
+    moves = (f for f in model.flows if f.source in model.infected or f.target in model.infected)
+    varies = any(TIME in model.uses(flow.rate) for flow in moves)
+    parts = [f"{with_range(r0, ratio)} {'on' if varies else 'from'} {start}" for start, r0 in shown]
+    stays = [f"{number(days, 2)} days in {name}" for name, days in assessment.assumed_stays.items()]
     others = f", with {len(stages) - len(shown)} more stages between" * (len(shown) < len(stages))
     yield (
         "The reproduction number R, the people that one case infects where none are immune, was "
         f"{joined(parts)}{others}."
+        + " In this model it changes from day to day." * varies
+        + (f" This assumes that the infected spend {joined(stays, 3)}." if stays else "")
     )
     if now := assessment.effective_r:
         verdict = "the data cannot tell whether the outbreak was growing or shrinking"
@@ -75,7 +84,9 @@ def _reproduction(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
         day = calendar.label(assessment.estimate.problem.last_day)
         if with_range(now, ratio) != with_range(stages[-1][1], ratio):
             verdict = f"R was {with_range(now, ratio)} once immunity is counted: {verdict}"
-        yield f"On {day}, the last day fitted, {verdict}."
+        used = assessment.depleted
+        share = f" In the fit, {used:.0%} of the susceptible had by then been infected or removed."
+        yield f"On {day}, the last day fitted, {verdict}." + share * (used > _NOTABLE_SHARE)
 
 
 def _peak(peak: Peak, calendar: Calendar, stage_days: Sequence[int]) -> str:

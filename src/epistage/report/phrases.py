@@ -56,5 +56,10 @@ def joined(parts: Sequence[str], most: int = 8) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
+def printable(text: str) -> str:
+    """Control characters are not allowed in SVG, and they stop the program that draws it."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]

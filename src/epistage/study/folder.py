@@ -5,16 +5,18 @@ A hidden list in the folder records what epistage wrote there, with each file's 
 
 import contextlib
 import hashlib
+import itertools
 import json
 import os
 import re
 import shutil
 import tempfile
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from epistage import cache
-from epistage.errors import InputError, listing
+from epistage.errors import EpistageWarning, InputError, listing
 
 MANIFEST = ".epistage-files.json"
 _OWN_NAME = re.compile(r"((charts|inputs)/)?[\w-]+\.\w+")
@@ -47,6 +49,9 @@ def write(folder: Path, files: Mapping[str, bytes], whole: bool = True) -> None:
     others = {n: h for n, h in earlier.items() if n not in files and _hash_of(folder / n) == h}
     outdated = list(others) if whole else []
     folder.mkdir(parents=True, exist_ok=True)
+    for name in files:
+        if _hash_of(folder / name) not in (None, earlier.get(name), hashes[name]):
+            _keep_copy(folder / name)
     staging = Path(tempfile.mkdtemp(prefix=".epistage-", dir=folder))
     try:
         for number, content in enumerate(files.values()):
@@ -64,6 +69,14 @@ def write(folder: Path, files: Mapping[str, bytes], whole: bool = True) -> None:
     for parent in {(folder / name).parent for name in outdated} - {folder}:
         with contextlib.suppress(OSError):
             parent.rmdir()
+
+
+def _keep_copy(path: Path) -> None:
+    names = (path.with_stem(f"{path.stem}.edited-{number}") for number in itertools.count(1))
+    copy = next(name for name in names if not os.path.lexists(name))
+    shutil.copy2(path, copy)
+    message = f"{path} was changed after epistage wrote it. That version is kept as {copy.name}."
+    warnings.warn(message, EpistageWarning, stacklevel=1)
 
 
 def _swap(folder: Path, staging: Path, names: list[str], outdated: list[str]) -> None:
