@@ -17,6 +17,7 @@ check: .venv/installed-dev
 
 bench: .venv/installed
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/reading.py
 
 calibration: .venv/installed
 	$(BIN)/python benchmarks/calibration.py

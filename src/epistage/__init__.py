@@ -9,8 +9,8 @@ from epistage.errors import EpistageWarning, InputError
 if TYPE_CHECKING:
     from epistage.api.fit import Fit, Forecast, fit
     from epistage.api.model import Model, load_model
+    from epistage.data.dataset import Data
     from epistage.data.reader import read
-    from epistage.data.series import Data
 
 __all__ = [
     "Data",
@@ -27,7 +27,7 @@ __all__ = [
 
 # Each name is imported on first use, so that a command loads only the libraries that it needs.
 _HOMES = {
-    "Data": "data.series",
+    "Data": "data.dataset",
     "Fit": "api.fit",
     "Forecast": "api.fit",
     "Model": "api.model",

@@ -31,10 +31,10 @@ def underline(line: str, start: int, end: int) -> str:
     return f"    {shown}\n    {' ' * (start - left)}{carets}"
 
 
-def listing(names: Iterable[str], most: int = 12) -> str:
+def listing(names: Iterable[str], most: int = 12, separator: str = ", ") -> str:
     names = list(names)
     more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
+    return separator.join(names[:most]) + more
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -19,6 +19,10 @@ UNKNOWNS = 120
 DRAWS = 100_000
 STARTS = 1_000
 DATA_BYTES = 1_000_000_000
+UNPACKED_BYTES = 1_500_000_000
+DATA_ROWS = 20_000_000
+DATA_COLUMNS = 50_000
+DATA_CELLS = 250_000_000
 
 
 def check(amount: float, limit: int, what: str, where: str, hint: str) -> None:

@@ -212,3 +212,27 @@ def test_what_has_left_a_compartment_is_a_running_total(cases):
         quiet_fit(cases, m, **TWO_STAGES) for m in (sir(), sir(reports={"cases": "N - S"}))
     )
     np.testing.assert_allclose(one.stages.r0, other.stages.r0, rtol=1e-3)
+
+
+def test_noisy_daily_and_weekly_views_give_matching_fits(cases):
+    weekly = cases.rolling(7).sum()[6::7]
+    daily, coarse = (quiet_fit(table, sir(), **TWO_STAGES).stages for table in (cases[:49], weekly))
+    assert ((coarse.low < daily.r0) & (daily.r0 < coarse.high)).all()
+    np.testing.assert_allclose(coarse.r0, daily.r0, rtol=0.1)
+
+
+def test_weekend_batches_fit_as_longer_periods(outbreak):
+    totals = outbreak.cases.fillna(0).cumsum().mask(outbreak.index.day_of_week >= 5).ffill()
+    table = totals.diff().rename("new_cases")[8:-1].to_frame()
+    fit = quiet_fit(table, sir(), repairs=["batches"], **TWO_STAGES)
+    assert estimates(fit, "beta").estimate.tolist() == pytest.approx([0.3, 0.06], rel=0.01)
+    np.testing.assert_allclose(fit.trajectories.fitted, fit.trajectories.observed, rtol=0.02)
+
+
+def test_the_datas_own_population_is_used_unless_another_is_asked_for(cases):
+    table = cases[:20].assign(population=3e6)
+    assert estimates(quiet_fit(table, sir()), "N").estimate.item() == 3e6
+    assert estimates(quiet_fit(table, sir(), population=1e6), "N").estimate.item() == 1e6
+    assert (
+        estimates(quiet_fit(table, sir(), priors={"N": "lognormal(1e6, 1)"}), "N").low.item() < 1e6
+    )

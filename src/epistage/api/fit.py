@@ -10,9 +10,9 @@ import pandas as pd
 
 from epistage import documents
 from epistage.api.model import Model, load_model
+from epistage.data.dataset import Data
+from epistage.data.files.load import Source
 from epistage.data.reader import read
-from epistage.data.series import Data
-from epistage.data.table import Source
 from epistage.fitting import parameters
 from epistage.fitting.estimate import Estimate
 from epistage.fitting.schema import Settings

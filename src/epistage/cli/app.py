@@ -8,12 +8,12 @@ from typing import Annotated
 import typer
 
 from epistage._version import __version__
-from epistage.cli import console, models, studies
+from epistage.cli import console, data, models, studies
 from epistage.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (
-    *(studies.demo, studies.read, studies.fit, studies.run),
+    *(studies.demo, data.read, data.compare, studies.fit, studies.run),
     *(models.models, models.simulate, models.r0),
 ):
     app.command()(command)

@@ -51,7 +51,7 @@ def simulate(
     ] = None,
 ) -> None:
     """Run a model, and print each compartment on each day as CSV."""
-    from epistage.data.table import to_csv
+    from epistage.data.writing import to_csv
     from epistage.engine.simulation import check_size
 
     loaded = epistage.load_model(model)

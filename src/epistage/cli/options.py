@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from epistage.errors import InputError
 
@@ -14,18 +14,37 @@ def repeatable(flag: str, form: str, about: str, panel: str | None = None) -> An
 
 Pairs = list[str] | None
 ModelName = Annotated[str, Argument(metavar="MODEL", help="A built-in model, or a model file.")]
-File = Annotated[str, Argument(metavar="FILE", help="A CSV file, or - for standard input.")]
+File = Annotated[
+    str, Argument(metavar="FILE", help="A table of counts, a publisher like jhu, or - for input.")
+]
 Out = Annotated[Path, Option(metavar="DIR", help="The results folder.")]
 Population = Annotated[float | None, Option(metavar="N", help="The number of people.")]
 Set = Annotated[Pairs, repeatable("--set", "NAME=VALUE", "Fix a parameter or an initial value.")]
 Region = Annotated[str | None, Option(metavar="NAME", help="One of the file's regions.")]
+_READING = "Reading the file"
+
+
+def option(form: str, about: str, panel: str, *flags: str) -> Any:
+    return Option(*flags, metavar=form, help=about, rich_help_panel=panel, show_default=False)
+
+
 Columns = Annotated[
     Pairs,
     repeatable(
         "--column",
         "HEADER=MEANING",
         "Say what a column is: date, region, ignore, or a series like cases:new or active.",
+        _READING,
     ),
+]
+Year = Annotated[int | None, option("Y", "The earliest date's year, if it has none.", _READING)]
+DateOrder = Annotated[str | None, option("dmy|mdy", "The order in dates like 1/2/20.", _READING)]
+Weeks = Annotated[str | None, option("iso|mmwr", "How weeks are numbered.", _READING)]
+Decimal = Annotated[str | None, option("point|comma", "The decimal mark.", _READING)]
+Encoding = Annotated[str | None, option("NAME", "The text's encoding, like gbk.", _READING)]
+Sheet = Annotated[str | None, option("NAME", "One of a workbook's sheets.", _READING)]
+Duplicates = Annotated[
+    str | None, option("sum|last", "What to do with several rows for one date.", _READING)
 ]
 Seed = Annotated[int | None, Option(metavar="N", help="The same seed gives the same numbers.")]
 Charts = Annotated[
@@ -43,6 +62,13 @@ def pairs(given: Pairs, flag: str, form: str = "NAME=VALUE") -> dict[str, str]:
             raise InputError(f'"{name}" is given twice', flag, "Keep one.")
         found[name] = value
     return found
+
+
+def reading(context: Context) -> dict[str, Any]:
+    """The options on how to read a file, which every command that takes one has."""
+    names = ("year", "date_order", "weeks", "decimal", "encoding", "sheet", "duplicates")
+    columns = pairs(context.params["columns"], "--column", "HEADER=MEANING")
+    return given(columns=columns, **{name: context.params[name] for name in names})
 
 
 def items(text: str | None) -> list[str]:

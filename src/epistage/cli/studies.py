@@ -1,38 +1,19 @@
-"""The commands that work on data."""
+"""The commands that write a results folder."""
 
 import sys
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
-import epistage
 from epistage.cli import console, options
-from epistage.cli.options import Pairs, given, items, pairs, repeatable
-from epistage.errors import EpistageWarning, InputError
+from epistage.cli.options import Pairs, given, items, option, pairs, repeatable
+from epistage.errors import InputError
 
 if TYPE_CHECKING:
     from epistage.study.schema import Study
 
 _DATA, _MODEL, _METHOD = "Data", "Model", "Method"
-
-
-def _option(form: str, about: str, panel: str, *flags: str) -> Any:
-    return Option(*flags, metavar=form, help=about, rich_help_panel=panel, show_default=False)
-
-
-def read(
-    file: options.File, region: options.Region = None, columns: options.Columns = None
-) -> None:
-    """Print a file's series as they were understood, as CSV."""
-    from epistage.data.table import to_csv
-
-    with console.watching():
-        data = epistage.read(file, columns=pairs(columns, "--column", "HEADER=MEANING"))
-        for doubt in data.warnings:
-            warnings.warn(doubt, EpistageWarning, stacklevel=1)
-    sys.stdout.write(to_csv((data.select(region) if region else data).to_frame()))
 
 
 def demo(
@@ -62,29 +43,32 @@ def run(
 
 
 def fit(
+    context: Context,
     file: options.File,
     out: options.Out,
     model: Annotated[str, Option(metavar="NAME|FILE", help="The model to fit.")] = "seir",
     population: options.Population = None,
     region: options.Region = None,
-    start: Annotated[str | None, _option("DATE", "The model's day 0.", _DATA, "--from")] = None,
+    start: Annotated[str | None, option("DATE", "The model's day 0.", _DATA, "--from")] = None,
     end: Annotated[
-        str | None, _option("DATE", "The last day to fit; later days are held out.", _DATA, "--to")
+        str | None, option("DATE", "The last day to fit; later days are held out.", _DATA, "--to")
     ] = None,
-    until: Annotated[str | None, _option("DATE", "The last day to hold out.", _DATA)] = None,
-    series: Annotated[str | None, _option("NAME,..", "The series to fit.", _DATA)] = None,
-    columns: options.Columns = None,
+    until: Annotated[str | None, option("DATE", "The last day to hold out.", _DATA)] = None,
+    series: Annotated[str | None, option("NAME,..", "The series to fit.", _DATA)] = None,
     backlogs: Annotated[
         Pairs,
         repeatable(
             "--backlog", "DATE=COUNT[,even]", "Spread cases reported late over earlier days.", _DATA
         ),
     ] = None,
+    repair: Annotated[
+        str | None, option("all|NAME,..", "Find and repair backlogs, revisions or batches.", _DATA)
+    ] = None,
     stages: Annotated[
-        str | None, _option("none|DATE,..", "The dates on which later stages begin.", _MODEL)
+        str | None, option("none|DATE,..", "The dates on which later stages begin.", _MODEL)
     ] = None,
     vary: Annotated[
-        str | None, _option("NAME,..", "The parameters that change between stages.", _MODEL)
+        str | None, option("NAME,..", "The parameters that change between stages.", _MODEL)
     ] = None,
     values: Annotated[
         Pairs,
@@ -96,27 +80,36 @@ def fit(
     bounds: Annotated[
         Pairs, repeatable("--bounds", "NAME=LOW,HIGH", "Keep a fitted value in range.", _MODEL)
     ] = None,
-    engine: Annotated[str | None, _option("ode|daily", "How time passes.", _MODEL)] = None,
+    engine: Annotated[str | None, option("ode|daily", "How time passes.", _MODEL)] = None,
     likelihood: Annotated[
-        str | None, _option("NAME", "auto, negbin, poisson, least-squares or correlated.", _METHOD)
+        str | None, option("NAME", "auto, negbin, poisson, least-squares or correlated.", _METHOD)
     ] = None,
     totals: Annotated[
-        str | None, _option("increments|levels", "How running totals are fitted.", _METHOD)
+        str | None, option("increments|levels", "How running totals are fitted.", _METHOD)
     ] = None,
     weekday: Annotated[
-        bool | None, _option("", "A weekday pattern; by default the data decide.", _METHOD)
+        bool | None, option("", "A weekday pattern; by default the data decide.", _METHOD)
     ] = None,
     method: Annotated[
-        str | None, _option("auto|gaussian", "How intervals are found.", _METHOD)
+        str | None, option("auto|gaussian", "How intervals are found.", _METHOD)
     ] = None,
-    starts: Annotated[int | None, _option("N", "Starting points for the search.", _METHOD)] = None,
-    draws: Annotated[int | None, _option("N", "Draws behind the intervals.", _METHOD)] = None,
+    starts: Annotated[int | None, option("N", "Starting points for the search.", _METHOD)] = None,
+    draws: Annotated[int | None, option("N", "Draws behind the intervals.", _METHOD)] = None,
+    columns: options.Columns = None,
+    year: options.Year = None,
+    date_order: options.DateOrder = None,
+    weeks: options.Weeks = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
+    duplicates: options.Duplicates = None,
     horizon: Annotated[str, Option(metavar="28d|4w", help="How far to forecast.")] = "28d",
     charts: options.Charts = None,
     seed: options.Seed = None,
 ) -> None:
     """Fit a model to a file of case counts, forecast from it, and write a results folder."""
     from epistage import documents
+    from epistage.data.sources import is_name
     from epistage.study.schema import Study
 
     settings = given(
@@ -126,6 +119,7 @@ def fit(
         until=until,
         series=items(series),
         backlogs=[_backlog(*pair) for pair in pairs(backlogs, "--backlog", "DATE=COUNT").items()],
+        repairs=items(repair),
         population=population,
         stages=stages if stages in ("auto", "none") else items(stages),
         vary=items(vary),
@@ -143,7 +137,7 @@ def fit(
     )
     content = {
         "model": model,
-        "data": {"file": file, "columns": pairs(columns, "--column", "HEADER=MEANING")},
+        "data": {"source" if is_name(file) else "file": file, **options.reading(context)},
         "fit": settings,
         "forecast": {"horizon": horizon},
         "report": {"charts": items(charts)},

@@ -29,14 +29,14 @@ When = Annotated[datetime.date | str | int, BeforeValidator(_when)]
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 SATURDAY = WEEKDAYS.index("Saturday")
-_EPOCH = datetime.date(1970, 1, 1)
+EPOCH = datetime.date(1970, 1, 1)
 _ISO = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ]\d\d?:\d\d.*)?")
 _DAY_NUMBER = re.compile(r"-?\d{1,4}")
 
 
 def weekday(day: Any) -> Any:
     """0 for a Monday."""
-    return (day + _EPOCH.weekday()) % 7
+    return (day + EPOCH.weekday()) % 7
 
 
 @dataclass(frozen=True)
@@ -58,13 +58,13 @@ class Calendar:
             raise InputError(f'"{text[:40]}" is not a day number', where, hint)
         try:
             if match := _ISO.fullmatch(text):
-                return (datetime.date(*map(int, match.groups())) - _EPOCH).days
+                return (datetime.date(*map(int, match.groups())) - EPOCH).days
         except ValueError:
             pass
         raise InputError(f'"{text[:40]}" is not a date', where, "Write it like 2020-01-23.")
 
     def when(self, day: float) -> datetime.date | int:
-        return _EPOCH + datetime.timedelta(int(day)) if self.dated else int(day)
+        return EPOCH + datetime.timedelta(int(day)) if self.dated else int(day)
 
     def stamp(self, day: float) -> str | int:
         """For files that programs read."""

@@ -1,17 +1,22 @@
-"""Explicit changes to a region's series. Each one says what it did, and keeps what it replaced."""
+"""Explicit changes to a region's series. Each keeps the final total, and what it replaced."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from epistage.arrays import Floats, Ints
+from epistage.data import anomalies
 from epistage.data.calendar import When
-from epistage.data.series import Periods, Region, Series
+from epistage.data.checks import COUNTED
+from epistage.data.series import Region, Series
 from epistage.documents import Section
-from epistage.errors import InputError, suggest
+from epistage.errors import InputError, listing, suggest
+
+Spread = Literal["proportional", "even"]
+Automatic = Literal["batches", "revisions", "backlogs"]
 
 _EFFECT_ON_ACTIVE = {"cases": 1, "recovered": -1, "deaths": -1}
 
@@ -22,7 +27,7 @@ class Backlog(Section):
     date: When
     count: float
     series: str = "cases"
-    spread: Literal["proportional", "even"] = "proportional"
+    spread: Spread = "proportional"
     since: When | None = None
 
 
@@ -33,12 +38,16 @@ class Repair:
     after: Series | None = None
 
 
-def derive_active(region: Region) -> tuple[Region, Repair | None]:
+Repaired = tuple[Region, Repair | None]
+
+
+def derive_active(region: Region) -> Repaired:
     """Active cases from the three totals, on the days that have none of their own."""
     parts = [region.find(name, ["total"]) for name in _EFFECT_ON_ACTIVE]
     if not all(parts):
         return region, None
-    totals = [found for (found,) in parts]
+    # A total that drops to 0 for good is no longer kept, and would bring all the recovered back.
+    totals = [s.between(last=s.days[s.values > 0][-1]) if s.values.any() else s for (s,) in parts]
     own = region.find("active", ["current"])
     derived = functools.reduce(np.intersect1d, [total.days for total in totals])
     derived = np.setdiff1d(derived, own[0].days) if own else derived
@@ -64,36 +73,108 @@ def spread_backlog(region: Region, backlog: Backlog) -> tuple[Region, Repair]:
     where = f"the backlog of {backlog.date}"
     day = region.calendar.day(backlog.date, where)
     source = _holding(region, backlog, day, where)
-    first = int(source.days[0])
-    since = (
-        first if backlog.since is None else max(first, region.calendar.day(backlog.since, where))
-    )
+    since = int(source.days[0])
+    if backlog.since is not None:
+        since = max(since, region.calendar.day(backlog.since, where))
     if since >= day:
         hint = "Give a backlog a date with data before it."
         raise InputError("there are no earlier days to spread it over", where, hint)
-    share = _shares(source, backlog, since, day, where)
-
-    def moved_by(days: Ints) -> Floats:
-        return np.where((since <= days) & (days < day), backlog.count * share(days), 0.0)
-
-    def repaired(series: Series) -> Series:
-        if series.name == backlog.series and series.kind == "new":
-            periods = Periods.of(series, series.between(last=day).cadence)
-            change = moved_by(periods.ends) - moved_by(periods.starts)
-            return replace(series, values=series.values + change)
-        sign = 1 if series.name == backlog.series else 0
-        if series.name == "active":
-            sign = _EFFECT_ON_ACTIVE.get(backlog.series, sign)
-        return replace(series, values=series.values + sign * moved_by(series.days))
-
+    result = _moved(region, source, day, backlog.count, since, backlog.spread)
+    if result is None:
+        hint = "Spread it evenly instead."
+        raise InputError("there are no other counts to spread it in proportion to", where, hint)
     manner = "evenly" if backlog.spread == "even" else "in proportion to the reported counts"
     start, end = map(region.calendar.label, (since, day))
     description = (
         f"A backlog of {backlog.count:,.0f} {backlog.series} reported on {end} was spread {manner} "
         f"over {start} to {end}."
     )
+    return result, Repair(description, source, *result.find(source.name, [source.kind]))
+
+
+def automatic(
+    region: Region, wanted: Collection[Automatic], names: Collection[str], last: float
+) -> tuple[Region, list[Repair]]:
+    """Repair what can be found in these series, looking at nothing after the day `last`."""
+    done: list[Repair] = []
+    for name in (name for name in COUNTED if name in names):
+        for kind, step in _AUTOMATIC.items():
+            seen = region.between(last=last).find(name, ["new", "total"])
+            if kind in wanted and seen:
+                source = max(seen, key=lambda series: len(series.periods))
+                region, repair = step(region, source)
+                done += filter(None, [repair])
+    return region, done
+
+
+def _absorb_revisions(region: Region, source: Series) -> Repaired:
+    """A fall takes cases off earlier days, in proportion. Its own day gets a usual count."""
+    return _each_jump(
+        region, source, anomalies.revisions(source), "Downward revisions", "taken off"
+    )
+
+
+def _spread_found(region: Region, source: Series) -> Repaired:
+    return _each_jump(region, source, anomalies.backlogs(source), "Likely backlogs", "spread over")
+
+
+def _each_jump(
+    region: Region, source: Series, jumps: list[anomalies.Jump], what: str, how: str
+) -> Repaired:
+    done, last = [], source.days[-1]
+    for jump in jumps:
+        (current,) = region.find(source.name, [source.kind])
+        total = (
+            current.at(np.array([jump.day]))[0]
+            if source.kind == "total"
+            else current.between(last=jump.day).values.sum()
+        )
+        count = jump.reported - min(jump.typical, total / 2)
+        if result := _moved(region, current, jump.day, count, int(source.days[0]), "proportional"):
+            region = result
+            size = -jump.reported if count < 0 else count
+            done.append(f"{size:,.0f} on {region.calendar.label(jump.day)}")
+    if not done:
+        return region, None
+    description = (
+        f"{what} of {source.name} ({listing(done, 6)}) were {how} earlier days, in proportion to "
+        "their counts. Each such day itself was given a count like those of the days around it."
+    )
+    after = region.find(source.name, [source.kind])[0].between(last=last)
+    return region, Repair(description, source, after)
+
+
+def _merge_batches(region: Region, source: Series) -> Repaired:
+    counts = source.periods
+    paused, merged = counts.ends[anomalies.pauses(counts)], anomalies.without_pauses(counts)
+    if not len(paused):
+        return region, None
+
+    def repaired(series: Series) -> Series:
+        if series.name != source.name or series.kind == "current":
+            return series
+        if series.lengths is None:
+            return series[~np.isin(series.days, paused)]
+        # Another column for the same series loses only the days on which it too has nothing.
+        series = series[~(np.isin(series.days, paused) & (series.values == 0))]
+        spans = Series("", "current", merged.ends, merged.lengths.astype(float)).at(series.days)
+        room = np.diff(series.days, prepend=series.days[0] - len(paused) - 1)
+        lengths = np.fmax(series.periods.lengths, np.minimum(spans, room))
+        return replace(series, lengths=lengths.astype(np.int64))
+
     result = replace(region, series=tuple(map(repaired, region.series)))
+    description = (
+        f"On {len(paused)} days no {source.name} were reported, and a batch followed. Each run of "
+        "such days was joined to its batch, as one longer period."
+    )
     return result, Repair(description, source, repaired(source))
+
+
+_AUTOMATIC: dict[Automatic, Callable[[Region, Series], Repaired]] = {
+    "batches": _merge_batches,
+    "revisions": _absorb_revisions,
+    "backlogs": _spread_found,
+}
 
 
 def _holding(region: Region, backlog: Backlog, day: int, where: str) -> Series:
@@ -114,25 +195,52 @@ def _holding(region: Region, backlog: Backlog, day: int, where: str) -> Series:
     return source
 
 
-def _shares(
-    source: Series, backlog: Backlog, since: int, day: int, where: str
-) -> Callable[[Ints], Floats]:
-    """The share of the backlog that belongs to a given day or to those before it."""
-    known = source.between(last=day)
-    before = since - 1
-    days, totals = known.days, known.values.copy()
-    totals[-1] -= backlog.count
-    if known.kind == "new":
-        # A missing day has no count to add to, so the running total stays level across it.
-        periods = Periods.of(known, known.cadence)
-        sizes = periods.ends - periods.starts if backlog.spread == "even" else totals
-        days = np.column_stack([periods.starts, periods.ends]).ravel()
-        totals = np.column_stack([np.cumsum(sizes) - sizes, np.cumsum(sizes)]).ravel()
-        before = days[0] if since == known.days[0] else before
-    elif backlog.spread == "even":
-        return lambda days: (days - before) / (day - before)
+def _moved(
+    region: Region, source: Series, day: int, count: float, since: int, spread: Spread
+) -> Region | None:
+    """With `count` of `day`'s value moved back, in every series that shows it."""
+    days, totals = _weights(source.between(last=day), count, spread)
+    before = days[0] if source.kind == "new" and since == source.days[0] else since - 1
     base = np.interp(before, days, totals, left=0.0)
     if not totals[-1] > base:
-        hint = "Spread it evenly instead."
-        raise InputError("there are no other counts to spread it in proportion to", where, hint)
-    return lambda when: (np.interp(when, days, totals) - base) / (totals[-1] - base)
+        return None
+
+    def moved_by(when: Ints) -> Floats:
+        share = (np.interp(when, days, totals) - base) / (totals[-1] - base)
+        return np.where((since <= when) & (when < day), count * share, 0.0)
+
+    def repaired(series: Series) -> Series:
+        if series.name == source.name and series.kind == "new":
+            change = moved_by(series.days) - moved_by(series.periods.starts)
+            shows_it = series is source or _shows(series, source, day, count)
+            return replace(series, values=series.values + change) if shows_it else series
+        sign = int(
+            series.name == source.name and (series is source or _shows(series, source, day, count))
+        )
+        if series.name == "active":
+            sign = _EFFECT_ON_ACTIVE.get(source.name, sign)
+        return replace(series, values=series.values + sign * moved_by(series.days))
+
+    return replace(region, series=tuple(map(repaired, region.series)))
+
+
+def _shows(series: Series, source: Series, day: int, count: float) -> bool:
+    """A daily column often leaves out a correction that the total has, or the other way round."""
+    own, theirs = (each.periods.values[each.periods.ends == day] for each in (series, source))
+    return not (len(own) and len(theirs)) or bool(abs(own[0] - theirs[0]) < abs(count) / 2)
+
+
+def _weights(known: Series, count: float, spread: Spread) -> tuple[Ints, Floats]:
+    """Days, and a running total that says how much of the count belongs to each or before it."""
+    values = known.values.copy()
+    values[-1] -= count
+    if known.kind == "new":
+        # A missing day has no count to add to, so the running total stays level across it.
+        counts = known.periods
+        sizes = counts.lengths.astype(float) if spread == "even" else values
+        days = np.column_stack([counts.starts, counts.ends]).ravel()
+        return days, np.column_stack([np.cumsum(sizes) - sizes, np.cumsum(sizes)]).ravel()
+    if spread == "even":
+        ends = np.array([known.days[0] - 1, known.days[-1]])
+        return ends, (ends - ends[0]).astype(float)
+    return known.days, values

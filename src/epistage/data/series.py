@@ -1,22 +1,29 @@
-"""Tidy data: series of values by day, for each region."""
+"""Series of values by day."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
-import pandas as pd
 
 from epistage.arrays import Flags, Floats, Ints
+from epistage.data import periods
 from epistage.data.calendar import Calendar
-from epistage.errors import InputError, listing, suggest
 
 Kind = Literal["new", "total", "current"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
-ALL = "all"
-"""The name of the one region of a file that names none."""
-TIDY_COLUMNS = ("date", "region", "series", "kind", "value")
+USUAL = ("cases", "deaths", "recovered", "active")
+_RECENT = 8
+
+
+class Note(NamedTuple):
+    """A reason to doubt the data."""
+
+    text: str
+    series: str | None = None
+    """None if it is about all of them."""
+    size: float = 0.0
+    """The people that it concerns, by which the notes on many regions are ranked."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,22 +34,40 @@ class Series:
     kind: Kind
     days: Ints
     values: Floats
+    lengths: Ints | None = None
+    """For new counts, the days that each covers."""
 
-    @cached_property
+    @property
+    def is_usual(self) -> bool:
+        return self.name in USUAL
+
+    @property
+    def periods(self) -> "Periods":
+        """A total becomes its increments."""
+        if self.kind == "total":
+            return Periods(self.days[:-1], self.days[1:], np.diff(self.values))
+        starts = self.days if self.lengths is None else self.days - self.lengths
+        return Periods(starts, self.days, self.values)
+
+    @property
     def cadence(self) -> int:
-        """The usual number of days from one value to the next."""
-        gaps, counts = np.unique(np.diff(self.days), return_counts=True)
-        return int(gaps[counts.argmax()]) if len(gaps) else 1
+        """The usual days in a period, or from one value to the next, towards the end."""
+        gaps = np.diff(self.days) if self.lengths is None else self.lengths
+        return periods.usual(gaps[-_RECENT:] if len(gaps) > 2 * _RECENT else gaps)
+
+    def __getitem__(self, kept: Flags | Ints) -> "Series":
+        lengths = None if self.lengths is None else self.lengths[kept]
+        return replace(self, days=self.days[kept], values=self.values[kept], lengths=lengths)
 
     def between(self, first: float = -np.inf, last: float = np.inf) -> "Series":
-        kept = (first <= self.days) & (self.days <= last)
-        return replace(self, days=self.days[kept], values=self.values[kept])
+        return self[(first <= self.days) & (self.days <= last)]
 
     def at(self, days: Ints) -> Floats:
         """NaN where the value is unknown."""
-        found = np.full(len(days), np.nan)
-        found[np.isin(days, self.days)] = self.values[np.isin(self.days, days)]
-        return found
+        if not len(self.days):
+            return np.full(len(days), np.nan)
+        places = np.minimum(np.searchsorted(self.days, days), len(self.days) - 1)
+        return np.where(self.days[places] == days, self.values[places], np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,25 +82,10 @@ class Periods:
     values: Floats
 
     @classmethod
-    def of(cls, series: Series, cadence: int) -> "Periods":
-        """A total becomes its increments. A new count reaches back no further than `cadence`."""
-        days, values = series.days, series.values
-        if series.kind == "total":
-            return cls(days[:-1], days[1:], np.diff(values))
-        if series.kind == "current":
-            return cls(days, days, values)
-        gaps = np.diff(days, prepend=days[:1] - cadence)
-        return cls(days - np.minimum(gaps, cadence), days, values)
-
-    @classmethod
     def joined(cls, *parts: "Periods") -> "Periods":
-        starts, ends, values = map(
-            np.concatenate, zip(*((p.starts, p.ends, p.values) for p in parts), strict=True)
-        )
+        fields = zip(*((part.starts, part.ends, part.values) for part in parts), strict=True)
+        starts, ends, values = map(np.concatenate, fields)
         return cls(starts, ends, values)[np.argsort(ends)]
-
-    def as_moments(self) -> "Periods":
-        return Periods(self.ends, self.ends, self.values)
 
     def __len__(self) -> int:
         return len(self.ends)
@@ -83,67 +93,32 @@ class Periods:
     def __getitem__(self, kept: Flags | Ints | slice) -> "Periods":
         return Periods(self.starts[kept], self.ends[kept], self.values[kept])
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Data:
-    """Case data as they were written, before any repair."""
-
-    _regions: Mapping[str, tuple[Series, ...]]
-    _calendar: Calendar
-    source: str
-    """What messages call these data."""
-    sha256: str
-    warnings: tuple[str, ...] = ()
-
     @property
-    def regions(self) -> tuple[str, ...]:
-        return tuple(self._regions)
+    def lengths(self) -> Ints:
+        return self.ends - self.starts
 
-    def __repr__(self) -> str:
-        names = dict.fromkeys(f"{s.name} ({s.kind})" for ss in self._regions.values() for s in ss)
-        return f"<Data from {self.source}: {listing(names)}; regions: {listing(self.regions)}>"
+    def as_moments(self) -> "Periods":
+        return Periods(self.ends, self.ends, self.values)
 
-    def select(self, region: str) -> "Data":
-        """These data for one region alone."""
-        alike = [name for name in self.regions if name.casefold() == region.casefold()]
-        if region not in self.regions and len(alike) != 1:
-            problem = f'there is no region "{region}"'
-            raise InputError(problem, self.source, suggest(region, self.regions))
-        name = region if region in self.regions else alike[0]
-        return replace(self, _regions={name: self._regions[name]})
-
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each known value: date, region, series, kind, value."""
-        pairs = [(region, series) for region, found in self._regions.items() for series in found]
-        sizes = [len(series.days) for _, series in pairs]
-        columns = (
-            self._calendar.column(np.concatenate([series.days for _, series in pairs])),
-            np.repeat([region for region, _ in pairs], sizes),
-            np.repeat([series.name for _, series in pairs], sizes),
-            np.repeat([series.kind for _, series in pairs], sizes),
-            np.concatenate([series.values for _, series in pairs]),
+    def summed_over(self, longer: "Periods") -> Floats:
+        """These counts in each of the `longer` periods; NaN where they do not fill it exactly."""
+        first = np.searchsorted(self.starts, longer.starts)
+        last = np.maximum(first, np.searchsorted(self.ends, longer.ends, "right"))
+        days, sums = (np.append(0, np.cumsum(part)) for part in (self.lengths, self.values))
+        return np.where(
+            days[last] - days[first] == longer.lengths, sums[last] - sums[first], np.nan
         )
-        return pd.DataFrame(dict(zip(TIDY_COLUMNS, columns, strict=True)))
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """One region's series, on their way to a fit."""
+    """One region's series."""
 
     name: str
     series: tuple[Series, ...]
     calendar: Calendar
     source: str
-
-    @classmethod
-    def of(cls, data: Data, name: str | None) -> "Region":
-        if name is not None:
-            data = data.select(name)
-        if len(data.regions) > 1:
-            hint = f"Choose one with --region: {listing(data.regions)}."
-            raise InputError(f"there are {len(data.regions)} regions", data.source, hint)
-        ((name, series),) = data._regions.items()
-        return cls(name, series, data._calendar, data.source)
+    population: float | None = None
 
     @property
     def names(self) -> list[str]:
@@ -151,3 +126,7 @@ class Region:
 
     def find(self, name: str, kinds: Iterable[Kind] = KINDS) -> list[Series]:
         return [s for kind in kinds for s in self.series if (s.name, s.kind) == (name, kind)]
+
+    def between(self, first: float = -np.inf, last: float = np.inf) -> "Region":
+        cut = (series.between(first, last) for series in self.series)
+        return replace(self, series=tuple(series for series in cut if len(series.days)))

@@ -1,128 +1,199 @@
-"""A file or a DataFrame as a table of text, which remembers where each row came from."""
+"""Find the tables in a grid, among its titles, notes and empty space."""
 
-import csv
-import hashlib
-import io
-import re
-import sys
-from collections import Counter
-from dataclasses import dataclass
-from os import PathLike
-from pathlib import Path
-from typing import Any
+import itertools
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
 
-import pandas as pd
+import numpy as np
+from numpy.typing import ArrayLike
 
-from epistage import limits
+from epistage.arrays import Flags, Ints
+from epistage.data.column import Column
+from epistage.data.files.grid import Cell, Grid, text
+from epistage.data.parsing import headers
+from epistage.data.parsing.dates import SERIALS
+from epistage.data.parsing.numbers import is_number, is_unknown
+from epistage.data.parsing.stamps import is_date, stamp
 from epistage.errors import InputError
 
-Source = str | PathLike[str] | pd.DataFrame
-
-# A spreadsheet runs a cell that starts like this as a formula, unless a quote comes first.
-_FORMULA = re.compile(r"'*[\s\ufeff]*[=+\-@]|'*[\t\r]")
+_TOP_ROWS = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    cells: pd.DataFrame
-    """Stripped text, indexed by the number of its line or row."""
-    name: str
-    sha256: str
-    unit: str = "line"
+    columns: tuple[Column, ...]
+    grid: Grid
+    title: str = ""
+    """What stands over this table, if it is one of several side by side."""
+    is_across: bool = False
+    """Whether the dates were headers. The last two columns then hold them and the values."""
 
-    def place(self, row: object, header: str) -> str:
-        return f'{self.name}, {self.unit} {row}, column "{header}"'
+    def __getitem__(self, kept: Flags | Ints) -> "Table":
+        return replace(self, columns=tuple(column[kept] for column in self.columns))
 
-
-def load(source: Source) -> Table:
-    if isinstance(source, pd.DataFrame):
-        return _from_frame(source)
-    name = "standard input" if source == "-" else Path(source).name
-    content = _content(source)
-    try:
-        text = content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        raise InputError("is not a CSV file in UTF-8", name, 'Save it as "CSV UTF-8".') from None
-    return Table(_cells(text, name), name, hashlib.sha256(content).hexdigest())
+    @property
+    def headers(self) -> list[str]:
+        return [column.header for column in self.columns]
 
 
-def to_csv(frame: pd.DataFrame) -> str:
-    """CSV in which text stays text when a spreadsheet opens it."""
-    safe = frame.set_axis([_as_text(str(header)) for header in frame.columns], axis=1)
-    for position, dtype in enumerate(safe.dtypes):
-        if pd.api.types.is_string_dtype(dtype):
-            safe.isetitem(position, safe.iloc[:, position].map(_as_text).to_numpy())
-    return safe.to_csv(index=False, lineterminator="\n", float_format=_shortest)
+def find(grid: Grid, stated: Collection[str]) -> list[Table]:
+    """`stated` are headers that the user has named."""
+    rows = np.flatnonzero(grid.codes.any(axis=1))
+    if not len(rows):
+        return []
+    top = [grid.row(row) for row in rows[:_TOP_ROWS]]
+    first_dated = _first_dated_row(top)
+    for index, cells in enumerate(top[: len(top) if first_dated is None else first_dated + 1]):
+        if across := _dates_across(cells, top[index + 1 : index + 3]):
+            return [_melted(grid, rows[index], rows[index + 1 :], across)]
+    blocks = _blocks(grid, top[first_dated] if first_dated is not None else [])
+    tables = (_upright(grid, block, stated, len(blocks) > 1) for block in blocks)
+    return [table for table in tables if table.columns]
 
 
-def from_text(cell: str) -> str:
-    """Undo the quote that `to_csv` puts before a cell."""
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+def _first_dated_row(top: list[list[Cell]]) -> int | None:
+    """A title may hold a date too, but not with more dates right under it."""
+    dated = [{at for at, cell in enumerate(cells) if is_date(cell)} for cells in top]
+    for index, columns in enumerate(dated):
+        below = dated[index + 1 : index + 2]
+        if columns and (not below or columns & below[0]):
+            return index
+    return None
 
 
-def _as_text(cell: object) -> object:
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+def _dates_across(cells: list[Cell], below: list[list[Cell]]) -> list[int]:
+    """The columns whose header is a date, if this is such a row of headers."""
+    filled = [at for at, cell in enumerate(cells) if cell != ""]
+    dates = [at for at in filled if is_date(cells[at])]
+    if not dates:
+        numbers = [(at, found.number) for at in filled if (found := stamp(cells[at]))]
+        steps = np.diff([number for _, number in numbers])
+        is_steady = abs(np.sign(steps).sum()) == len(steps) and (np.abs(steps) <= 31).all()
+        is_labelled = headers.date_rank(text(cells[filled[0]])) is not None
+        are_serials = all(int(number) in SERIALS for _, number in numbers)
+        if len(numbers) > 2 and is_steady and (is_labelled or (are_serials and len(numbers) > 3)):
+            dates = [at for at, _ in numbers]
+    under = [row[at] for row in below for at in dates]
+    holds_values = any(map(is_number, under)) and not any(map(is_date, under))
+    return dates if len(dates) > 1 and holds_values else []
 
 
-def _shortest(number: Any) -> str:
-    return repr(float(number)).removesuffix(".0")
+def _melted(grid: Grid, header: int, rows: Ints, dates: list[int]) -> Table:
+    """A row for each value, as if the dates had run down the page."""
+    names = [text(cell) or f"column {at + 1}" for at, cell in enumerate(grid.row(header))]
+    block = grid.codes[rows][:, dates]
+    is_heading = (block == grid.codes[header, dates]).all(axis=1)
+    rows = rows[block.any(axis=1) & ~is_heading]
 
+    def column(name: str, codes: ArrayLike, at: Ints) -> Column:
+        return Column.of(name, codes, grid.cells, grid, at)
 
-def _content(source: str | PathLike[str]) -> bytes:
-    hint = "Keep only the regions and columns that you need."
-    try:
-        if source == "-":
-            content = sys.stdin.buffer.read(limits.DATA_BYTES + 1)
-        else:
-            limits.check(Path(source).stat().st_size, limits.DATA_BYTES, "bytes", str(source), hint)
-            with Path(source).open("rb") as file:
-                content = file.read(limits.DATA_BYTES + 1)
-    except OSError as error:
-        problem = f"cannot be read ({error.strerror})"
-        raise InputError(problem, str(source), "Check the path.") from None
-    limits.check(len(content), limits.DATA_BYTES, "bytes or more", str(source), hint)
-    return content
-
-
-def _cells(text: str, name: str) -> pd.DataFrame:
-    first_line = text.lstrip().partition("\n")[0]
-    reader = csv.reader(
-        io.StringIO(text, newline=None), delimiter=max(",;\t", key=first_line.count)
+    # A header between two dates is one too, however badly written.
+    dates = list(range(dates[0], dates[-1] + 1))
+    dates = [at for at in dates if grid.codes[header, at] and not headers.is_total_label(names[at])]
+    each = np.repeat(rows, len(dates))
+    labels = [at for at in range(dates[0]) if grid.codes[[header, *rows], at].any()]
+    return Table(
+        (
+            *(column(names[at], grid.codes[each, at], each) for at in labels),
+            column(headers.DATE, np.tile(grid.codes[header, dates], len(rows)), 0 * each + header),
+            column(headers.VALUE, grid.codes[rows][:, dates].ravel(), each),
+        ),
+        grid,
+        is_across=True,
     )
-    try:
-        numbered = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    except csv.Error as error:
-        where = f"{name}, line {reader.line_num}"
-        raise InputError(f"is not CSV ({error})", where, "Check the quotes.") from None
-    rows = {line: row for line, row in numbered if any(row)}
-    if len(rows) < 2:
-        raise InputError("has no data", name, "Give a row of headers, then a row for each date.")
-    headers = rows.pop(next(iter(rows)))
-    for line, row in rows.items():
-        if any(row[len(headers) :]):
-            problem = f"{len(row)} cells, but there are {len(headers)} headers"
-            raise InputError(problem, f"{name}, line {line}", "Write 1234, not 1,234.")
-        row[:] = (row + [""] * len(headers))[: len(headers)]
-    return _with_headers(pd.DataFrame(list(rows.values()), index=list(rows)), headers, name)
 
 
-def _from_frame(frame: pd.DataFrame) -> Table:
-    name = "the DataFrame"
-    if frame.empty:
-        raise InputError("has no data", name, "Give a row for each date.")
-    if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) and not frame.index.name:
-        frame = frame.rename_axis("date")
-    if any(level and level not in frame.columns for level in frame.index.names):
-        frame = frame.reset_index()
-    text = frame.to_csv(index=False, float_format=_shortest)
-    cells = _cells(text, name)
-    cells.index -= 2
-    return Table(cells, name, hashlib.sha256(text.encode()).hexdigest(), "row")
+def _blocks(grid: Grid, first: list[Cell]) -> list[range]:
+    """Tables side by side: each begins with its own dates, after an empty column."""
+    is_used = np.asarray(grid.codes.any(axis=0))
+    dated = [at for at, cell in enumerate(first) if is_date(cell)]
+    starts = [0, *(at for at in dated[1:] if not is_used[at - 1]), len(is_used)]
+    return list(itertools.starmap(range, itertools.pairwise(starts)))
 
 
-def _with_headers(cells: pd.DataFrame, headers: list[str], name: str) -> pd.DataFrame:
-    headers = [header or f"column {number}" for number, header in enumerate(headers, 1)]
-    header, count = Counter(headers).most_common(1)[0]
-    if count > 1:
-        raise InputError(f'{count} columns are called "{header}"', name, "Rename all but one.")
-    return cells.set_axis(headers, axis=1)
+def _upright(grid: Grid, block: range, stated: Collection[str], is_one_of_several: bool) -> Table:
+    codes = grid.codes[:, block.start : block.stop]
+    rows = np.flatnonzero(codes.any(axis=1))
+    top = [[grid.cells[code] for code in codes[row]] for row in rows[:_TOP_ROWS]]
+    index, names, depth = _header(top, stated)
+    body = rows[index + depth :]
+    if depth:  # headers may be repeated on each page
+        body = body[(codes[body] != codes[rows[index + depth - 1]]).any(axis=1)]
+    columns = tuple(
+        Column.of(name or f"column {block[at] + 1}", codes[body, at], grid.cells, grid, body)
+        for at, name in enumerate(names)
+        if len(body) and (name or codes[body, at].any())
+    )
+    if depth and grid.separator == ",":
+        _check_overflow(columns, names, block)
+    title = " ".join(text(cell) for cells in top[:index] for cell in cells if cell != "")
+    return Table(columns, grid, title if is_one_of_several else "")
+
+
+def _check_overflow(columns: Iterable[Column], names: list[str], block: range) -> None:
+    """An unquoted 1,234 is two cells, which pushes the rest of its row past the headers."""
+    last = max(at for at, name in enumerate(names) if name or at == 0)
+    beyond = {f"column {block[at] + 1}" for at in range(last + 1, len(names))}
+    for column in columns:
+        if column.header in beyond and (filled := column.map(is_number)).any():
+            hint = 'Write 1234 or "1,234", or give that column a header.'
+            raise InputError(
+                "more cells than there are headers", column.line(int(filled.argmax())), hint
+            )
+
+
+def _header(top: list[list[Cell]], stated: Collection[str]) -> tuple[int, list[str], int]:
+    """The first row of the headers, the headers, and the rows that they take."""
+    if top[0][0] == "Price" and [cells[0] for cells in top[1:3]] == ["Ticker", "Date"]:
+        return 0, ["Date", *map(text, top[0][1:])], 3  # as yfinance saves prices
+
+    def merit(index: int) -> tuple[int, int, int]:
+        words = [cell for cell in top[index] if isinstance(cell, str) and _is_word(cell)]
+        known = sum(cell in stated or headers.is_known(cell) for cell in words)
+        is_row_of_headers = len(words) > 1 or len(top[index]) == 1
+        return known * is_row_of_headers, len(words), index
+
+    first = _first_dated_row(top)
+    candidates = [i for i in range(len(top) if first is None else first) if not _has_values(top[i])]
+    if first is None:  # with day numbers, the values begin at the first row that has some
+        first = next(
+            (i for i in range(1, len(top)) if i - 1 in candidates and _has_values(top[i])), 1
+        )
+        first = next(
+            (i for i in range(first, len(top)) if i - 1 in candidates and merit(i - 1)[0]), first
+        )
+    index = max((i for i in candidates if i < first), key=merit, default=None)
+    if index is None:
+        return 0, [""] * len(top[0]), 0
+    for upper in (index - 1, index):
+        if upper >= 0 and upper + 1 < first and (names := _two_rows(top[upper], top[upper + 1])):
+            return upper, names, 2
+    return index, [" ".join(text(cell).split()) for cell in top[index]], 1
+
+
+def _two_rows(upper: list[Cell], lower: list[Cell]) -> list[str] | None:
+    """Headers like "Cases" merged over "new" and "total"."""
+    over, under = ([text(cell) for cell in cells] for cells in (upper, lower))
+    named = [name for name in under if name]
+    is_incomplete = len(set(named)) < len(named) or any(
+        a and not b for a, b in zip(over, under, strict=True)
+    )
+    spans = any(b and not a for a, b in zip(over, under, strict=True))
+    if not (is_incomplete and spans) or sum(map(bool, over)) < 2 or _has_values(lower):
+        return None
+    merged = [next(filter(None, over[at::-1]), "") for at in range(len(over))]
+    return [
+        " ".join(f"{a} {b}".split()) if b else own
+        for a, b, own in zip(merged, under, over, strict=True)
+    ]
+
+
+def _is_word(cell: Cell) -> bool:
+    return not (is_unknown(cell) or is_number(cell) or is_date(cell))
+
+
+def _has_values(cells: list[Cell]) -> bool:
+    """Headers may be numbers too, as regions' codes are, if one of them is plainly a header."""
+    is_plain = any(headers.date_rank(text(cell)) is not None for cell in cells)
+    return not is_plain and any(is_number(cell) or is_date(cell) for cell in cells)

@@ -73,7 +73,7 @@ def _observe(
     day_zero: int,
 ) -> Observations:
     cadence = source.between(window.start, window.end).cadence
-    periods, base = Periods.of(source, cadence), None
+    periods, base = source.periods, None
     if source.kind == "total" and settings.totals == "levels":
         periods, base = _as_levels(source, day_zero)
     periods = periods[(periods.starts >= day_zero) & (periods.ends <= window.until)]
@@ -112,8 +112,7 @@ def _as_levels(totals: Series, day_zero: int) -> tuple[Periods, float]:
 
 
 def _fitted(series: Series, window: Window) -> Periods:
-    cadence = series.between(window.start, window.end).cadence
-    periods = Periods.of(series.between(last=window.end), cadence)
+    periods = series.between(last=window.end).periods
     return periods[periods.starts >= window.start]
 
 

@@ -1,13 +1,13 @@
 """The settings of a fit: the same keys in a study file's [fit] table and in `epistage.fit`."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator
 
 from epistage import limits
 from epistage.data.calendar import When
-from epistage.data.repairs import Backlog
+from epistage.data.repairs import Automatic, Backlog
 from epistage.documents import Section
 from epistage.errors import InputError
 from epistage.model.schema import Bounds, Engine, number_or_text
@@ -17,6 +17,10 @@ LikelihoodName = Literal["auto", "negbin", "poisson", "least-squares", "correlat
 
 def _list(given: Any) -> Any:
     return [given] if isinstance(given, str) else given
+
+
+def _repairs(given: Any) -> Any:
+    return list(get_args(Automatic)) if _list(given) == ["all"] else _list(given)
 
 
 def _stages(given: Any) -> Any:
@@ -46,6 +50,8 @@ class Settings(Section):
     until: When | None = None
     """The last day that is held out."""
     backlogs: list[Backlog] = []
+    repairs: Annotated[list[Automatic], BeforeValidator(_repairs)] = []
+    """What to find and repair unaided."""
     series: _Names = []
 
     population: Annotated[float, Field(gt=0, le=1e15)] | None = None

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from epistage import limits
-from epistage.data import repairs
+from epistage.data import checks, repairs
+from epistage.data.dataset import Data
 from epistage.data.repairs import Repair
-from epistage.data.series import Data, Region
+from epistage.data.series import Region
 from epistage.engine.solver import Solver
 from epistage.engine.system import output_names
 from epistage.errors import InputError
@@ -18,6 +19,7 @@ from epistage.model.definition import POPULATION, Definition
 
 _FEWEST_VALUES = 4
 _DAYS_AHEAD = 366
+_MOST_NOTES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,8 @@ class Setup:
     """After repairs."""
     settings: Settings
     repairs: tuple[Repair, ...]
+    notes: tuple[str, ...]
+    """What still looks wrong in the series and on the days that are fitted."""
     unspread: tuple[int, ...]
     """The days of backlogs that came to light after the last fitted day."""
     observations: tuple[Observations, ...]
@@ -35,23 +39,21 @@ class Setup:
 
 
 def set_up(data: Data, model: Definition, settings: Settings) -> Setup:
-    region = Region.of(data, settings.region)
+    data = data if settings.region is None else data.select(settings.region)
+    region = data._region()
     window = Window.of(settings, region)
-    region, derived = repairs.derive_active(region)
-    done, unspread = [], []
-    for day, backlog in sorted(
-        ((region.calendar.day(b.date, "backlog"), b) for b in settings.backlogs), key=lambda p: p[0]
-    ):
-        if day > window.end:
-            unspread.append(day)  # spreading it would show the fit its own future
-            continue
-        region, repair = repairs.spread_backlog(region, backlog)
-        done.append(repair)
+    if region.population and not _says_population(model, settings):
+        settings = settings.model_copy(update={"population": region.population})
 
+    region, derived = repairs.derive_active(region)
+    region, done, unspread = _spread_named(region, settings, window)
+    used = {found.channel.name for found in observe(model, region, settings, window)}
+    if "active" in used:
+        done = [derived, *done] if derived else done
+        used |= set(checks.COUNTED)
+    region, found_unaided = repairs.automatic(region, settings.repairs, used, window.end)
     observations = observe(model, region, settings, window)
     channels = tuple(found.channel for found in observations)
-    if derived and any(channel.name == "active" for channel in channels):
-        done.insert(0, derived)
     shown = [part for found in observations for part in (found.channel.observed, found.skipped)]
     last_day = max(int(part.ends[-1]) for part in shown if len(part))
     stage_days = _stage_days(settings, region, channels[0].day_zero, last_day)
@@ -61,14 +63,42 @@ def set_up(data: Data, model: Definition, settings: Settings) -> Setup:
     _check_enough(inputs, channels, region)
     solver = Solver(inputs.model, settings.engine or model.engine)
     return Setup(
-        data=data.select(region.name),
+        data=data,
         region=region,
         settings=settings,
-        repairs=tuple(done),
+        repairs=(*done, *found_unaided),
+        notes=_notes(data, region.between(window.start, window.end), used),
         unspread=tuple(unspread),
         observations=tuple(observations),
         problem=Problem(solver, inputs, channels, stage_days, last_day),
     )
+
+
+def _says_population(model: Definition, settings: Settings) -> bool:
+    is_named = any(
+        POPULATION in given for given in (settings.values, settings.priors, settings.bounds)
+    )
+    return is_named or bool(settings.population or model.quantities[POPULATION].value)
+
+
+def _spread_named(
+    region: Region, settings: Settings, window: Window
+) -> tuple[Region, list[Repair], list[int]]:
+    done, unspread = [], []
+    days = [region.calendar.day(backlog.date, "backlog") for backlog in settings.backlogs]
+    for day, backlog in sorted(zip(days, settings.backlogs, strict=True), key=lambda pair: pair[0]):
+        if day > window.end:
+            unspread.append(day)  # spreading it would show the fit its own future
+        else:
+            region, repair = repairs.spread_backlog(region, backlog)
+            done.append(repair)
+    return region, done, unspread
+
+
+def _notes(data: Data, fitted: Region, used: set[str]) -> tuple[str, ...]:
+    notes = (*data._notes, *sorted(checks.check(fitted), key=lambda note: -note.size))
+    relevant = [note.text for note in notes if note.series in (None, *used)]
+    return tuple(relevant[:_MOST_NOTES])
 
 
 def _stage_days(settings: Settings, region: Region, first: int, last: int) -> tuple[int, ...]:

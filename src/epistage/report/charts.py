@@ -74,9 +74,11 @@ def repair(estimate: Estimate, done: Repair) -> Spec | None:
         return None
     calendar, layers = estimate.setup.region.calendar, []
     for series, name in ((done.before, "As reported"), (done.after, "Repaired")):
-        periods = Periods.of(series.between(last=estimate.problem.last_day), series.cadence)
-        layers.append(_line(calendar, periods.ends, periods.values, name))
-    what = f"{'new ' * (done.before.kind != 'current')}{noun(done.before.name)}"
+        periods = series.between(last=estimate.problem.last_day).periods
+        daily = periods.values / np.maximum(periods.lengths, 1)
+        layers.append(_line(calendar, periods.ends, daily, name))
+    what = noun(done.before.name)
+    what = what if done.before.kind == "current" else f"new {what} a day"
     colours = {"As reported": GREY, "Repaired": BLUE}
     return _chart(capitalised(f"{what}, before and after"), layers, calendar, colours, height=180)
 

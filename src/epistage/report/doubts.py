@@ -171,7 +171,7 @@ def _bound_reached(parameter: Parameter) -> float | None:
 def _data(assessment: Assessment) -> Iterator[str]:
     setup = assessment.estimate.setup
     label = setup.region.calendar.label
-    yield from setup.data.warnings
+    yield from setup.notes
     for day in setup.unspread:
         yield (
             f"The backlog of {label(day)} was not spread, because it came to light after the last "
@@ -182,8 +182,9 @@ def _data(assessment: Assessment) -> Iterator[str]:
         if len(found.skipped):
             days = joined([label(day) for day in found.skipped.ends], 4)
             yield f"Negative values of {what} were left out of the fit: {days}."
-        odd = channel.observed.ends[np.abs(misfit.residuals) > _OUTLIER]
-        if len(odd) and misfit.excess == 1:
+        far = channel.observed.ends[np.abs(misfit.residuals) > _OUTLIER]
+        odd = [day for day in far if not any(label(day) in note for note in setup.notes)]
+        if odd and misfit.excess == 1:
             yield (
                 f"On {joined([label(day) for day in odd], 4)}, {what} lie far from the rest. "
                 "Check the file; if it is a backlog, spread it with --backlog DATE=COUNT."

@@ -9,8 +9,8 @@ import tomli_w
 
 from epistage import progress
 from epistage._version import __version__
-from epistage.data.series import ALL
-from epistage.data.table import to_csv
+from epistage.data.places import ALL
+from epistage.data.writing import to_csv
 from epistage.fitting import parameters
 from epistage.fitting.parameters import Range
 from epistage.fitting.schema import Settings
@@ -56,7 +56,7 @@ def files(
         to_csv(tracks.table(estimate, assessment.tracks)),
         to_csv(quantiles.table(estimate, forecasts)),
         tomli_w.dumps(study.model_dump(exclude_none=True)),
-        to_csv(setup.data.to_frame()),
+        "".join(setup.data._csv(with_lengths=True)),
         estimate.problem.solver.model.text,
     )
     found = {name: text.encode(errors="replace") for name, text in zip(NAMES, texts, strict=True)}

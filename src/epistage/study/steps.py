@@ -4,8 +4,8 @@ import warnings
 from pathlib import Path
 
 from epistage import documents, progress
-from epistage.data.reader import read
-from epistage.data.series import Data
+from epistage.data.dataset import Data
+from epistage.data.reader import read_published, read_with
 from epistage.errors import EpistageWarning, InputError, suggest
 from epistage.fitting.estimate import estimate
 from epistage.fitting.schema import Settings
@@ -18,7 +18,7 @@ from epistage.model.definition import Definition
 from epistage.report.doubts import doubts
 from epistage.report.findings import findings
 from epistage.study import folder, results
-from epistage.study.schema import ForecastSection, ReportSection, Study
+from epistage.study.schema import DataSection, ForecastSection, ReportSection, Study
 
 _BUILT_IN = Path(__file__).parent / "builtin"
 
@@ -39,9 +39,14 @@ def run(study: Study, base: Path, out: Path) -> list[str]:
     """Do all that a study asks for, and return its findings. Its paths start from `base`."""
     folder.check(out, results.NAMES)
     model = catalog.load(study.model, base)
-    source = "-" if study.data.file == "-" else base / study.data.file
-    assessment = fit(read(source, columns=study.data.columns), model, study.fit)
+    assessment = fit(_data(study.data, base), model, study.fit)
     return save(assessment, study.forecast, study.report, out)
+
+
+def _data(section: DataSection, base: Path) -> Data:
+    if section.file is None:
+        return read_published(section.source or "", section)
+    return read_with("-" if section.file == "-" else base / section.file, section)
 
 
 def fit(data: Data, model: Definition, settings: Settings) -> Assessment:

@@ -1,0 +1,84 @@
+"""The commands that look at data, and fit nothing."""
+
+import sys
+import warnings
+from collections.abc import Iterable
+from typing import Annotated
+
+from typer import Argument, Context, Option
+
+import epistage
+from epistage.cli import console, options
+from epistage.errors import EpistageWarning
+
+
+def read(
+    context: Context,
+    file: options.File,
+    region: options.Region = None,
+    columns: options.Columns = None,
+    year: options.Year = None,
+    date_order: options.DateOrder = None,
+    weeks: options.Weeks = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
+    duplicates: options.Duplicates = None,
+) -> None:
+    """Print a file's series as they were understood, as CSV, and say what looks wrong."""
+    with console.watching():
+        data = epistage.read(file, **options.reading(context))
+        data = data if region is None else data.select(region)
+        for doubt in data.warnings:
+            warnings.warn(doubt, EpistageWarning, stacklevel=1)
+    _print(data._csv())
+
+
+def compare(
+    context: Context,
+    file: options.File,
+    other: Annotated[str, Argument(metavar="OTHER", help="A second file or publisher.")],
+    series: Annotated[str, Option(metavar="NAME", help="The series to compare.")] = "cases",
+    region: options.Region = None,
+    other_region: Annotated[
+        str | None, Option(metavar="NAME", help="Its name in the second, if that differs.")
+    ] = None,
+    columns: options.Columns = None,
+    year: options.Year = None,
+    date_order: options.DateOrder = None,
+    weeks: options.Weeks = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
+    duplicates: options.Duplicates = None,
+) -> None:
+    """Print a series beside the same from another source, as CSV. Reading options are for FILE."""
+    from epistage.data.writing import to_csv
+
+    with console.watching():
+        first, second = epistage.read(file, **options.reading(context)), epistage.read(other)
+        wanted = (region, other_region or region)
+        first, second = (
+            data.select(name) if name and (len(data.regions) > 1 or data is first) else data
+            for data, name in zip((first, second), wanted, strict=True)
+        )
+        table = first.compare(second, series)
+    _print([to_csv(table)])
+    gaps = table["difference"].abs()
+    summary = f"They agree on {(gaps == 0).sum():,} of {len(table):,} values."
+    if gaps.any():
+        worst = table.iloc[int(gaps.argmax())]
+        summary += (
+            f" They differ most on {str(worst['date'])[:10]} in {worst['region']}: "
+            f"{worst['first']:,.10g} against {worst['second']:,.10g}."
+        )
+    console.show(summary, sys.stderr)
+
+
+def _print(parts: Iterable[str]) -> None:
+    """As it is for a program, but safe for a terminal."""
+    if sys.stdout.isatty():
+        for part in parts:
+            console.show(part.removesuffix("\n"))
+    else:
+        sys.stdout.writelines(parts)

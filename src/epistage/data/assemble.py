@@ -1,0 +1,170 @@
+"""From one table to its regions' series."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from epistage.arrays import Ints
+from epistage.data import asides, naming, periods, places, repeats, runs
+from epistage.data.calendar import Calendar
+from epistage.data.column import joint_codes
+from epistage.data.layout import KIND, LENGTH, PART, Layout, lay_out
+from epistage.data.parsing import dates, headers, numbers
+from epistage.data.parsing.headers import CODE, LABEL, POPULATION, REGION, VALUE, Meaning
+from epistage.data.parsing.words import DAILY, KINDS, key, words
+from epistage.data.places import Place
+from epistage.data.publishers import Publisher, recognise
+from epistage.data.runs import Rows, Run
+from epistage.data.schema import ReadOptions
+from epistage.data.series import Kind, Note, Series
+from epistage.data.table import Table
+from epistage.errors import InputError
+
+_USUAL_LENGTHS = (1, 7, 28, 29, 30, 31)
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """What one table holds."""
+
+    series: list[tuple[Place, Series]]
+    calendar: Calendar
+    publisher: Publisher
+    notes: list[Note]
+
+
+def assemble(table: Table, options: ReadOptions, region: str, subject: str) -> Part:
+    """`region` and `subject` name what the table itself may not, as a sheet or a file does."""
+    publisher = recognise(table.headers)
+    options = options.model_copy(update={"date_order": options.date_order or publisher.date_order})
+    layout, remarks = lay_out(table, options.columns, publisher), list[str]()
+    is_line_list = layout.is_line_list
+    layout = asides.dated_cases(layout, remarks) if is_line_list else asides.data_rows(layout)
+    if not len(layout.dates):
+        raise InputError("has no data", table.grid.name, "Give headers, then a row for each date.")
+    rest = "unassigned" if is_line_list or repeats.is_log(layout) else publisher.rest
+    regions, found = places.of_rows(
+        layout.having(REGION), layout.having(CODE), len(layout.dates), region, rest
+    )
+    found = _with_populations(found, regions, layout, options)
+    labels, labelled = _labels(layout, options.columns)
+    when = dates.parse(layout.dates, options, joint_codes(regions, labels))
+    rows = Rows(layout, when, regions, labels)
+    if is_line_list:
+        sorted_runs = runs.of_cases(rows, options, remarks)
+        meanings = {header: Meaning(headers.event_of(header), "new", 2) for header in sorted_runs}
+    else:
+        meanings = {
+            header: replace(meaning, kind=meaning.kind or publisher.kind)
+            for header, meaning in _meanings(layout, labelled, table.title, subject).items()
+        }
+        sorted_runs = runs.of_values(rows, meanings, options, remarks)
+
+    notes = [Note(remark) for remark in remarks]
+    values = {header: [run.values for run in each] for header, each in sorted_runs.items()}
+    settled = naming.settle(meanings, values, notes)
+    series = [
+        (found[run.region], _series(run, *settled[header], header, layout.dates.header))
+        for header in meanings
+        for run in sorted_runs[header]
+        if not np.isnan(run.values).all()
+    ]
+    if not layout.having(LENGTH) and not when.lengths.all():
+        notes += _odd_periods([each for _, each in series])
+    return Part(series, when.calendar, publisher, notes)
+
+
+def _labels(layout: Layout, stated: Mapping[str, str]) -> tuple[Ints, dict[str, Meaning]]:
+    """In a long table, each row's series, and what each of those means."""
+    if not (columns := layout.having(LABEL)):
+        return np.zeros(len(layout.dates), np.int64), {}
+    columns += layout.having(KIND)
+    codes, texts = joint_codes(*(c.codes for c in columns)), [c.texts for c in columns]
+    found = {}
+    for row in np.unique(codes, return_index=True)[1]:
+        parts = [t[c.codes[row]] for c, t in zip(columns, texts, strict=True)]
+        label = " ".join(parts)
+        meaning = headers.meaning(label)
+        name = label
+        if layout.having(KIND):  # the tidy layout, whose names are final
+            name = " ".join(parts[:-1])
+            meaning = Meaning(name, headers.stated(f"x:{parts[-1]}", "").kind, claim=2)
+        if name in stated:
+            said = headers.stated(stated[name], f'the series "{name}"')
+            meaning = replace(said, kind=said.kind or meaning.kind)
+        found[label if label not in found else f"{label} {row}"] = meaning
+    return codes, found
+
+
+def _meanings(
+    layout: Layout, labelled: Mapping[str, Meaning], title: str, subject: str
+) -> dict[str, Meaning]:
+    found: dict[str, Meaning] = {}
+    for column, own in layout.meanings.items():
+        entries = {column.header: own}
+        if labelled and len(layout.meanings) == 1:
+            entries = {label: replace(m, kind=m.kind or own.kind) for label, m in labelled.items()}
+        elif labelled:
+            joined = (f"{label} {column.header}" for label in labelled)
+            entries = {header: headers.meaning(header) for header in joined}
+        elif key(column.header) == VALUE and own.claim < 3:
+            stem = subject.partition(".")[0]
+            unnamed = Meaning(column.header, headers.kind_in(words(stem)))
+            entries = {column.header: headers.mentioned(stem) or unnamed}
+        for header, meaning in entries.items():
+            if header in found:
+                where = layout.dates.grid.name
+                raise InputError(f'two columns are called "{header}"', where, "Rename one.")
+            found[header] = _under_title(header, meaning, title)
+    return found
+
+
+def _under_title(header: str, meaning: Meaning, title: str) -> Meaning:
+    """Tables side by side often have the same headers, and differ only in their titles."""
+    if "%" in title:
+        return Meaning(f"{header} ({title})", "current")
+    kind = headers.meaning(title).kind
+    is_open = not meaning.kind or (kind == "new" and KINDS.keys().isdisjoint(words(header)))
+    return replace(meaning, kind=kind) if kind and is_open and meaning.claim < 3 else meaning
+
+
+def _series(run: Run, name: str, kind: Kind, header: str, dates_header: str) -> Series:
+    known = ~np.isnan(run.values)
+    days, values = run.days[known], run.values[known]
+    if kind != "new":
+        return Series(name, kind, days, values)
+    if run.lengths.all():
+        return Series(name, kind, days, values, run.lengths[known])
+    if DAILY.intersection(words(header)):
+        return Series(name, kind, days, values, np.ones_like(days))
+    if headers.is_period_start(dates_header):  # the same reasoning, with time reversed
+        lengths = periods.lengths(-days[::-1], -run.days[::-1])[::-1]
+        return Series(name, kind, days + lengths - 1, values, lengths)
+    return Series(name, kind, days, values, periods.lengths(days, run.days))
+
+
+def _odd_periods(found: list[Series]) -> Iterator[Note]:
+    counts = (s for s in found if s.is_usual and s.lengths is not None)
+    for name in dict.fromkeys(
+        s.name for s in counts if not np.isin(s.periods.lengths, _USUAL_LENGTHS).all()
+    ):
+        text = (
+            f"The dates of new {name} are neither daily nor weekly, so each value was read as all "
+            'since the date before. If each is one day\'s count, put "daily" in its header.'
+        )
+        yield Note(text, name)
+
+
+def _with_populations(
+    found: list[Place], regions: Ints, layout: Layout, options: ReadOptions
+) -> list[Place]:
+    for column in filter(numbers.is_numeric, layout.having(POPULATION)):
+        (values,) = numbers.parse([column], [column], options.decimal, [])
+        highest, lowest = np.zeros(len(found)), np.full(len(found), np.inf)
+        np.fmax.at(highest, regions, values)
+        np.fmin.at(lowest, regions, values)
+        # The populations of age groups, say, are not the region's.
+        sizes = np.where(lowest < 0.9 * highest, 0.0, highest * (not layout.having(PART))).tolist()
+        return [replace(place, population=n or None) for place, n in zip(found, sizes, strict=True)]
+    return found

@@ -1,0 +1,217 @@
+"""Tidy data: series for each region."""
+
+import functools
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from epistage.data import checks, comparison, periods, places, writing
+from epistage.data.assemble import Part
+from epistage.data.calendar import Calendar
+from epistage.data.places import Place
+from epistage.data.series import USUAL, Kind, Note, Region, Series
+from epistage.errors import InputError, listing
+
+TIDY_COLUMNS = ("date", "region", "series", "kind", "value")
+_MOST_WARNINGS = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Data:
+    """Case data as they were written, before any repair."""
+
+    _series: Mapping[str, tuple[Series, ...]]
+    _places: Mapping[str, Place]
+    _calendar: Calendar
+    _notes: tuple[Note, ...]
+    source: str
+    """What messages call these data."""
+    sha256: str
+    publisher: str | None = None
+
+    @property
+    def regions(self) -> tuple[str, ...]:
+        return tuple(self._series)
+
+    @property
+    def populations(self) -> dict[str, float]:
+        """Of the regions for which the data give one."""
+        return {name: place.population for name, place in self._places.items() if place.population}
+
+    @functools.cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """How the file was understood, and what looks wrong in it: the largest things first."""
+        found = [
+            note._replace(text=f"{name}: {note.text}" if len(self.regions) > 1 else note.text)
+            for name in self.regions
+            for note in checks.check(self._region(name))
+        ]
+        found.sort(key=lambda note: -note.size)
+        shown = [note.text for note in (*self._notes, *found[:_MOST_WARNINGS])]
+        if len(self.regions) > 1 and (sums := [n for n in self.regions if self._places[n].is_sum]):
+            shown.insert(0, f"These are sums of regions that are listed too: {listing(sums)}.")
+        if len(found) > _MOST_WARNINGS:
+            shown.append(
+                f"There are {len(found) - _MOST_WARNINGS:,} more. Choose a --region to see its own."
+            )
+        return tuple(shown)
+
+    def __repr__(self) -> str:
+        names = dict.fromkeys(f"{s.name} ({s.kind})" for ss in self._series.values() for s in ss)
+        return f"<Data from {self.source}: {listing(names)}; regions: {listing(self.regions)}>"
+
+    def select(self, region: str) -> "Data":
+        """One region, by its name or code. A larger area with no rows is the sum of its parts."""
+        name, parts = places.match(self._places, region, self.source)
+        notes = self._notes
+        if parts == [name]:
+            series, place = self._series[name], self._places[name]
+            inside = [other for other, p in self._places.items() if name in p.within]
+            if inside and not place.is_sum:
+                others = listing(inside, 2, "; ")
+                text = f'"{name}" has rows of its own, to which {others} were not added.'
+                notes += (Note(text),)
+        else:
+            place, series = _sum(name, parts, self._places, self._series)
+            notes += (Note(f'"{name}" is the sum of the {len(parts)} regions within it.'),)
+        return replace(self, _series={name: series}, _places={name: place}, _notes=notes)
+
+    def compare(self, other: "Data", series: str = "cases") -> pd.DataFrame:
+        """One series here and in `other`, for the regions and periods that both have.
+
+        The columns are date, region, series, kind, first, second and difference.
+        """
+        pairs = [
+            (self._region(mine), other._region(theirs)) for mine, theirs in self._shared(other)
+        ]
+        return comparison.table(pairs, series)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each known value: date, region, series, kind, value."""
+        pairs = [(region, series) for region, found in self._series.items() for series in found]
+        each = np.repeat(np.arange(len(pairs)), [len(series.days) for _, series in pairs])
+        labels = zip(*((region, series.name, series.kind) for region, series in pairs), strict=True)
+        columns = (
+            self._calendar.column(np.concatenate([series.days for _, series in pairs])),
+            *(pd.Index(names).take(each) for names in labels),
+            np.concatenate([series.values for _, series in pairs]),
+        )
+        return pd.DataFrame(dict(zip(TIDY_COLUMNS, columns, strict=True)))
+
+    def _region(self, name: str | None = None) -> Region:
+        """With no name, the only one."""
+        if name is None and len(self.regions) > 1:
+            hint = f"Choose one with --region: {listing(self.regions, separator='; ')}."
+            raise InputError(f"there are {len(self.regions):,} regions", self.source, hint)
+        name = self.regions[0] if name is None else name
+        if name not in self._series:
+            return self.select(name)._region()
+        population = self._places[name].population
+        return Region(name, self._series[name], self._calendar, self.source, population)
+
+    def _csv(self, with_lengths: bool = False) -> Iterator[str]:
+        """What `to_frame` holds. With the periods' lengths, it reads back as these very data."""
+        yield ",".join(TIDY_COLUMNS) + ",days" * with_lengths + "\n"
+        stamp = functools.cache(self._calendar.stamp)
+        number = functools.lru_cache(1 << 16)(writing.shortest)
+        for region, found in self._series.items():
+            for series in found:
+                label = f",{writing.texts((region, series.name, series.kind))},"
+                ends = ["\n"] * len(series.days)
+                if with_lengths:
+                    lengths = ends if series.lengths is None else series.lengths.tolist()
+                    ends = [f",{length}".rstrip() + "\n" for length in lengths]
+                rows = zip(series.days.tolist(), series.values.tolist(), ends, strict=True)
+                yield "".join([f"{stamp(day)}{label}{number(v)}{end}" for day, v, end in rows])
+
+    def _shared(self, other: "Data") -> list[tuple[str, str]]:
+        if len(self.regions) == len(other.regions) == 1:
+            return [(self.regions[0], other.regions[0])]
+        known = defaultdict(list)
+        for name, place in other._places.items():
+            for alias in {name, *(place.aliases if not place.within else ())}:
+                known[alias].append(name)
+        pairs = []
+        for name, place in self._places.items():
+            aliases = (
+                name,
+                *sorted(place.aliases if not place.within or len(self.regions) == 1 else ()),
+            )
+            pairs += [(name, known[alias][0]) for alias in aliases if len(known[alias]) == 1][:1]
+        return pairs
+
+
+def merged(parts: Sequence[Part], source: str, sha256: str, notes: Sequence[Note]) -> Data:
+    """Tables that continue one another's series, or add series or regions."""
+    found: dict[str, dict[tuple[str, Kind], Series]] = defaultdict(dict)
+    known: dict[str, Place] = {}
+    for place, series in (pair for part in parts for pair in part.series):
+        if place.population or place.name not in known:
+            known[place.name] = place
+        earlier = found[place.name].setdefault((series.name, series.kind), series)
+        if earlier is not series:
+            found[place.name][series.name, series.kind] = _continued(earlier, series, source)
+    if not found:
+        raise InputError("no column holds numbers", source, "Add a column of counts.")
+    if len({part.calendar for part in parts}) > 1:
+        raise InputError("some tables have dates and some day numbers", source, "Choose a --sheet.")
+    notes = [*notes, *(note for part in parts for note in part.notes)]
+    series_of = {name: tuple(sorted(found[name].values(), key=_order)) for name in found}
+    if parts[0].publisher.rest:
+        areas = {area for place in known.values() for area in place.within}
+        for area in areas - known.keys():
+            known[area], series_of[area] = _sum(area, places.parts(known, area), known, series_of)
+
+    series_of = {name: series_of[name] for name in sorted(series_of)}
+    calendar, publisher = parts[0].calendar, parts[0].publisher.name or None
+    return Data(series_of, known, calendar, tuple(dict.fromkeys(notes)), source, sha256, publisher)
+
+
+def _sum(
+    name: str,
+    parts: list[str],
+    known: Mapping[str, Place],
+    series: Mapping[str, tuple[Series, ...]],
+) -> tuple[Place, tuple[Series, ...]]:
+    population = sum(known[part].population or 0 for part in parts) or None
+    return Place(name, population=population, is_sum=True), _summed([series[p] for p in parts])
+
+
+def _order(series: Series) -> tuple[int, str, str]:
+    """The same however the file was arranged."""
+    return USUAL.index(series.name) if series.is_usual else len(USUAL), series.name, series.kind
+
+
+def _continued(first: Series, second: Series, source: str) -> Series:
+    is_new = np.isnan(first.at(second.days))
+    if (first.at(second.days) != second.values)[~is_new].any():
+        problem = f"two tables give different {first.kind} {first.name} for the same dates"
+        raise InputError(problem, source, "Choose one with --sheet, or rename a column.")
+    second = second[is_new]
+    days, values = np.append(first.days, second.days), np.append(first.values, second.values)
+    lengths = None if first.lengths is None else np.append(first.lengths, second.periods.lengths)
+    return Series(first.name, first.kind, days, values, lengths)[np.argsort(days)]
+
+
+def _summed(parts: list[tuple[Series, ...]]) -> tuple[Series, ...]:
+    """Only counts of people add up. A part is 0 before its first row, or with no new row."""
+    alike: dict[tuple[str, Kind], list[Series]] = defaultdict(list)
+    for series in itertools.chain(*parts):
+        if series.is_usual or series.kind != "current":
+            alike[series.name, series.kind].append(series)
+    found = []
+    for (name, kind), members in alike.items():
+        days = np.unique(np.concatenate([series.days for series in members]))
+        total = np.zeros(len(days))
+        for series in members:
+            values = series.at(days)
+            total += np.where(
+                np.isnan(values) & ((days < series.days[0]) | (kind == "new")), 0, values
+            )
+        lengths = periods.lengths(days, days) if kind == "new" else None
+        found.append(Series(name, kind, days, total, lengths)[~np.isnan(total)])
+    return tuple(series for series in found if len(series.days))

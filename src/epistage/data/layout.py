@@ -1,0 +1,210 @@
+"""What each column of a table is: by the user's word, the publisher's, its header, or its cells."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from epistage.arrays import Flags
+from epistage.data.column import Column, joint_codes
+from epistage.data.files.grid import Cell, text
+from epistage.data.parsing import headers
+from epistage.data.parsing.dates import SERIALS
+from epistage.data.parsing.headers import CODE, DATE, IGNORE, LABEL, REGION, Meaning
+from epistage.data.parsing.numbers import is_number, is_numeric, is_unknown
+from epistage.data.parsing.stamps import is_date, stamp
+from epistage.data.parsing.words import PERSONAL, STRATA, key, words
+from epistage.data.publishers import Publisher
+from epistage.data.series import KINDS
+from epistage.data.table import Table
+from epistage.data.writing import from_text
+from epistage.errors import InputError, listing
+
+# The roles that only a column's header or cells can give it.
+SERIES = "values"
+KIND, LENGTH = "kind", "length"  # of the tidy layout
+PART = "part"  # like age or sex
+AS_OF = "as of"
+REPORTED = "reported"  # false where a row is no observation
+OTHER = "other"
+
+_LABELS = re.compile(
+    r"series|variable|indicator|target|type|casetype|measure|metric|status|指标|类型"
+)
+_VALUES = re.compile(r"value|values|valore|count|number|n|数值|人数|数量")
+_PERIOD_PARTS = {
+    "year": r"(iso|mmwr|epi)?year|anno|年",
+    "month": r"month|mese|月",
+    "day": r"day|giorno|日",
+    "week": r"(iso|mmwr|epi|cdc)?(week|wk)(no|number)?|settimana|周",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    dates: Column
+    roles: Mapping[Column, str]
+    """Of every other column."""
+    meanings: Mapping[Column, Meaning] = field(default_factory=dict)
+
+    def having(self, *roles: str) -> list[Column]:
+        return [column for column, role in self.roles.items() if role in roles]
+
+    def __getitem__(self, kept: Flags) -> "Layout":
+        if kept.all():
+            return self
+        parts = {column: column[kept] for column, role in self.roles.items() if role != IGNORE}
+        roles = {part: self.roles[column] for column, part in parts.items()}
+        return Layout(self.dates[kept], roles, {parts[c]: m for c, m in self.meanings.items()})
+
+    @property
+    def is_line_list(self) -> bool:
+        """Whether each row is one case, so that rows are counted and no column is."""
+        if any(m.claim or _VALUES.fullmatch(key(c.header)) for c, m in self.meanings.items()):
+            return False
+        is_personal = any(PERSONAL.intersection(words(column.header)) for column in self.roles)
+        keys = [column.codes for column in (self.dates, *self.having(REGION, PART))]
+        repeats = joint_codes(*keys).max() + 1 < len(self.dates)
+        return not self.meanings or (is_personal and bool(repeats))
+
+
+def lay_out(table: Table, stated: Mapping[str, str], publisher: Publisher) -> Layout:
+    said = {c: stated.get(c.header) or publisher.says(c.header) for c in table.columns}
+    dates, used = _dates(table, said)
+    roles, meanings = {}, {}
+    for column in table.columns:
+        if column in used:
+            continue
+        roles[column] = _role(column, said[column], table)
+        if roles[column] == SERIES:
+            meanings[column] = _meaning(column, said[column], column.header in stated)
+    if KIND in roles.values():  # the tidy layout, as epistage writes it
+        roles |= {c: LABEL for c in roles if c.header == "series"}
+        roles = {_unescaped(c) if role in (REGION, LABEL) else c: role for c, role in roles.items()}
+        meanings = {column: found for column, found in meanings.items() if column in roles}
+    layout = Layout(dates, roles, meanings)
+    return _with_labels(layout, table.is_across)
+
+
+def _unescaped(column: Column) -> Column:
+    return replace(column, cells=[from_text(name) for name in column.texts])
+
+
+def _role(column: Column, said: str | None, table: Table) -> str:
+    if said:
+        return said if said in headers.ROLES else SERIES
+    name = key(column.header)
+    if table.is_across and column is table.columns[-1]:
+        return SERIES
+    if name == "kind" and set(column.cells) <= set(KINDS):
+        return KIND
+    if name == "days" and "kind" in table.headers:
+        return LENGTH
+    if name == "asof":
+        return AS_OF
+    if name in ("reporting", "reported") and {key(t) for t in column.texts} <= {"true", "false"}:
+        return REPORTED
+    if role := headers.role(column.header):
+        return role
+    said_words = set(words(column.header))
+    if said_words & STRATA and said_words <= STRATA | {"group", "band", "class", "组", "段"}:
+        return PART
+    if table.is_across or _holds_dates(column) or (said_words & {"id", "编号"}):
+        return OTHER
+    if column.header == "column 1" and all(map(str.isdecimal, column.texts)):  # row numbers
+        return IGNORE
+    has_text = any(isinstance(cell, str) and not is_unknown(cell) for cell in column.cells)
+    is_named = headers.meaning(column.header).claim and any(map(is_number, column.cells))
+    return SERIES if is_named or is_numeric(column) else OTHER if has_text else IGNORE
+
+
+def _meaning(column: Column, said: str | None, is_users: bool) -> Meaning:
+    own = headers.meaning(column.header)
+    if not said:
+        return own
+    keeps_name = said.startswith(":")
+    found = headers.stated("x" * keeps_name + said, f'{column.grid.name}, column "{column.header}"')
+    if keeps_name:
+        return replace(own, kind=found.kind)
+    return Meaning(found.series, found.kind or own.kind, 3 if is_users else 2)
+
+
+def _with_labels(layout: Layout, is_across: bool) -> Layout:
+    """In a long table, one column names the series and one holds all the values."""
+    if len(layout.meanings) != 1 or layout.having(LABEL):
+        return layout
+    roles = dict(layout.roles)
+    for column in layout.having(OTHER):
+        known = [headers.meaning(name).claim > 0 for name in column.texts[:50]]
+        if not _holds_dates(column) and (_LABELS.fullmatch(key(column.header)) or any(known)):
+            roles[column] = LABEL
+            break
+    else:
+        if is_across and not layout.having(REGION, CODE):
+            names = [c for c in layout.having(OTHER) if not is_numeric(c)][:1]
+            is_turned = bool(names) and headers.date_rank(names[0].header) is not None
+            roles |= dict.fromkeys(names, LABEL if is_turned else REGION)
+    return replace(layout, roles=roles)
+
+
+def _dates(table: Table, said: Mapping[Column, str | None]) -> tuple[Column, list[Column]]:
+    """The dates, and the columns that they were taken from."""
+    chosen = [column for column in table.columns if said[column] == DATE]
+    if table.is_across:
+        chosen = [table.columns[-2]]
+    free = [column for column in table.columns if not said[column]]
+    ranks = {column: headers.date_rank(column.header) for column in free}
+    named = sorted(
+        (c for c in free if ranks[c] is not None),
+        key=lambda c: (ranks[c], headers.is_period_start(c.header)),
+    )
+    others = [column for column in free if ranks[column] is None]
+    chosen += [column for column in named if ranks[column] != 9 and _holds_dates(column)]
+    chosen += [column for column in (*others, *named) if _holds_dates(column)]
+    if chosen:
+        return chosen[0], chosen[:1]
+    parts = {
+        part: column
+        for part, pattern in _PERIOD_PARTS.items()
+        for column in free
+        if re.fullmatch(pattern, key(column.header))
+    }
+    for needed in (("year", "month", "day"), ("year", "week"), ("year", "month")):
+        if set(needed) <= parts.keys():
+            return _joined([parts[part] for part in needed]), [parts[part] for part in needed]
+    for column in (*named, *filter(_holds_serials, others[:1])):
+        if any(stamp(cell) for cell in column.cells) or ranks[column] == 0:
+            return column, [column]
+    hint = f"Say which it is with --column HEADER=date. The headers are {listing(table.headers)}."
+    raise InputError("no column holds dates", table.grid.name, hint)
+
+
+def _joined(parts: list[Column]) -> Column:
+    codes = joint_codes(*(part.codes for part in parts))
+    firsts = np.unique(codes, return_index=True)[1]
+    pieces = [[text(part.cells[part.codes[row]]) for part in parts] for row in firsts]
+    cells = ["-".join(piece.removesuffix(".0") for piece in row).strip("-") for row in pieces]
+    return replace(
+        parts[0], header=" ".join(part.header for part in parts), codes=codes, cells=cells
+    )
+
+
+def _filled(column: Column) -> Iterator[Cell]:
+    return (cell for cell in column.cells[:40] if not is_unknown(cell))
+
+
+def _holds_dates(column: Column) -> bool:
+    found = [is_date(cell) for cell in _filled(column)]
+    # Counts and age bands like 10-19 can look like dates; under such a header they are not.
+    is_other = (
+        STRATA.intersection(words(column.header)) or headers.meaning(column.header).claim == 2
+    )
+    return bool(found) and 2 * sum(found) >= len(found) and not is_other
+
+
+def _holds_serials(column: Column) -> bool:
+    stamps = [stamp(cell) for cell in _filled(column)]
+    numbers = [found.number for found in stamps if found]
+    is_time = all(int(number) in SERIALS or number > 1e8 for number in numbers)
+    return column.header.startswith("column ") and len(numbers) == len(stamps) > 0 and is_time

@@ -1,0 +1,177 @@
+"""What a column holds, going by its header."""
+
+import re
+from dataclasses import dataclass
+
+from epistage.data.files.grid import Cell
+from epistage.data.parsing import words as vocabulary
+from epistage.data.parsing.words import key, words
+from epistage.data.series import KINDS, Kind
+from epistage.errors import InputError, suggest
+
+# The roles that a column can be given, besides being a series.
+DATE, REGION, CODE, POPULATION = "date", "region", "code", "population"
+LABEL, VALUE, IGNORE = "series", "value", "ignore"
+ROLES = (DATE, REGION, CODE, POPULATION, LABEL, IGNORE)
+
+_CODE_WORDS = {"code", "codice", "iso", "iso2", "iso3", "fips", "geoid", "abbreviation", "代码"}
+_PLACE_FILLERS = {"name", "denominazione", "sub", "and", "territories", "1", "2", "名称"}
+_NOT_SERIES = re.compile(
+    r"(|u?id|no|n°|index|row|unnamed\d*|序号|编号|lat(itude)?|lon|long(itude)?|lng|year|month|day"
+    r"|week|weekday|年|月|日|周|anno|mese|giorno|notes?|备注)"
+)
+# Headers that do not mean what their words say.
+_IDIOMS: dict[str, tuple[str, Kind]] = {
+    "totalepositivi": ("active", "current"),
+    "totaleattualmentepositivi": ("active", "current"),
+}
+_KNOWN_WORDS = {*vocabulary.SERIES, *vocabulary.LIKE_CASES, *vocabulary.KINDS, *vocabulary.FILLERS}
+
+
+@dataclass(frozen=True)
+class Meaning:
+    series: str
+    kind: Kind | None = None
+    """None if only the values can tell."""
+    claim: int = 0
+    """How sure the name is: 0 if it is just the header, up to 3 if the user gave it."""
+
+    @property
+    def is_people(self) -> bool:
+        return self.claim > 0 or self.kind in ("new", "total")
+
+
+def meaning(header: str) -> Meaning:
+    """A header names one of the usual series only if every word in it is understood.
+
+    So "suspected cases" and "cases per million" keep their own names.
+    """
+    if idiom := _IDIOMS.get(key(header)):
+        return Meaning(*idiom, claim=2)
+    said = words(re.sub(r"(?i)(to|so)[ _-]?(date|far)", " cumulative ", header))
+    # In a header in one case, like TOTALCASES, words may also run together.
+    said = tuple(part for word in said for part in _parted(word))
+    kind = kind_in(said)
+    names = {vocabulary.SERIES[word] for word in said if word in vocabulary.SERIES}
+    claim = 2 if names else 1
+    if vocabulary.LIKE_CASES.intersection(said):
+        names.add("cases")
+    if len(names) > 1:  # "confirmed deaths", "active cases"
+        names.discard("cases")
+    kinds = {vocabulary.KINDS.get(word) for word in said}
+    if len(names) != 1 or not _KNOWN_WORDS.issuperset(said) or {"new", "current"} <= kinds:
+        return Meaning(header, kind)
+    (name,) = names
+    if kind == "current":
+        return (
+            Meaning("active", kind, claim)
+            if name in ("cases", "active")
+            else Meaning(name, None, claim)
+        )
+    return Meaning(name, kind, claim)
+
+
+def kind_in(said: tuple[str, ...]) -> Kind | None:
+    kinds = {vocabulary.KINDS.get(word) for word in said}
+    if "%" in said or "率" in said:
+        return "current"
+    # "Total new cases" and "total active cases" are totals over places, not over time.
+    for kind in ("new", "current", "total"):
+        if kind in kinds:
+            return None if kind == "new" and {"cumulative", "cum", "累计"} & set(said) else kind
+    return "current" if vocabulary.LEVELS.intersection(said) else None
+
+
+def mentioned(name: str) -> Meaning | None:
+    """The one usual series that a file's name or a title mentions."""
+    said = words(name)
+    names = {vocabulary.SERIES[word] for word in said if word in vocabulary.SERIES}
+    names = names - {"cases"} or names
+    if len(names) != 1 or {"per", "rate", "%", "率"} & set(said):
+        return None
+    return Meaning(names.pop(), kind_in(said), claim=1)
+
+
+def stated(text: str, where: str) -> Meaning:
+    """A user's word on a column: "cases", or "cases:new"."""
+    series, colon, kind = (part.strip() for part in text.partition(":"))
+    if not series:
+        raise InputError("the series has no name", where, "Write cases:new, say.")
+    for known in KINDS:
+        if kind == known:
+            return Meaning(series, known, claim=3)
+    if colon:
+        raise InputError(f'unknown kind "{kind}"', where, suggest(kind, KINDS))
+    return Meaning(series, "current" if series == "active" else None, claim=3)
+
+
+def role(header: str) -> str | None:
+    """What a column is, if its header says that it is no series."""
+    said = set(words(header))
+    if key(header) in ("population", "pop", "popolazione", "人口", "人口数") or re.fullmatch(
+        r"popdata\d+", key(header)
+    ):
+        return POPULATION
+    if place_rank(header) is not None:
+        return REGION
+    if said & _CODE_WORDS or (said & vocabulary.PLACES.keys() and said & {"zh", "en", "id"}):
+        return IGNORE if said & {"week", "year"} else CODE
+    return IGNORE if _NOT_SERIES.fullmatch(key(header)) else None
+
+
+def place_rank(header: str) -> int | None:
+    """0 for a country, and more for smaller areas."""
+    said = set(words(header)) - _PLACE_FILLERS
+    if not said or not said <= vocabulary.PLACES.keys():
+        return None
+    return min(vocabulary.PLACES[word] for word in said)
+
+
+def date_rank(header: str) -> int | None:
+    """For a header that may stand over the dates: the lower, the likelier."""
+    said, whole = set(words(header)), key(header)
+    if whole == "asof" or said & {"birth", "dob", "updated", "update"}:
+        return 9
+    if whole in vocabulary.DATES or said & {"end", "ending", "ended"}:
+        return 0
+    if said & {"onset", "发病"} and len(said) > 1:
+        return 1
+    if said & vocabulary.DATES or any(word.endswith("date") for word in said):
+        return 4 if meaning(_without_date(header)).series in ("deaths", "recovered") else 2
+    is_period = said & vocabulary.WEEKS
+    return (
+        3
+        if whole in ("day", "days", "t", "time", "timestamp", "giorno", "天") or is_period
+        else None
+    )
+
+
+def is_period_start(header: str) -> bool:
+    return bool({"start", "starting", "beginning", "commencing", "inizio"} & set(words(header)))
+
+
+def event_of(header: str) -> str:
+    """The series that a line list's column of dates counts."""
+    found = meaning(_without_date(header)).series
+    return found if found in ("deaths", "recovered") else "cases"
+
+
+def is_total_label(cell: Cell) -> bool:
+    said = set(words(cell) if isinstance(cell, str) else ())
+    others = {"grand", "sub", "ages", "regions", "sexes", "cases", "generale"}
+    return bool(said & vocabulary.TOTAL_ROWS) and said <= vocabulary.TOTAL_ROWS | others
+
+
+def is_known(header: str) -> bool:
+    return bool(meaning(header).claim or role(header) == REGION or date_rank(header) is not None)
+
+
+def _without_date(header: str) -> str:
+    return " ".join(word for word in words(header) if word not in vocabulary.DATES)
+
+
+def _parted(word: str) -> tuple[str, ...]:
+    for cut in range(3, len(word) - 3):
+        if word not in _KNOWN_WORDS and {word[:cut], word[cut:]} <= _KNOWN_WORDS:
+            return word[:cut], word[cut:]
+    return (word,)

@@ -1,0 +1,126 @@
+"""Regions: their names, their codes, and which lie within which."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from epistage.arrays import Ints
+from epistage.data.column import Column, joint_codes
+from epistage.data.parsing.headers import place_rank
+from epistage.errors import InputError, listing, suggest
+
+ALL = "all"
+"""The name of the one region of a file that names none."""
+
+
+@dataclass(frozen=True)
+class Place:
+    name: str
+    within: tuple[str, ...] = ()
+    """The names of the larger areas that it is part of."""
+    aliases: frozenset[str] = frozenset()
+    population: float | None = None
+    is_sum: bool = False
+
+
+def of_rows(
+    names: Sequence[Column], codes: Sequence[Column], rows: int, default: str, rest: str
+) -> tuple[Ints, list[Place]]:
+    """Each row's region.
+
+    Where all rows are parts, one that names no city is not its whole province, but the `rest`.
+    """
+    if not names and codes:
+        names, codes = codes[:1], codes[1:]
+    if not names:
+        return np.zeros(rows, np.int64), [Place(default)]
+    levels, alike = _levels(names)
+    regions = joint_codes(*(level.codes for level in levels))
+    firsts = np.unique(regions, return_index=True)[1]
+
+    def at_firsts(column: Column) -> list[str]:
+        texts = column.texts
+        return [texts[code] for code in column.codes[firsts]]
+
+    paths = [[name for name in path if name] for path in zip(*map(at_firsts, levels), strict=True)]
+    if rest:
+        parents = {tuple(path[:-1]) for path in paths}
+        paths = [[*path, rest] if path and tuple(path) in parents else path for path in paths]
+    shared = _shared_levels(paths)
+    aliases = [at_firsts(column) for column in (*alike, *codes)]
+    places = []
+    for path, *others in zip(paths, *aliases, strict=True):
+        full = [_name(path[start:]) for start in range(len(path))]
+        # County codes are often saved as numbers, like 1001.0 for 01001.
+        others += [code.removesuffix(".0").zfill(5) for code in others if code.endswith(".0")]
+        within = tuple(_name(path[min(shared, end - 1) : end]) for end in range(1, len(path)))
+        name = full[min(shared, len(path) - 1)] if path else ALL
+        places.append(Place(name, within, frozenset(filter(None, [*full, *others]))))
+    # An empty cell at another level can give two groups of rows one name.
+    distinct = {place.name: place for place in places}
+    index = {name: number for number, name in enumerate(distinct)}
+    return np.array([index[place.name] for place in places])[regions], list(distinct.values())
+
+
+def match(places: Mapping[str, Place], wanted: str, source: str) -> tuple[str, list[str]]:
+    """The name that is meant, and the regions that make it up: itself, or its parts."""
+    folded = wanted.casefold()
+    if wanted in places:
+        return wanted, [wanted]
+    own = [name for name in places if name.casefold() == folded]
+    areas = dict.fromkeys(area for place in places.values() for area in place.within)
+    larger = [
+        area for area in areas if folded in (area.casefold(), area.partition(", ")[0].casefold())
+    ]
+    known = [name for name, p in places.items() if folded in map(str.casefold, p.aliases)]
+    # A part carries its country's code too, so the code means the region that is within no other.
+    known = [name for name in known if not set(places[name].within) & set(known)]
+    common = [area for area in areas if len(known) > 1 and set(parts(places, area)) == set(known)]
+    for found in (own, larger, common[-1:], known):
+        if len(found) == 1:
+            return found[0], [found[0]] if found[0] in places else parts(places, found[0])
+        if found:
+            problem = f'"{wanted}" could be {len(found)} regions'
+            raise InputError(
+                problem, source, f"Give one in full: {listing(found, separator='; ')}."
+            )
+    raise InputError(f'there is no region "{wanted}"', source, suggest(wanted, [*places, *areas]))
+
+
+def parts(places: Mapping[str, Place], area: str) -> list[str]:
+    """Without those within another of the parts, which would be counted twice."""
+    inside = [name for name, place in places.items() if area in place.within]
+    wholes = set(inside)
+    return [name for name in inside if wholes.isdisjoint(places[name].within)]
+
+
+def _levels(names: Sequence[Column]) -> tuple[list[Column], list[Column]]:
+    """From the largest areas down; and the columns that only give those other names."""
+
+    def size(column: Column) -> tuple[bool, int, int]:
+        is_name = not all(name.isdecimal() for name in column.texts)
+        return "" in column.cells, len(column.cells), 2 * (place_rank(column.header) or 0) + is_name
+
+    ordered = sorted(names, key=size)
+    alike = [
+        column
+        for column, finer in itertools.pairwise(ordered)
+        if place_rank(column.header) == place_rank(finer.header)
+        and np.array_equal(column.codes, finer.codes)
+        and "" not in finer.cells
+    ]
+    return [column for column in ordered if column not in alike], alike
+
+
+def _shared_levels(paths: list[list[str]]) -> int:
+    """The largest areas, where all regions lie in the same, are left out of names."""
+    shared = 0
+    while len({tuple(path[: shared + 1]) for path in paths}) == 1 and shared < len(paths[0]):
+        shared += 1
+    return shared
+
+
+def _name(path: Sequence[str]) -> str:
+    return ", ".join(reversed(path))

@@ -1,0 +1,117 @@
+"""A table's values, sorted into runs: one for each region under each header."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from epistage import limits
+from epistage.arrays import Flags, Floats, Ints
+from epistage.data import repeats
+from epistage.data.files.grid import check_size
+from epistage.data.layout import AS_OF, LENGTH, OTHER, REPORTED, Layout
+from epistage.data.parsing import dates, headers, numbers
+from epistage.data.parsing.dates import Dates
+from epistage.data.parsing.headers import Meaning
+from epistage.data.parsing.stamps import is_date
+from epistage.data.parsing.words import key
+from epistage.data.schema import ReadOptions
+from epistage.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    region: int
+    days: Ints
+    lengths: Ints
+    """Of each period, where the table says; else 0."""
+    values: Floats
+    """NaN where a cell was empty."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """What each row of a table is about."""
+
+    layout: Layout
+    when: Dates
+    regions: Ints
+    labels: Ints
+    """In a long table, the series; else 0."""
+
+
+def of_values(
+    rows: Rows, meanings: Mapping[str, Meaning], options: ReadOptions, notes: list[str]
+) -> dict[str, list[Run]]:
+    """`meanings` has an entry for each label under each column of values, in that order."""
+    layout, names, count = rows.layout, list(meanings), int(rows.labels.max()) + 1
+    under = {c: names[i * count : (i + 1) * count] for i, c in enumerate(layout.meanings)}
+    people = [c for c in under if any(meanings[name].is_people for name in under[c])]
+    parsed = numbers.parse(list(under), people, options.decimal, notes)
+    is_unreported = _unreported(layout, notes)
+
+    series = rows.regions * count + rows.labels
+    versions = [dates.parse(column, options, series).days for column in layout.having(AS_OF)]
+    as_of = versions[0] if versions else np.zeros_like(series)
+    groups = repeats.group(layout, series, rows.when.days, as_of, options.duplicates, notes)
+    series, days, lengths = (a[groups.firsts] for a in (series, rows.when.days, _lengths(rows)))
+    edges = np.append(np.flatnonzero(np.diff(series, prepend=-1)), len(series))
+
+    runs: dict[str, list[Run]] = {name: [] for name in names}
+    for column, values in zip(under, parsed, strict=True):
+        are_new = np.array([meanings[name].kind in ("new", None) for name in under[column]])
+        combined = groups.combine(np.where(is_unreported, np.nan, values), are_new[series % count])
+        for part in itertools.starmap(slice, itertools.pairwise(edges)):
+            region, label = divmod(int(series[part.start]), count)
+            runs[under[column][label]].append(
+                Run(region, days[part], lengths[part], combined[part])
+            )
+    return runs
+
+
+def of_cases(rows: Rows, options: ReadOptions, notes: list[str]) -> dict[str, list[Run]]:
+    """A line list holds every case, so a day within it that has no row had none."""
+    layout, when = rows.layout, rows.when
+    events = {layout.dates.header: (when.days, rows.regions)}
+    others = [column for column in layout.having(OTHER) if any(map(is_date, column.cells[:5]))]
+    for column in others:
+        is_new = headers.event_of(column.header) not in map(headers.event_of, events)
+        if is_new and headers.event_of(column.header) != "cases":
+            known = ~column.map(numbers.is_unknown)
+            regions = rows.regions[known]
+            events[column.header] = dates.parse(column[known], options, regions).days, regions
+    notes.append(
+        f'Each row was counted as one case, on its "{layout.dates.header}".'
+        + " For another date, use --column HEADER=date." * bool(others)
+    )
+    step = 7 if (when.lengths == 7).all() else 1
+    if when.lengths.max() > step:
+        problem = "cases can be counted only by day or by week"
+        raise InputError(
+            problem, layout.dates.place(0), "Give every case a day, or every one a week."
+        )
+    runs = {}
+    for header, (days, regions) in events.items():
+        first, last = min(days.min(), when.days.min()), max(days.max(), when.days.max())
+        span = np.arange(first, last + 1, step)
+        check_size(len(span), int(rows.regions.max()) + 1, layout.dates.grid.name)
+        counts = np.zeros((rows.regions.max() + 1, len(span)))
+        np.add.at(counts, (regions, (days - first) // step), 1)
+        runs[header] = [Run(n, span, np.full(len(span), step), row) for n, row in enumerate(counts)]
+    return runs
+
+
+def _lengths(rows: Rows) -> Ints:
+    for column in rows.layout.having(LENGTH):
+        (lengths,) = numbers.parse([column], [], "point", [])
+        return np.clip(np.nan_to_num(lengths), 0, limits.DAYS).astype(np.int64)
+    return np.maximum(rows.when.lengths, repeats.is_log(rows.layout))
+
+
+def _unreported(layout: Layout, notes: list[str]) -> Flags:
+    for column in layout.having(REPORTED):
+        found: Flags = column.map(lambda cell: key(str(cell)) == "false")
+        notes.append(f'Rows whose "{column.header}" is false ({found.sum()}) were read as unknown.')
+        return found
+    return np.zeros(len(layout.dates), bool)
