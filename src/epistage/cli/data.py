@@ -52,11 +52,16 @@ def compare(
     sheet: options.Sheet = None,
     duplicates: options.Duplicates = None,
 ) -> None:
-    """Print a series beside the same from another source, as CSV. Reading options are for FILE."""
+    """Print a series beside the same from another source, as CSV.
+
+    The options on dates are for both, and the other options on reading are for FILE.
+    """
     from epistage.data.writing import to_csv
 
     with console.watching():
-        first, second = epistage.read(file, **options.reading(context)), epistage.read(other)
+        reading = options.reading(context)
+        dating = {key: reading[key] for key in ("year", "date_order", "weeks") if key in reading}
+        first, second = epistage.read(file, **reading), epistage.read(other, **dating)
         wanted = (region, other_region or region)
         first, second = (
             data.select(name) if name and (len(data.regions) > 1 or data is first) else data

@@ -1,37 +1,79 @@
 """Which rows of a table are data, as notes and totals are not."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
+from epistage.arrays import Flags
 from epistage.data.column import Column, joint_codes
 from epistage.data.files.grid import Cell, text
 from epistage.data.layout import KIND, PART, SERIES, Layout
-from epistage.data.parsing.headers import REGION, is_total_label
+from epistage.data.parsing.headers import LABEL, REGION, is_known, is_total_label
 from epistage.data.parsing.numbers import is_number, is_unknown, reading
-from epistage.data.parsing.stamps import stamp
+from epistage.data.parsing.stamps import is_date, stamp
 from epistage.data.parsing.words import words
+from epistage.errors import InputError
+
+_NOT_A_CASE = re.compile("(?i)negative|discarded|not a case|ruled out|negativo|排除|阴性")
 
 
-def data_rows(layout: Layout) -> Layout:
+def data_rows(layout: Layout, notes: list[str]) -> Layout:
     """A row that has values and a bad date stays, to be refused with its place."""
-    is_aside = np.zeros(len(layout.dates), bool)
-    odd = np.flatnonzero(layout.dates.map(lambda cell: stamp(cell) is None))
-    if len(odd):
-        values = [column[odd].map(is_number) for column in layout.having(SERIES)]
-        labels = [column[odd].map(_begins_as_total) for column in (layout.dates, *layout.roles)]
-        is_aside[odd] = ~np.any(values, axis=0) | np.any(labels, axis=0)
-        is_aside[-1] |= odd[-1] == len(is_aside) - 1 and _last_row_is_a_sum(layout)
+    layout = layout[~_asides(layout, notes)]
     if layout.having(KIND):  # the tidy layout has no totals, whatever its regions are called
-        return layout[~is_aside]
-    layout = _unmerged(layout[~is_aside])
-    for role in (REGION, PART):
-        for index in range(len(layout.having(role))):
-            is_total = layout.having(role)[index].map(is_total_label)
-            # A stated total over ages is the whole; a total over regions is no region.
-            if is_total.any() and not is_total.all():
-                layout = layout[is_total if role == PART else ~is_total]
+        return layout
+    layout = _unmerged(layout)
+    for index in range(len(layout.having(REGION))):
+        is_total = layout.having(REGION)[index].map(is_total_label)
+        layout = layout[~is_total | is_total.all()]
+    for index in range(len(layout.having(PART))):
+        # A stated total over ages is the whole, and its parts are then not needed.
+        part = layout.having(PART)[index]
+        others = (c for c in layout.having(REGION, LABEL, PART) if c is not part)
+        groups = joint_codes(layout.dates.codes, *(column.codes for column in others))
+        is_total = part.map(is_total_label)
+        layout = layout[is_total | ~np.isin(groups, groups[is_total])]
     return layout
+
+
+def _asides(layout: Layout, notes: list[str]) -> Flags:
+    dates = layout.dates
+    has_dates = any(map(is_date, dates.cells))
+    is_odd = ~dates.map(is_date if has_dates else lambda cell: stamp(cell) is not None)
+    odd, found = np.flatnonzero(is_odd), np.zeros(len(dates), bool)
+    if not len(odd) or is_odd.all():
+        return found
+    has_values = np.any([c[odd].map(is_number) for c in layout.having(SERIES)] or [odd < 0], axis=0)
+    is_total = np.any([c[odd].map(_begins_as_total) for c in (dates, *layout.roles)], axis=0)
+    dated = np.flatnonzero(~is_odd)
+    is_text = dates[odd].map(lambda cell: cell != "" and stamp(cell) is None)
+    is_footnote = has_values & is_text & (odd > dated[-1]) & ~is_total
+    is_between = ~has_values & is_text & (dated[0] < odd) & (odd < dated[-1]) & ~is_total
+    for row in odd[is_between][:1]:
+        _check_one_table(layout, row, notes)
+    for row in odd[is_footnote][:1]:
+        notes.append(
+            f'{dates.line(row)}: "{_cell(dates, row)}" is no date, and was taken for a note.'
+        )
+    found[odd] = ~has_values | is_total | is_footnote
+    found[-1] |= is_odd[-1] and _last_row_is_a_sum(layout)
+    return found
+
+
+def _check_one_table(layout: Layout, row: int, notes: list[str]) -> None:
+    cells = [_cell(column, row) for column in (layout.dates, *layout.roles)]
+    if sum(map(is_known, cells)) > 1:
+        hint = "Put each table in a file or a sheet of its own, or set them side by side."
+        raise InputError("a second table begins, with other headers", layout.dates.line(row), hint)
+    notes.append(
+        f'{layout.dates.line(row)}: "{cells[0]}" was taken for a note. If it heads the rows of '
+        "another region, give regions a column."
+    )
+
+
+def _cell(column: Column, row: int) -> str:
+    return text(column.cells[column.codes[row]])[:40]
 
 
 def dated_cases(layout: Layout, notes: list[str]) -> Layout:
@@ -43,12 +85,18 @@ def dated_cases(layout: Layout, notes: list[str]) -> Layout:
     is_lone = (filled == 1) & ~is_dated & bool(layout.roles)
     is_total = np.any([c.map(_begins_as_total) for c in (layout.dates, *layout.roles)], axis=0)
     layout = layout[~(is_lone | (is_total & ~is_dated))]
-    undated = layout.dates.map(is_unknown)
+    # A word like "asymptomatic" may stand where there was no onset.
+    undated = layout.dates.map(lambda cell: is_unknown(cell) or text(cell).isalpha())
     if undated.any():
         notes.append(
             f"{undated.sum()} of the {len(undated)} cases have no date in the column "
             f'"{layout.dates.header}", and were left out.'
         )
+    for column in layout.roles:
+        if doubtful := [name for name in column.texts[:50] if _NOT_A_CASE.fullmatch(name)]:
+            notes.append(
+                f'Rows whose "{column.header}" is "{doubtful[0]}" were counted as cases too.'
+            )
     return layout[~undated]
 
 
@@ -64,21 +112,21 @@ def _last_row_is_a_sum(layout: Layout) -> bool:
 
 
 def _unmerged(layout: Layout) -> Layout:
-    """Where cells were merged, only the first of them holds the date or the region."""
-    dates, roles = layout.dates, layout.roles
-    regions = layout.having(REGION)
-    if len(dates) and regions and _is_merged(dates, regions[-1]):
-        dates = dates.filled_down()
-    if len(dates) and regions and _is_merged(regions[0], dates):
-        roles = {c.filled_down() if c is regions[0] else c: role for c, role in roles.items()}
-    return replace(layout, dates=dates, roles=roles)
+    """Where merged cells were saved as text, only the first of them holds the date or the name."""
+    keys = [layout.dates, *layout.having(REGION, LABEL, PART)]
+    filled: dict[Column, Column] = {}
+    for column in keys[: 1 + len(layout.having(REGION)[:1])] if len(layout.dates) else ():
+        others = [filled.get(other, other) for other in keys if other is not column]
+        if others and _is_merged(column, others):
+            filled[column] = column.filled_down()
+    roles = {filled.get(column, column): role for column, role in layout.roles.items()}
+    return replace(layout, dates=filled.get(layout.dates, layout.dates), roles=roles)
 
 
-def _is_merged(column: Column, within: Column) -> bool:
-    """Each name stands once, at the head of a block whose rows another column tells apart."""
+def _is_merged(column: Column, others: list[Column]) -> bool:
+    """Names head blocks whose rows the other columns tell apart."""
     is_blank = column.map(lambda cell: cell == "")
-    if is_blank[0] or not is_blank.any() or (~is_blank).sum() > len(column.cells) - 1:
+    if is_blank[0] or 4 * is_blank.sum() < len(column):
         return False
-    keys = joint_codes(column.filled_down().codes, within.codes)
-    is_regular = is_blank.sum() >= (~is_blank).sum()
-    return bool(is_regular and keys.max() + 1 == len(keys))
+    keys = joint_codes(column.filled_down().codes, *(other.codes for other in others))
+    return bool(keys.max() + 1 == len(keys))

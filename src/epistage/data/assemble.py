@@ -1,18 +1,18 @@
 """From one table to its regions' series."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from epistage.arrays import Ints
-from epistage.data import asides, naming, periods, places, repeats, runs
+from epistage.data import asides, naming, periods, places, repeats, runs, suspicions
 from epistage.data.calendar import Calendar
 from epistage.data.column import joint_codes
-from epistage.data.layout import KIND, LENGTH, PART, Layout, lay_out
+from epistage.data.layout import KIND, LENGTH, PART, Layout, is_value, lay_out
 from epistage.data.parsing import dates, headers, numbers
-from epistage.data.parsing.headers import CODE, LABEL, POPULATION, REGION, VALUE, Meaning
-from epistage.data.parsing.words import DAILY, KINDS, key, words
+from epistage.data.parsing.headers import CODE, LABEL, POPULATION, REGION, Meaning
+from epistage.data.parsing.words import DAILY, KINDS, words
 from epistage.data.places import Place
 from epistage.data.publishers import Publisher, recognise
 from epistage.data.runs import Rows, Run
@@ -20,8 +20,6 @@ from epistage.data.schema import ReadOptions
 from epistage.data.series import Kind, Note, Series
 from epistage.data.table import Table
 from epistage.errors import InputError
-
-_USUAL_LENGTHS = (1, 7, 28, 29, 30, 31)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +38,9 @@ def assemble(table: Table, options: ReadOptions, region: str, subject: str) -> P
     options = options.model_copy(update={"date_order": options.date_order or publisher.date_order})
     layout, remarks = lay_out(table, options.columns, publisher), list[str]()
     is_line_list = layout.is_line_list
-    layout = asides.dated_cases(layout, remarks) if is_line_list else asides.data_rows(layout)
+    layout = (
+        asides.dated_cases(layout, remarks) if is_line_list else asides.data_rows(layout, remarks)
+    )
     if not len(layout.dates):
         raise InputError("has no data", table.grid.name, "Give headers, then a row for each date.")
     rest = "unassigned" if is_line_list or repeats.is_log(layout) else publisher.rest
@@ -70,8 +70,10 @@ def assemble(table: Table, options: ReadOptions, region: str, subject: str) -> P
         for run in sorted_runs[header]
         if not np.isnan(run.values).all()
     ]
+    if not is_line_list:
+        notes += [*suspicions.unread(layout, values), *suspicions.stray_dates(rows)]
     if not layout.having(LENGTH) and not when.lengths.all():
-        notes += _odd_periods([each for _, each in series])
+        notes += suspicions.odd_periods([each for _, each in series])
     return Part(series, when.calendar, publisher, notes)
 
 
@@ -104,14 +106,16 @@ def _meanings(
     for column, own in layout.meanings.items():
         entries = {column.header: own}
         if labelled and len(layout.meanings) == 1:
-            entries = {label: replace(m, kind=m.kind or own.kind) for label, m in labelled.items()}
+            entries = {label: replace(m, kind=own.kind or m.kind) for label, m in labelled.items()}
         elif labelled:
             joined = (f"{label} {column.header}" for label in labelled)
             entries = {header: headers.meaning(header) for header in joined}
-        elif key(column.header) == VALUE and own.claim < 3:
+        elif is_value(column.header) and own.claim < 3:
             stem = subject.partition(".")[0]
             unnamed = Meaning(column.header, headers.kind_in(words(stem)))
-            entries = {column.header: headers.mentioned(stem) or unnamed}
+            entries = {
+                column.header: headers.mentioned(title) or headers.mentioned(stem) or unnamed
+            }
         for header, meaning in entries.items():
             if header in found:
                 where = layout.dates.grid.name
@@ -138,22 +142,14 @@ def _series(run: Run, name: str, kind: Kind, header: str, dates_header: str) -> 
         return Series(name, kind, days, values, run.lengths[known])
     if DAILY.intersection(words(header)):
         return Series(name, kind, days, values, np.ones_like(days))
+    months = days.astype("datetime64[D]").astype("datetime64[M]")
+    firsts, nexts = (m.astype("datetime64[D]").astype(np.int64) for m in (months, months + 1))
+    if len(days) > 1 and (days == firsts).all():
+        return Series(name, kind, nexts - 1, values, nexts - firsts)
     if headers.is_period_start(dates_header):  # the same reasoning, with time reversed
         lengths = periods.lengths(-days[::-1], -run.days[::-1])[::-1]
         return Series(name, kind, days + lengths - 1, values, lengths)
     return Series(name, kind, days, values, periods.lengths(days, run.days))
-
-
-def _odd_periods(found: list[Series]) -> Iterator[Note]:
-    counts = (s for s in found if s.is_usual and s.lengths is not None)
-    for name in dict.fromkeys(
-        s.name for s in counts if not np.isin(s.periods.lengths, _USUAL_LENGTHS).all()
-    ):
-        text = (
-            f"The dates of new {name} are neither daily nor weekly, so each value was read as all "
-            'since the date before. If each is one day\'s count, put "daily" in its header.'
-        )
-        yield Note(text, name)
 
 
 def _with_populations(

@@ -20,6 +20,10 @@ TIDY_COLUMNS = ("date", "region", "series", "kind", "value")
 _MOST_WARNINGS = 12
 
 
+class ClashError(InputError):
+    """Two tables hold the same series for the same dates."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Data:
     """Case data as they were written, before any repair."""
@@ -66,6 +70,13 @@ class Data:
 
     def select(self, region: str) -> "Data":
         """One region, by its name or code. A larger area with no rows is the sum of its parts."""
+        if self.regions == (places.ALL,) and any(
+            s.name == region for s in self._series[places.ALL]
+        ):
+            hint = (
+                f'Say what it holds, as with --column "{region}=cases:new", and leave out --region.'
+            )
+            raise InputError(f'"{region}" is a column, not a region', self.source, hint)
         name, parts = places.match(self._places, region, self.source)
         notes = self._notes
         if parts == [name]:
@@ -190,7 +201,7 @@ def _continued(first: Series, second: Series, source: str) -> Series:
     is_new = np.isnan(first.at(second.days))
     if (first.at(second.days) != second.values)[~is_new].any():
         problem = f"two tables give different {first.kind} {first.name} for the same dates"
-        raise InputError(problem, source, "Choose one with --sheet, or rename a column.")
+        raise ClashError(problem, source, "Give each a title or a sheet that names its region.")
     second = second[is_new]
     days, values = np.append(first.days, second.days), np.append(first.values, second.values)
     lengths = None if first.lengths is None else np.append(first.lengths, second.periods.lengths)

@@ -12,7 +12,7 @@ from epistage.data.files.grid import Cell, text
 from epistage.data.parsing import headers
 from epistage.data.parsing.dates import SERIALS
 from epistage.data.parsing.headers import CODE, DATE, IGNORE, LABEL, REGION, Meaning
-from epistage.data.parsing.numbers import is_number, is_numeric, is_unknown
+from epistage.data.parsing.numbers import is_numeric, is_unknown
 from epistage.data.parsing.stamps import is_date, stamp
 from epistage.data.parsing.words import PERSONAL, STRATA, key, words
 from epistage.data.publishers import Publisher
@@ -27,10 +27,12 @@ KIND, LENGTH = "kind", "length"  # of the tidy layout
 PART = "part"  # like age or sex
 AS_OF = "as of"
 REPORTED = "reported"  # false where a row is no observation
+IDENTIFIER = "identifier"
 OTHER = "other"
 
 _LABELS = re.compile(
-    r"series|variable|indicator|target|type|casetype|measure|metric|status|指标|类型"
+    r"series|variable|indicator|target|type|casetype|measure|metric|status|disease|pathogen"
+    r"|指标|类型|病种"
 )
 _VALUES = re.compile(r"value|values|valore|count|number|n|数值|人数|数量")
 _PERIOD_PARTS = {
@@ -61,12 +63,23 @@ class Layout:
     @property
     def is_line_list(self) -> bool:
         """Whether each row is one case, so that rows are counted and no column is."""
-        if any(m.claim or _VALUES.fullmatch(key(c.header)) for c, m in self.meanings.items()):
+        amounts = {c: m for c, m in self.meanings.items() if not set(c.texts) <= {"", "0", "1"}}
+        if any(m.claim and (m.kind or c in amounts) for c, m in self.meanings.items()):
             return False
-        is_personal = any(PERSONAL.intersection(words(column.header)) for column in self.roles)
+        if not self.meanings or any(is_value(column.header) for column in self.meanings):
+            return not self.meanings
         keys = [column.codes for column in (self.dates, *self.having(REGION, PART))]
-        repeats = joint_codes(*keys).max() + 1 < len(self.dates)
-        return not self.meanings or (is_personal and bool(repeats))
+        signs = (
+            bool(self.having(IDENTIFIER)),
+            any(PERSONAL.intersection(words(column.header)) for column in self.roles),
+            joint_codes(*keys).max(initial=0) + 1 < len(self.dates),
+        )
+        return sum(map(bool, signs)) > 1
+
+
+def is_value(header: str) -> bool:
+    """Whether a header says no more than that these are the numbers."""
+    return bool(_VALUES.fullmatch(key(header)))
 
 
 def lay_out(table: Table, stated: Mapping[str, str], publisher: Publisher) -> Layout:
@@ -105,6 +118,8 @@ def _role(column: Column, said: str | None, table: Table) -> str:
         return AS_OF
     if name in ("reporting", "reported") and {key(t) for t in column.texts} <= {"true", "false"}:
         return REPORTED
+    if _is_identifier(column, table):
+        return IDENTIFIER
     if role := headers.role(column.header):
         return role
     said_words = set(words(column.header))
@@ -115,8 +130,20 @@ def _role(column: Column, said: str | None, table: Table) -> str:
     if column.header == "column 1" and all(map(str.isdecimal, column.texts)):  # row numbers
         return IGNORE
     has_text = any(isinstance(cell, str) and not is_unknown(cell) for cell in column.cells)
-    is_named = headers.meaning(column.header).claim and any(map(is_number, column.cells))
+    # Under "died", words like "yes" describe a person. Under "new cases" they are slips.
+    meaning = headers.meaning(column.header)
+    is_named = meaning.claim and (meaning.kind or not any(map(str.isalpha, column.texts[:1])))
     return SERIES if is_named or is_numeric(column) else OTHER if has_text else IGNORE
+
+
+def _is_identifier(column: Column, table: Table) -> bool:
+    if len(column.cells) < len(column) or headers.role(column.header) == CODE:
+        return False
+    # "Case" numbers people only where other columns describe them.
+    is_personal = any(PERSONAL.intersection(words(header)) for header in table.headers)
+    return headers.is_identifier(column.header) and (
+        is_personal or not headers.meaning(column.header).claim
+    )
 
 
 def _meaning(column: Column, said: str | None, is_users: bool) -> Meaning:
@@ -132,12 +159,13 @@ def _meaning(column: Column, said: str | None, is_users: bool) -> Meaning:
 
 def _with_labels(layout: Layout, is_across: bool) -> Layout:
     """In a long table, one column names the series and one holds all the values."""
-    if len(layout.meanings) != 1 or layout.having(LABEL):
+    if layout.having(LABEL) or not layout.meanings:
         return layout
-    roles = dict(layout.roles)
+    roles, is_single = dict(layout.roles), len(layout.meanings) == 1
     for column in layout.having(OTHER):
-        known = [headers.meaning(name).claim > 0 for name in column.texts[:50]]
-        if not _holds_dates(column) and (_LABELS.fullmatch(key(column.header)) or any(known)):
+        is_known = any(headers.meaning(name).claim for name in column.texts[:50])
+        is_named = _LABELS.fullmatch(key(column.header)) and (is_known or len(column.cells) > 1)
+        if (is_named or (is_known and is_single)) and not _holds_dates(column):
             roles[column] = LABEL
             break
     else:
@@ -160,7 +188,9 @@ def _dates(table: Table, said: Mapping[Column, str | None]) -> tuple[Column, lis
         key=lambda c: (ranks[c], headers.is_period_start(c.header)),
     )
     others = [column for column in free if ranks[column] is None]
-    chosen += [column for column in named if ranks[column] != 9 and _holds_dates(column)]
+    chosen += [
+        column for column in named if ranks[column] != headers.UNLIKELY and _holds_dates(column)
+    ]
     chosen += [column for column in (*others, *named) if _holds_dates(column)]
     if chosen:
         return chosen[0], chosen[:1]
@@ -170,11 +200,12 @@ def _dates(table: Table, said: Mapping[Column, str | None]) -> tuple[Column, lis
         for column in free
         if re.fullmatch(pattern, key(column.header))
     }
-    for needed in (("year", "month", "day"), ("year", "week"), ("year", "month")):
+    for needed in (("year", "month", "day"), ("year", "week"), ("year", "month"), ("month", "day")):
         if set(needed) <= parts.keys():
             return _joined([parts[part] for part in needed]), [parts[part] for part in needed]
     for column in (*named, *filter(_holds_serials, others[:1])):
-        if any(stamp(cell) for cell in column.cells) or ranks[column] == 0:
+        is_count = headers.meaning(column.header).claim
+        if not is_count and (any(stamp(cell) for cell in column.cells) or ranks[column] == 0):
             return column, [column]
     hint = f"Say which it is with --column HEADER=date. The headers are {listing(table.headers)}."
     raise InputError("no column holds dates", table.grid.name, hint)
@@ -184,7 +215,14 @@ def _joined(parts: list[Column]) -> Column:
     codes = joint_codes(*(part.codes for part in parts))
     firsts = np.unique(codes, return_index=True)[1]
     pieces = [[text(part.cells[part.codes[row]]) for part in parts] for row in firsts]
-    cells = ["-".join(piece.removesuffix(".0") for piece in row).strip("-") for row in pieces]
+    form = (
+        "{}月{}日"
+        if re.fullmatch(_PERIOD_PARTS["month"], key(parts[0].header))
+        else "-".join(["{}"] * len(parts))
+    )
+    cells = [
+        form.format(*(p.removesuffix(".0") for p in row)) if all(row) else row[0] for row in pieces
+    ]
     return replace(
         parts[0], header=" ".join(part.header for part in parts), codes=codes, cells=cells
     )

@@ -10,16 +10,19 @@ from epistage.data.parsing.headers import Meaning
 from epistage.data.series import Kind, Note
 
 _MOST_FALLS_IN_A_TOTAL = 0.05
+_FEW_VALUES = 6
 
 
-def kind_of(runs: Sequence[Floats]) -> Kind:
-    """From the values of one series in each region."""
+def kind_of(runs: Sequence[Floats]) -> Kind | None:
+    """From the values of one series in each region. None if they never change."""
     runs = [values[~np.isnan(values)] for values in runs]
     values, steps = np.concatenate(runs), np.concatenate([np.diff(run) for run in runs])
     falls, rises = steps[steps < 0], steps[steps > 0]
-    # A total is revised downward now and then, but by little beside its growth.
-    seldom = len(falls) <= max(1, _MOST_FALLS_IN_A_TOTAL * len(steps))
-    if seldom and -falls.sum() < 0.1 * rises.sum() and values.min() >= 0:
+    if not steps.any():
+        return None
+    # A total is revised downward now and then, but by little beside its growth or its size.
+    seldom = len(falls) <= max(1, _MOST_FALLS_IN_A_TOTAL * len(steps)) and len(falls) < len(rises)
+    if seldom and -falls.sum() < max(0.1 * rises.sum(), 0.03 * values.max()) and values.min() >= 0:
         return "total"
     # Or it drops to 0 for good, when it is no longer kept.
     kept = [np.trim_zeros(run, "b") for run in runs]
@@ -52,25 +55,35 @@ def settle(
             found = replace(
                 found, series=header if header != found.series else f"{header} (unused)"
             )
-        elif found.claim and not found.kind and kind == "total":
-            text = (
-                f'"{header}" hardly ever falls, so it was read as running totals. If it holds new '
-                f'counts, say so with --column "{header}={found.series}:new".'
-            )
-            notes.append(Note(text, found.series))
+        elif not found.kind and (doubt := _doubt(header, found, kind, runs[header])):
+            notes.append(Note(doubt, found.series))
         settled[header] = found.series, kind
     return settled
+
+
+def _doubt(header: str, found: Meaning, kind: Kind, runs: Sequence[Floats]) -> str | None:
+    is_short = max(np.count_nonzero(~np.isnan(run)) for run in runs) < _FEW_VALUES
+    if kind == "current" or not (kind == "total" or (is_short and found.claim)):
+        return None
+    reason = "has few values" if is_short else "hardly ever falls"
+    taken, other = ("running totals", "new") if kind == "total" else ("new counts", "total")
+    return (
+        f'"{header}" {reason} and does not say its kind, so it was read as {taken}. If that is '
+        f'wrong, use --column "{header}={found.series}:{other}".'
+    )
 
 
 def _guess(
     header: str, meanings: Mapping[str, Meaning], runs: Mapping[str, Sequence[Floats]]
 ) -> Kind:
-    own = meanings[header]
-    # Beside "total cases", plain "cases" are the new ones, and the other way round.
-    others = {m.kind for m in meanings.values() if m.series == own.series and m.kind}
-    if others == {"total"}:
+    own, values = meanings[header], np.concatenate(runs[header])
+    # Beside "total cases", plain "cases" are the new ones.
+    if {m.kind for m in meanings.values() if m.series == own.series and m.kind} == {"total"}:
         return "new"
-    values = np.concatenate(runs[header])
-    kind = kind_of(runs[header])
-    is_measured = (values[~np.isnan(values)] % 1 != 0).any()
-    return "current" if is_measured and not own.claim else kind
+    if not own.claim and (values[~np.isnan(values)] % 1 != 0).any():
+        return "current"  # a measurement
+    # A column that never changes is most likely of the same kind as the others.
+    others = (m.kind or kind_of(runs[other]) for other, m in meanings.items() if m.claim)
+    return kind_of(runs[header]) or next(
+        (kind for kind in others if kind in ("new", "total")), "new"
+    )

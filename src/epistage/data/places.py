@@ -104,6 +104,9 @@ def _levels(names: Sequence[Column]) -> tuple[list[Column], list[Column]]:
         return "" in column.cells, len(column.cells), 2 * (place_rank(column.header) or 0) + is_name
 
     ordered = sorted(names, key=size)
+    # "Region" and "location" can be of any size, but a city is never larger than its province.
+    if all(place_rank(column.header) not in (None, 1) for column in names):
+        ordered.sort(key=lambda column: place_rank(column.header) or 0)
     alike = [
         column
         for column, finer in itertools.pairwise(ordered)

@@ -107,7 +107,12 @@ PUBLISHERS = (
     Publisher(
         "OECD",
         "LOCATION,INDICATOR,SUBJECT,MEASURE,FREQUENCY,TIME,Value",
-        {"INDICATOR,SUBJECT,MEASURE,FREQUENCY": LABEL, "TIME": DATE, "Flag Codes": IGNORE},
+        {
+            "INDICATOR,SUBJECT,MEASURE,FREQUENCY": LABEL,
+            "TIME": DATE,
+            "Value": ":current",
+            "Flag Codes": IGNORE,
+        },
         "current",
     ),
     Publisher("OECD", "date,Tracker (yoy)", {}, "current"),

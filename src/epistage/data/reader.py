@@ -6,9 +6,10 @@ from typing import Any
 from epistage import documents
 from epistage.data import sources
 from epistage.data.assemble import Part, assemble
-from epistage.data.dataset import Data, merged
+from epistage.data.dataset import ClashError, Data, merged
 from epistage.data.files.load import File, Source, load
 from epistage.data.parsing import headers
+from epistage.data.parsing.numbers import is_numeric
 from epistage.data.parsing.stamps import is_date, stamp
 from epistage.data.parsing.words import key
 from epistage.data.places import ALL
@@ -54,23 +55,31 @@ def _of_file(file: File, options: ReadOptions, remarks: list[str]) -> Data:
         raise InputError("has no data", file.name, "Give headers, then a row for each date.")
     options = _with_exact_headers(options, [t for tables in sheets for t in tables], file.name)
     # A workbook may open with a sheet of notes, and may go on with sheets that are not data.
-    dated = [tables for tables in sheets if _has_dates(tables[0])] or sheets
+    best = max(_promise(tables[0]) for tables in sheets)
+    dated = [tables for tables in sheets if _promise(tables[0]) == best]
+    dated = [t for t in dated if not headers.is_total_label(t[0].grid.sheet)] or dated
     alike = [tables for tables in dated if _shape(tables) == _shape(dated[0])]
     if others := [f'"{tables[0].grid.sheet}"' for tables in dated if tables not in alike]:
         remarks.append(f"Some sheets were not read: {listing(others)}. Choose one with --sheet.")
-    parts = _parts(alike, file.name, options)
-    return merged(parts, file.name, file.sha256, [Note(remark) for remark in remarks])
+    notes = [Note(remark) for remark in remarks]
+    try:
+        return merged(_parts(alike, file.name, options), file.name, file.sha256, notes)
+    except ClashError:  # so they are not pages of one table after all
+        return merged(_parts(alike, file.name, options, apart=True), file.name, file.sha256, notes)
 
 
-def _parts(sheets: Sequence[list[Table]], name: str, options: ReadOptions) -> list[Part]:
-    """Sheets with the same headers are the regions or the series that they name, or just pages."""
+def _parts(
+    sheets: Sequence[list[Table]], name: str, options: ReadOptions, apart: bool = False
+) -> list[Part]:
+    """Tables with the same headers are the regions or the series that they name, or just pages."""
     parts = []
     for tables in sheets:
         sheet = tables[0].grid.sheet
-        is_page = len(sheets) == 1 or _is_page(sheet)
         is_series = bool(headers.mentioned(sheet))
-        region, subject = ALL if is_page or is_series else sheet, sheet if is_series else name
-        parts += [assemble(table, options, region, subject) for table in tables]
+        is_region = len(sheets) > 1 and not is_series and (apart or not _is_page(sheet))
+        for table in tables:
+            region = sheet if is_region else table.title if apart and len(tables) > 1 else ALL
+            parts.append(assemble(table, options, region or ALL, sheet if is_series else name))
     return parts
 
 
@@ -83,11 +92,17 @@ def _shape(tables: list[Table]) -> list[list[str]]:
     return [[key(header) for header in table.headers] for table in tables]
 
 
-def _has_dates(table: Table) -> bool:
-    return len(table.columns[0]) > 1 and any(
-        headers.date_rank(column.header) is not None or all(map(is_date, column.cells[:3]))
-        for column in table.columns
+def _promise(table: Table) -> int:
+    """How much a table looks like data."""
+    dated = [
+        c
+        for c in table.columns
+        if c.cells and (is_date(c.cells[0]) or headers.date_rank(c.header) is not None)
+    ]
+    has_more = any(
+        headers.is_known(c.header) or is_numeric(c) for c in table.columns if c not in dated[:1]
     )
+    return bool(dated) + (bool(dated) and has_more)
 
 
 def _with_exact_headers(options: ReadOptions, tables: list[Table], name: str) -> ReadOptions:

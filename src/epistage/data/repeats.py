@@ -33,10 +33,12 @@ class Groups:
     def firsts(self) -> Ints:
         return self.order[self.starts]
 
-    def combine(self, values: Floats, are_new: Flags) -> Floats:
+    def combine(self, values: Floats, are_new: Flags, are_people: bool) -> Floats:
         ordered, ends = values[self.order], np.append(self.starts[1:], len(self.order))
         if self.rule == "last" or len(self.starts) == len(self.order):
             return np.asarray(ordered[ends - 1])
+        if self.rule == "parts" and not are_people:
+            return np.where(ends - self.starts == 1, ordered[ends - 1], np.nan)  # rates do not add
         if self.rule == "sum":
             known = np.add.reduceat(~np.isnan(ordered), self.starts)
             return np.where(known, np.add.reduceat(np.nan_to_num(ordered), self.starts), np.nan)

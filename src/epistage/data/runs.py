@@ -61,7 +61,9 @@ def of_values(
     runs: dict[str, list[Run]] = {name: [] for name in names}
     for column, values in zip(under, parsed, strict=True):
         are_new = np.array([meanings[name].kind in ("new", None) for name in under[column]])
-        combined = groups.combine(np.where(is_unreported, np.nan, values), are_new[series % count])
+        known = np.where(is_unreported, np.nan, values)
+        adds_up = any(meanings[n].is_people or not meanings[n].kind for n in under[column])
+        combined = groups.combine(known, are_new[series % count], adds_up)
         for part in itertools.starmap(slice, itertools.pairwise(edges)):
             region, label = divmod(int(series[part.start]), count)
             runs[under[column][label]].append(

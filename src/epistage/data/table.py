@@ -1,7 +1,7 @@
 """Find the tables in a grid, among its titles, notes and empty space."""
 
 import itertools
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,7 +24,7 @@ class Table:
     columns: tuple[Column, ...]
     grid: Grid
     title: str = ""
-    """What stands over this table, if it is one of several side by side."""
+    """What stands over the table, if that may say what it holds."""
     is_across: bool = False
     """Whether the dates were headers. The last two columns then hold them and the values."""
 
@@ -43,22 +43,35 @@ def find(grid: Grid, stated: Collection[str]) -> list[Table]:
         return []
     top = [grid.row(row) for row in rows[:_TOP_ROWS]]
     first_dated = _first_dated_row(top)
-    for index, cells in enumerate(top[: len(top) if first_dated is None else first_dated + 1]):
-        if across := _dates_across(cells, top[index + 1 : index + 3]):
-            return [_melted(grid, rows[index], rows[index + 1 :], across)]
+    if not _has_date_header(top, first_dated):
+        for index, cells in enumerate(top if first_dated is None else top[: first_dated + 1]):
+            if across := _dates_across(cells, top[index + 1 : index + 3]):
+                table = _melted(grid, rows[index], rows[index + 1 :], across)
+                return [replace(table, title=_title(top[:index], is_one_of_several=False))]
     blocks = _blocks(grid, top[first_dated] if first_dated is not None else [])
     tables = (_upright(grid, block, stated, len(blocks) > 1) for block in blocks)
     return [table for table in tables if table.columns]
 
 
 def _first_dated_row(top: list[list[Cell]]) -> int | None:
-    """A title may hold a date too, but not with more dates right under it."""
+    """Titles may hold dates too, but not under a header for them, nor many in a column."""
     dated = [{at for at, cell in enumerate(cells) if is_date(cell)} for cells in top]
-    for index, columns in enumerate(dated):
-        below = dated[index + 1 : index + 2]
-        if columns and (not below or columns & below[0]):
-            return index
-    return None
+    starts = [i for i, at in enumerate(dated) if at and not (i and at & dated[i - 1])]
+
+    def run(start: int) -> int:
+        return sum(1 for _ in itertools.takewhile(dated[start].intersection, dated[start:]))
+
+    headed = (start for start in starts if _has_date_header(top, start))
+    lasting = (start for start in starts if run(start) > 1 or start == len(top) - 1)
+    return next(headed, next(lasting, None))
+
+
+def _has_date_header(top: list[list[Cell]], first: int | None) -> bool:
+    if first is None:
+        return False
+    dated = [at for at, cell in enumerate(top[first]) if is_date(cell)]
+    above = (cells for cells in top[max(0, first - 2) : first] if not any(map(is_date, cells)))
+    return any(headers.date_rank(text(cells[at])) is not None for cells in above for at in dated)
 
 
 def _dates_across(cells: list[Cell], below: list[list[Cell]]) -> list[int]:
@@ -75,7 +88,8 @@ def _dates_across(cells: list[Cell], below: list[list[Cell]]) -> list[int]:
             dates = [at for at, _ in numbers]
     under = [row[at] for row in below for at in dates]
     holds_values = any(map(is_number, under)) and not any(map(is_date, under))
-    return dates if len(dates) > 1 and holds_values else []
+    is_enough = len(dates) > 1 or headers.place_rank(text(cells[filled[0]])) is not None
+    return dates if is_enough and holds_values else []
 
 
 def _melted(grid: Grid, header: int, rows: Ints, dates: list[int]) -> Table:
@@ -127,16 +141,24 @@ def _upright(grid: Grid, block: range, stated: Collection[str], is_one_of_severa
     )
     if depth and grid.separator == ",":
         _check_overflow(columns, names, block)
-    title = " ".join(text(cell) for cells in top[:index] for cell in cells if cell != "")
-    return Table(columns, grid, title if is_one_of_several else "")
+    return Table(columns, grid, _title(top[:index], is_one_of_several))
 
 
-def _check_overflow(columns: Iterable[Column], names: list[str], block: range) -> None:
+def _title(above: list[list[Cell]], is_one_of_several: bool) -> str:
+    """Over a lone table, "Daily report" says nothing of the values, but "Daily new cases" does."""
+    lines = (" ".join(filter(None, map(text, cells))) for cells in above)
+    return " ".join(line for line in lines if is_one_of_several or headers.meaning(line).claim)
+
+
+def _check_overflow(columns: tuple[Column, ...], names: list[str], block: range) -> None:
     """An unquoted 1,234 is two cells, which pushes the rest of its row past the headers."""
     last = max(at for at, name in enumerate(names) if name or at == 0)
     beyond = {f"column {block[at] + 1}" for at in range(last + 1, len(names))}
     for column in columns:
-        if column.header in beyond and (filled := column.map(is_number)).any():
+        if column.header not in beyond:
+            continue
+        is_data = np.any([each.map(is_date) for each in columns] + [columns[0].map(is_number)], 0)
+        if (filled := column.map(is_number) & is_data).any():
             hint = 'Write 1234 or "1,234", or give that column a header.'
             raise InputError(
                 "more cells than there are headers", column.line(int(filled.argmax())), hint
@@ -177,14 +199,14 @@ def _two_rows(upper: list[Cell], lower: list[Cell]) -> list[str] | None:
     over, under = ([text(cell) for cell in cells] for cells in (upper, lower))
     named = [name for name in under if name]
     is_incomplete = len(set(named)) < len(named) or any(
-        a and not b for a, b in zip(over, under, strict=True)
+        a and b in ("", a) for a, b in zip(over, under, strict=True)
     )
     spans = any(b and not a for a, b in zip(over, under, strict=True))
     if not (is_incomplete and spans) or sum(map(bool, over)) < 2 or _has_values(lower):
         return None
     merged = [next(filter(None, over[at::-1]), "") for at in range(len(over))]
     return [
-        " ".join(f"{a} {b}".split()) if b else own
+        " ".join(f"{a} {b}".split()) if b not in ("", own) else own
         for a, b, own in zip(merged, under, over, strict=True)
     ]
 

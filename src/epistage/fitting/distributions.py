@@ -4,7 +4,7 @@
 Each pair of parameters is orthogonal, so no cross term is needed.
 """
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -13,13 +13,6 @@ from epistage.arrays import Floats
 from epistage.model.expression import Number
 
 Scoring = tuple[tuple[Floats, Floats], ...]
-
-
-class Distribution(Protocol):
-    def log_density(self, observed: Floats) -> Floats: ...
-    def scoring(self, observed: Floats) -> Scoring: ...
-    def standardised(self, observed: Floats) -> Floats: ...
-    def draw(self, rng: np.random.Generator) -> Floats: ...
 
 
 class Normal(NamedTuple):

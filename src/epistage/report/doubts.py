@@ -113,6 +113,9 @@ def _population(assessment: Assessment) -> Iterator[str]:
     population = next(p for p in assessment.parameters if p.name == POPULATION)
     now, r0 = assessment.effective_r, assessment.stages[-1].r0
     is_ahead = assessment.peaks[0].chance_passed < 0.5
+    for channel in assessment.estimate.problem.channels:
+        if channel.is_by_period and channel.observed.values.sum() > population.value.high:
+            yield f"There are more {noun(channel.name)} than people in the population. Check N."
     if population.identifiable is None:
         if is_ahead and now and now.high > 1:
             yield (

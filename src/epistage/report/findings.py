@@ -1,5 +1,6 @@
 """The findings of a fit, in plain sentences. Ranges in brackets are 95% intervals."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from epistage.data.calendar import Calendar
@@ -82,7 +83,7 @@ def _reproduction(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
         if now.low > 1 or now.high < 1:
             verdict = f"the outbreak was {'growing' if now.low > 1 else 'shrinking'}"
         day = calendar.label(assessment.estimate.problem.last_day)
-        if with_range(now, ratio) != with_range(stages[-1][1], ratio):
+        if not math.isclose(now.estimate, stages[-1][1].estimate, rel_tol=_NOTABLE_SHARE):
             verdict = f"R was {with_range(now, ratio)} once immunity is counted: {verdict}"
         used = assessment.depleted
         share = f" In the fit, {used:.0%} of the susceptible had by then been infected or removed."
@@ -133,7 +134,7 @@ def _held_out(assessment: Assessment) -> Iterator[str]:
     scores = assessment.scores[HELD_OUT] | near
     if not scores:
         fits = [
-            f"{s.r2:.2f} for {noun(name)}"
+            f"{s.r2:.3f} for {noun(name)}"
             for name, s in assessment.scores[FITTED].items()
             if s.r2 is not None
         ]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epistage.data.files.grid import Grid, check_size, check_unpacked, encode
+from epistage.data.parsing.stamps import is_date
 from epistage.errors import InputError
 
 
@@ -87,6 +88,8 @@ def _frame(content: Any) -> pd.DataFrame | None:
         if lists:  # the records of each region, under its name
             return _frame([{"region": key, **row} for key in content for row in content[key]])
         frame = pd.DataFrame(content)
+        if all(str(label).isdecimal() or is_date(str(label)) for label in frame.columns):
+            frame = frame.T  # a record under each row's number or date
         is_numbered = all(str(label).isdecimal() and int(label) < 1e7 for label in frame.index)
         return frame.reset_index(drop=True) if is_numbered else frame
     if isinstance(content, list) and all(isinstance(row, dict) for row in content):

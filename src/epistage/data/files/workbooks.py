@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -31,11 +32,21 @@ def parse(content: bytes, name: str, sheet: str | None) -> list[Grid]:
             found = book.get_sheet_by_name(title)
             check_size(found.total_height, found.total_width, name)
             where = f'{name}, sheet "{title}"' if len(sheets) > 1 else name
-            grids.append(of_rows(found.to_python(skip_empty_area=False), where, title))
+            rows = found.to_python(skip_empty_area=False)
+            for (top, column), (bottom, _) in found.merged_cell_ranges or ():
+                _fill_down(rows[top : bottom + 1], column)
+            grids.append(of_rows(rows, where, title))
     except CalamineError as error:
         hint = "Open it in a spreadsheet program, and save it again with no password."
         raise InputError(f"cannot be opened as a workbook ({error})", name, hint) from None
     return grids
+
+
+def _fill_down(rows: list[list[Any]], column: int) -> None:
+    """A merged name or date belongs to each of its rows. A merged count does not."""
+    if rows and column < len(rows[0]) and not isinstance(rows[0][column], int | float):
+        for row in rows[1:]:
+            row[column] = rows[0][column]
 
 
 def _check_extent(content: bytes, name: str) -> None:

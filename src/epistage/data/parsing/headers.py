@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from epistage.data.files.grid import Cell
+from epistage.data.files.grid import Cell, text
 from epistage.data.parsing import words as vocabulary
 from epistage.data.parsing.words import key, words
 from epistage.data.series import KINDS, Kind
@@ -14,6 +14,10 @@ DATE, REGION, CODE, POPULATION = "date", "region", "code", "population"
 LABEL, VALUE, IGNORE = "series", "value", "ignore"
 ROLES = (DATE, REGION, CODE, POPULATION, LABEL, IGNORE)
 
+UNLIKELY = 9
+"""The rank of dates that seldom are the ones meant, like those of birth."""
+
+_OF_TIME = vocabulary.DATES | vocabulary.WEEKS | {"period", "month", "of", "epi"}
 _CODE_WORDS = {"code", "codice", "iso", "iso2", "iso3", "fips", "geoid", "abbreviation", "代码"}
 _PLACE_FILLERS = {"name", "denominazione", "sub", "and", "territories", "1", "2", "名称"}
 _NOT_SERIES = re.compile(
@@ -24,6 +28,12 @@ _NOT_SERIES = re.compile(
 _IDIOMS: dict[str, tuple[str, Kind]] = {
     "totalepositivi": ("active", "current"),
     "totaleattualmentepositivi": ("active", "current"),
+}
+_PHRASES = {
+    r"\b(to date|so far)\b": "cumulative",
+    r"\bby \w+ date\b": "",
+    r"\bnew (york|jersey|mexico|hampshire|zealand|south|brunswick|caledonia|england|delhi|guinea"
+    r"|orleans|taipei)\b": r"\1",
 }
 _KNOWN_WORDS = {*vocabulary.SERIES, *vocabulary.LIKE_CASES, *vocabulary.KINDS, *vocabulary.FILLERS}
 
@@ -48,7 +58,10 @@ def meaning(header: str) -> Meaning:
     """
     if idiom := _IDIOMS.get(key(header)):
         return Meaning(*idiom, claim=2)
-    said = words(re.sub(r"(?i)(to|so)[ _-]?(date|far)", " cumulative ", header))
+    plain = " ".join(words(header))
+    for phrase, replacement in _PHRASES.items():
+        plain = re.sub(phrase, replacement, plain)
+    said = tuple(plain.split())
     # In a header in one case, like TOTALCASES, words may also run together.
     said = tuple(part for word in said for part in _parted(word))
     kind = kind_in(said)
@@ -73,7 +86,7 @@ def meaning(header: str) -> Meaning:
 
 def kind_in(said: tuple[str, ...]) -> Kind | None:
     kinds = {vocabulary.KINDS.get(word) for word in said}
-    if "%" in said or "率" in said:
+    if {"%", "率", "rate", "percent"}.intersection(said):
         return "current"
     # "Total new cases" and "total active cases" are totals over places, not over time.
     for kind in ("new", "current", "total"):
@@ -130,24 +143,33 @@ def place_rank(header: str) -> int | None:
 def date_rank(header: str) -> int | None:
     """For a header that may stand over the dates: the lower, the likelier."""
     said, whole = set(words(header)), key(header)
-    if whole == "asof" or said & {"birth", "dob", "updated", "update"}:
-        return 9
-    if whole in vocabulary.DATES or said & {"end", "ending", "ended"}:
-        return 0
-    if said & {"onset", "发病"} and len(said) > 1:
+    if whole == "asof" or said & {"birth", "dob", "nascita", "出生", "updated", "update"}:
+        return UNLIKELY
+    if said & {"onset", "sintomi", "symptoms", "发病"}:
         return 1
-    if said & vocabulary.DATES or any(word.endswith("date") for word in said):
-        return 4 if meaning(_without_date(header)).series in ("deaths", "recovered") else 2
+    if meaning(header).claim:
+        return None
+    is_date = said & vocabulary.DATES or any(word.endswith("date") for word in said)
     is_period = said & vocabulary.WEEKS
-    return (
-        3
-        if whole in ("day", "days", "t", "time", "timestamp", "giorno", "天") or is_period
-        else None
-    )
+    if whole in vocabulary.DATES | vocabulary.ENDS or (
+        said & vocabulary.ENDS and (is_date or is_period)
+    ):
+        return 0
+    if is_date:
+        return 2 if event_of(header) == "cases" else UNLIKELY
+    is_count = whole in ("day", "days", "t", "time", "timestamp", "giorno", "天")
+    return 3 if is_count or is_period or is_period_start(header) else None
 
 
 def is_period_start(header: str) -> bool:
-    return bool({"start", "starting", "beginning", "commencing", "inizio"} & set(words(header)))
+    said = set(words(header))
+    is_marked = said & vocabulary.STARTS and said <= vocabulary.STARTS | _OF_TIME
+    return bool(is_marked) or key(header) in ("weekof", "wc")
+
+
+def is_identifier(header: str) -> bool:
+    numbers = r"(case|patient|record)(no|number)?|no|.*[编序例]号"
+    return "id" in words(header) or bool(re.fullmatch(numbers, key(header)))
 
 
 def event_of(header: str) -> str:
@@ -158,6 +180,8 @@ def event_of(header: str) -> str:
 
 def is_total_label(cell: Cell) -> bool:
     said = set(words(cell) if isinstance(cell, str) else ())
+    if key(text(cell)) in ("both", "bothsexes", "persons"):
+        return True
     others = {"grand", "sub", "ages", "regions", "sexes", "cases", "generale"}
     return bool(said & vocabulary.TOTAL_ROWS) and said <= vocabulary.TOTAL_ROWS | others
 

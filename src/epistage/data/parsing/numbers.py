@@ -14,10 +14,12 @@ from epistage.data.files.grid import Cell, text
 from epistage.errors import InputError
 
 _UNKNOWN = re.compile(
-    r"(?i)|n\.?/?[ad]\.?|nan|null|none|nil|\\n|missing|unknown|not (reported|available)|no data"
-    r"|[-‐–—―.…?/*]+|#[\w/]+[!?]?|无|無|暂无|未知|未公布|不详|缺失"
+    r"(?i)|n\.?/?[ad]\.?|nan|null|none|\\n|missing|unknown|not (reported|available)|no data"
+    r"|[-‐–—―.…?/*]+|#[\w/]+[!?]?|暂无|未知|未公布|不详|缺失"
 )
-_SUPPRESSED = re.compile(r"[<≤]=? ?\d+")
+_SUPPRESSED = re.compile(r"[<≤‹]=? ?\d+")
+_CHANGE = re.compile(r"(?<=[0-9]) ?\(([-+][0-9., %]+|=)\)$")  # as in 50 (+5)
+_CODES_FOR_UNKNOWN = {-99, -999, -9999}
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?P<digits>[0-9][0-9.,' ]*?|[.,][0-9]+)(?P<power>[eE][-+]?[0-9]{1,3})?"
     r" ?(?P<unit>[%KkMB万萬亿例人]?)"
@@ -48,7 +50,9 @@ def reading(cell: Cell) -> Reading:
     if _PLAIN_DECIMAL.fullmatch(cell):
         return _bounded(float(cell), None)
     plain = unicodedata.normalize("NFKC", cell.rstrip(_FOOTNOTES)).lstrip("'")
-    plain = plain.replace("−", "-").replace("’", "'")
+    plain = _CHANGE.sub("", plain.replace("−", "-").replace("’", "'"))
+    if plain.casefold() in ("nil", "无", "無"):
+        return Reading(0.0, 0.0)
     if not (match := _NUMBER.fullmatch(plain)) or len(plain) > 400:
         is_unknown = _UNKNOWN.fullmatch(plain) or _SUPPRESSED.fullmatch(plain)
         return Reading(math.nan, math.nan) if is_unknown else Reading(None, None)
@@ -87,19 +91,32 @@ def parse(
     readings = [[reading(cell) for cell in column.cells] for column in columns]
     shown = [_shown(column, found) for column, found in zip(columns, readings, strict=True)]
     file_marks = {mark for mark in shown if mark}
-    values = []
-    for column, found, mark in zip(columns, readings, shown, strict=True):
+    values = {}
+    # Counts go first: they are whole, so they settle the mark for the other columns.
+    for at in sorted(range(len(columns)), key=lambda at: columns[at] not in counts):
+        column, found, mark = columns[at], readings[at], shown[at]
         doubts = [code for code, (a, b) in enumerate(found) if a != b and a == a]
         mark = _MARKS.get(decimal or "") or mark
         if doubts and not mark:
             mark = _likely_mark(column, doubts[0], column in counts, file_marks)
+            file_marks = file_marks or {mark}
         chosen = [either[mark == ","] for either in found]
         if None in chosen:
             raise _not_a_number(column, chosen.index(None), found, mark)
-        if hidden := [cell for cell in column.cells if str(cell).startswith(("<", "≤"))]:
+        hidden = [cell for cell in column.cells if str(cell).startswith(("<", "≤", "‹"))]
+        if column in counts and (code := _code_for_unknown(chosen)):
+            hidden.append(text(code))
+            chosen = [math.nan if value == code else value for value in chosen]
+        if hidden:
             notes.append(f'In the column "{column.header}", "{hidden[0]}" was read as unknown.')
-        values.append(np.array(chosen, float)[column.codes])
-    return values
+        values[at] = np.array(chosen, float)[column.codes]
+    return [values[at] for at in range(len(columns))]
+
+
+def _code_for_unknown(values: list[float | None]) -> float | None:
+    """Like -999, where no revision could be that large."""
+    known = [value for value in values if value and value == value] or [0.0]
+    return min(known) if min(known) in _CODES_FOR_UNKNOWN and max(known) < -min(known) else None
 
 
 def _bounded(point: float | None, comma: float | None) -> Reading:

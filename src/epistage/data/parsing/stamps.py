@@ -36,7 +36,9 @@ _TIME = re.compile(
 )
 _WEEKDAY = re.compile(
     r"\(?\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\.?\)?,?|\(?(星期|周|週)[一二三四五六日天]\)?"
+    r"|^(lun|mar(?= \d+ [a-z])|mer|gio|ven|sab|dom|\w+dì|sabato|domenica)\b"
 )
+_RANGE = re.compile(r".{6,}( - | to | ~ |至)(?=\d.*\d{4}|\d{4}|.*月)")  # dated by its end
 _GAP = r"[-/., ]*"
 _NAME, _DAY = r"(?P<name>[a-z]{3,9})", r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _FORMS: tuple[tuple[Form, str], ...] = (
@@ -57,13 +59,14 @@ _FORMS: tuple[tuple[Form, str], ...] = (
     ("epiweek", r"(?P<year>\d{4})[- ]?(ew|mmwr)[- ]?(?P<month>\d\d?)"),
 )
 _PATTERNS = [(form, re.compile(pattern)) for form, pattern in _FORMS]
-_NUMBER = re.compile(r"(?:day ?|第)?(-?\d{1,19}(?:[.,]\d+)?)天?")
+_NUMBER = re.compile(r"(?:day ?|第)?(-?\d{1,19}(?:[.,]\d+)?)(?:天| days?)?")
 
 
 @functools.lru_cache(maxsize=1 << 16)
 def stamp(cell: Cell) -> Stamp | None:
     plain = unicodedata.normalize("NFKC", text(cell)[:80]).casefold().strip("'*†")
     plain = _TIME.sub("", _WEEKDAY.sub("", plain).replace("–", "-").strip()).strip()
+    plain = _RANGE.sub("", plain)
     for form, pattern in _PATTERNS:
         if match := pattern.fullmatch(plain):
             parts = match.groupdict()

@@ -29,11 +29,11 @@ LIKE_CASES = _set(
 )
 KINDS = _table(
     new=_set(
-        "new daily weekly incidence incident inc onset onsets nuovi giornalieri",
-        "新增 新 每日 当日 當日 单日 每周",
+        "new daily weekly incidence incident inc increase onset onsets nuovi giornalieri",
+        "新增 每日 当日 當日 单日 每周",
     ),
     total=_set(
-        "total totals cumulative cumulated cum cumul accumulated totale totali cumulativi",
+        "total totals tot cumulative cumulated cum cumul accumulated totale totali cumulativi",
         "累计 累計 累积 累積 总 總 合计",
     ),
     current=_set(
@@ -56,8 +56,10 @@ TOTAL_ROWS = _set(
     "合计 合計 总计 總計 小计 小計 共计 累计 累計 总和 全部",
 )
 STRATA = _set("age ages agegroup sex gender ethnicity race sesso eta età", "年龄 年齡 性别 性別")
-PERSONAL = STRATA | _set("id name outcome patient", "编号 姓名 序号")
+PERSONAL = STRATA | _set("name outcome", "姓名")
 DATES = _set("date dates daterep datum data fecha", "日期 时间 時間 日")
+STARTS = _set("start starting beginning commencing from dal inizio", "开始 起始")
+ENDS = _set("end ending ended to al fine", "结束 截止 截至")
 WEEKS = _set("week wk weeks epiweek yearweek mmwrweek settimana", "周 週")
 # From the largest area to the smallest.
 PLACES = {
@@ -74,7 +76,9 @@ PLACES = {
     for word in names
 }
 
-_OTHER_CHINESE = _set("周 週 年 月 人口 来源 來源 指标 类型 数值 名称 代码")
+_OTHER_CHINESE = _set(
+    "周 週 年 月 人口 来源 來源 指标 类型 数值 名称 代码 编号 序号 出生 开始 起始 结束 截止 截至"
+)
 _CHINESE = sorted(
     (
         word

@@ -1,0 +1,61 @@
+"""Signs that a table was not read as it was meant."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from epistage.arrays import Floats
+from epistage.data.column import joint_codes
+from epistage.data.layout import AS_OF, OTHER, PART, Layout
+from epistage.data.parsing.stamps import stamp
+from epistage.data.runs import Rows
+from epistage.data.series import Note, Series
+
+_USUAL_LENGTHS = (1, 7, 28, 29, 30, 31)
+_FAR_DAYS = 25
+
+
+def stray_dates(rows: Rows) -> Iterator[Note]:
+    """A leap against the order of the other rows, as a wrong year or a swapped month makes."""
+    keys = (column.codes for column in rows.layout.having(PART, AS_OF))
+    series = joint_codes(rows.regions, rows.labels, *keys)
+    order = np.argsort(series, kind="stable")
+    steps = np.diff(rows.when.days[order]) * (np.diff(series[order]) == 0)
+    against = steps * np.sign(np.sign(steps).sum()) < 0
+    if (
+        0 < against.sum() <= np.count_nonzero(steps) / 3
+        and np.abs(steps[against]).max() > _FAR_DAYS
+    ):
+        at = int(np.argmax(np.abs(steps) * against))
+        before, after = map(rows.when.calendar.label, rows.when.days[order[at : at + 2]])
+        where = rows.layout.dates.line(order[at + 1])
+        yield Note(f"{where}: {after} follows {before}, against the order of the rest. Check both.")
+
+
+def unread(layout: Layout, values: Mapping[str, list[Floats]]) -> Iterator[Note]:
+    for column in layout.having(OTHER):
+        cells = [cell for cell in column.texts[:20] if cell]
+        if cells and all(
+            cell[0].isdecimal() and stamp(cell) is None and "-" not in cell for cell in cells
+        ):
+            yield Note(
+                f'"{column.header}" was left out, as "{cells[0][:40]}" is not a number.',
+                column.header,
+            )
+    for column, meaning in layout.meanings.items():
+        if meaning.claim and all(
+            np.isnan(run).all() for run in values.get(column.header, [np.zeros(1)])
+        ):
+            yield Note(f'The column "{column.header}" has no values.', meaning.series)
+
+
+def odd_periods(found: list[Series]) -> Iterator[Note]:
+    counts = (s for s in found if s.is_usual and s.lengths is not None)
+    for name in dict.fromkeys(
+        s.name for s in counts if not np.isin(s.periods.lengths, _USUAL_LENGTHS).all()
+    ):
+        text = (
+            f"The dates of new {name} are neither daily nor weekly, so each value was read as all "
+            'since the date before. If each is one day\'s count, put "daily" in its header.'
+        )
+        yield Note(text, name)

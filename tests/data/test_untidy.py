@@ -1,0 +1,153 @@
+"""Files that are easily misread. Each gives its right values, or says what is wrong."""
+
+import io
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import epistage
+from epistage import InputError
+
+
+def brief(data):
+    """Like "A cases new: 03-01=5 03-02=7"."""
+    frame = data.to_frame().assign(date=lambda f: f.date.astype(str).str[-5:])
+    return "; ".join(
+        " ".join(key).removeprefix("all ")
+        + ": "
+        + " ".join(f"{date}={value:g}" for date, value in zip(part.date, part.value, strict=True))
+        for key, part in frame.groupby(["region", "series", "kind"], sort=False)
+    )
+
+
+def text(content):
+    return content.replace("|", "\n").replace("@", "2020-03-0")
+
+
+CASES = "cases new: 03-01=5 03-02=7"
+WEEKS = "cases new: 03-08=50 03-15=70"
+PEOPLE = "cases new: 03-01=2 03-02=1"
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("date,total cases|@1,50 (+5)|@2,66 (+16)", "cases total: 03-01=50 03-02=66"),
+        ("date,new cases|@1,5|@2,7|@3,-999|@4,‹5", CASES),
+        ("date,new cases|@1,nil|@2,无", "cases new: 03-01=0 03-02=0"),
+        ("From:,@1|To:,@2||date,new cases|@1,5|@2,7", CASES),
+        ("Report date:,@4|Data as of:,@3||date,new cases|@1,5|@2,7", CASES),
+        ("Period,@1,@2|date,new cases|@1,5|@2,7", CASES),
+        ("Daily new cases|date,Lazio|@1,5|@2,7", "Lazio new: 03-01=5 03-02=7"),
+        ("date,New York|@1,5|@2,7", "New York total: 03-01=5 03-02=7"),
+        ("date,new cases|@1,5|@2,7|Source: Ministry, 2020|Population,58000|1,See note", CASES),
+        ("date,new cases|@1,5|@2,7|Note: as of March 3, 2020, 10", CASES),
+        ("date,newCasesBySpecimenDate|@1,5|@2,7", CASES),
+        ("data,nuovi casi|dom 1 mar 2020,5|lunedì 2 marzo 2020,7", CASES),
+        ("月,日,新增确诊|3,1,5|3,2,7", CASES),
+        ("week,from,to,new cases|10,@2,@8,50|11,@9,2020-03-15,70", WEEKS),
+        ("开始日期,结束日期,新增确诊|@2,@8,50|@9,2020-03-15,70", WEEKS),
+        ("Week of,new cases|@2,50|@9,70", WEEKS),
+        ("week,new cases|02/03/2020 - 08/03/2020,50|09/03/2020 - 15/03/2020,70", WEEKS),
+        ("month,new cases|2020-02-01,50|@1,70", "cases new: 02-29=50 03-31=70"),
+        ("date,confirmed,deaths|@1,5,2|@2,7,2", "cases total: 03-01=5 03-02=7; deaths total: 03-01=2 03-02=2"),
+        ("day,confirmed|1,100|2,110|3,108|4,118", "cases total: 1=100 2=110 3=108 4=118"),
+        ("day,onset|1,5|2,3", "cases new: 1=5 2=3"),
+        ("id,onset,age,contacts|1,@1,34,3|2,@1,50,0|3,@2,61,7", PEOPLE),
+        ("病例号,性别,出生日期,确诊日期|1,男,1970-01-01,@1|2,女,1980-01-01,@1|3,女,1990-01-01,@2", PEOPLE),
+        ("case,age,sex,onset date|1,34,M,@1|2,50,F,@1|3,61,F,@2|4,9,M,Asymptomatic", PEOPLE),
+        ("id,date,sex,died|1,@1,M,0|2,@1,F,1|3,@2,F,0", PEOPLE),
+        ("id,onset,death date|1,@1,@2|2,@1,|3,@2,", f"{PEOPLE}; deaths new: 03-01=0 03-02=1"),
+        ("id,date,admissions|1,@1,5|2,@2,3", "admissions new: 03-01=5 03-02=3"),
+        ("date,sex,new cases|@1,M,2|@1,F,3|@1,Both sexes,5|@2,M,3|@2,F,4", CASES),
+        ("date,age,new cases,incidence rate|@1,0-59,2,1.5|,60+,3,2.5|@2,0-59,3,2|,60+,4,3", CASES),
+        ("date,disease,new cases|@1,measles,5|@2,mumps,7", "measles new: 03-01=5; mumps new: 03-02=7"),
+        ("date,indicator,weekly_count,cumulative_count|@8,cases,5,9|@8,deaths,1,2", "cases new: 03-08=5; cases total: 03-08=9; deaths new: 03-08=1; deaths total: 03-08=2"),
+        ("region,indicator,@1,@2|A,new cases,5,7|,active,0,1|B,new cases,1,1|,active,2,2", f"A {CASES}; A active current: 03-01=0 03-02=1; B cases new: 03-01=1 03-02=1; B active current: 03-01=2 03-02=2"),
+        ("date,province,city,new cases|@1,H,W,5|,,X,2|@2,H,W,7|,,X,1", f"W {CASES}; X cases new: 03-01=2 03-02=1"),
+        ("A,,,B,|date,new cases,,date,new cases|@1,5,,@1,1|@2,7,,@2,2", f"A {CASES}; B cases new: 03-01=1 03-02=2"),
+        ("Daily new cases|region,@1,@2|A,5,7", f"A {CASES}"),
+        ("data;totale casi;tamponi|@1;1.694;21.127", "cases total: 03-01=1694; tamponi total: 03-01=21127"),
+        ('{"@1": {"new_cases": 5}, "@2": {"new_cases": 7}}', CASES),
+        ("region,@1|A,5|B,6", "A value new: 03-01=5; B value new: 03-01=6"),
+    ],
+)  # fmt: skip
+def test_values(load, content, expected):
+    assert brief(load(text(content), year=2020)) == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("date,confirmed|@1,50", "has few values"),
+        ("date,new cases,tests|@1,5,50 (3)|@2,6,60 (4)", '"tests" was left out'),
+        ("date,new cases,new deaths|@1,5,|@2,6,", '"new deaths" has no values'),
+        ("date,new cases|@1,5|Hunan|@2,6|@3,6", 'line 3: "Hunan" was taken for a note'),
+        ("date,new cases|@1,5|@2,6|3 Marhc 2020,7", 'line 4: "3 Marhc 2020" is no date'),
+        (
+            "date,new cases|2020-12-30,5|2020-12-31,5|2020-01-01,5|2020-01-02,5",
+            "line 4: 2020-01-01 follows",
+        ),
+        ("id,date,result|1,@1,positive|2,@1,negative", '"negative" were counted'),
+    ],
+)
+def test_warnings(load, content, message):
+    assert any(message in warning for warning in load(text(content)).warnings)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("date,new cases|@1,50 (3)|@2,60 (4)", r'"50 \(3\)" is not a number'),
+        ("date,new cases|@1,5|@2,6||date,new deaths|@3,1|@4,2", "line 5: a second table"),
+        ("date,new cases|@1,few|@2,many", '"few" is not a number'),
+        ("month,day,new cases|1,31,5|2,1,6", "has no year"),
+    ],
+)
+def test_refusals(load, content, message):
+    with pytest.raises(InputError, match=message):
+        load(text(content))
+
+
+def workbook(merges=(), **sheets):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    book.remove(book.active)
+    for name, table in sheets.items():
+        sheet = book.create_sheet(name.lstrip("_"))
+        for line in text(table).splitlines():
+            sheet.append(
+                [int(cell) if cell.isdecimal() else cell or None for cell in line.split(",")]
+            )
+        for cells in merges:
+            sheet.merge_cells(cells)
+    book.save(content)
+    return content.getvalue()
+
+
+TABLE = "date,new cases|@1,5|@2,7"
+
+
+@pytest.mark.parametrize(
+    ("sheets", "expected"),
+    [
+        ({"A": TABLE, "B": "date,new cases|@1,1", "Total": TABLE}, f"A {CASES}; B cases new: 03-01=1"),
+        ({"Notes": "Published,@1|Next update,@8", "Data": TABLE}, CASES),
+        ({"_01": TABLE, "_02": "date,new cases|@1,1"}, f"01 {CASES}; 02 cases new: 03-01=1"),
+        ({"New cases": "date,count|@1,5|@2,7", "New deaths": "date,count|@1,1"}, f"{CASES}; deaths new: 03-01=1"),
+        ({"merges": ["A2:A3"], "S": "region,date,new cases|A,@1,5|,@2,7|B,@1,1|C,@1,2|D,@1,3"}, f"A {CASES}; B cases new: 03-01=1; C cases new: 03-01=2; D cases new: 03-01=3"),
+        ({"merges": ["A1:A2", "B1:C1"], "S": "date,cases,|,new,total|@1,5,5|@2,7,12"}, f"{CASES}; cases total: 03-01=5 03-02=12"),
+    ],
+)  # fmt: skip
+def test_workbooks(load, sheets, expected):
+    assert brief(load(workbook(**sheets))) == expected
+
+
+def test_a_series_indexed_by_days_since_the_start():
+    series = pd.Series([5, 3], pd.to_timedelta([1, 2], "D").rename("day"), name="new_cases")
+    assert brief(epistage.read(series)) == "cases new: 1=5 2=3"
+
+
+def test_a_column_for_each_region_says_how_to_choose_one(load):
+    with pytest.raises(InputError, match='--column "Lazio=cases:new"'):
+        load(text("date,Lazio,Molise|@1,5,1")).select("Lazio")
