@@ -76,10 +76,11 @@ def test_an_unknown_model_gets_a_suggestion():
 
 
 @pytest.mark.parametrize("name", catalog.names())
-def test_each_built_in_model_has_an_outbreak(name):
+def test_each_built_in_model_has_a_wave_and_a_formula_for_r0(name):
     model = epistage.load_model(name)
-    assert model.r0().value > 1
-    assert model.simulate(200, 1e5)["active"].max() > 1000
+    active = model.simulate(1000, 1e7)["active"]
+    assert active.max() > 10 * max(active[0], active[-1])
+    assert model.r0().formula
 
 
 def test_equations_bracket_a_sum():

@@ -13,7 +13,7 @@ from epistage.api.model import Model, load_model
 from epistage.data.dataset import Data
 from epistage.data.files.load import Source
 from epistage.data.reader import read
-from epistage.fitting import parameters
+from epistage.fitting import nuts, parameters
 from epistage.fitting.estimate import Estimate
 from epistage.fitting.schema import Settings
 from epistage.forecast import quantiles, tracks
@@ -102,6 +102,19 @@ class Fit:
     def plot(self, horizon: str = HORIZON) -> "altair.VConcatChart":
         """The data, the fit and the projection, as an Altair chart."""
         return _stacked(charts.fits(self._assessment.estimate, Horizon.parse(horizon).days))
+
+    def to_arviz(self) -> Any:
+        """The draws as ArviZ's InferenceData. Only those of NUTS come in several chains."""
+        estimate = self._assessment.estimate
+        problem, found = estimate.problem, estimate.diagnostics
+        values = problem.values(estimate.draws)
+        values = values.reshape(len(values), nuts.CHAINS if found else 1, -1)
+        posterior = {
+            f"{u.name}[{u.stages.start + 1}]" if u.name in problem.inputs.vary else u.name: draws
+            for u, draws in zip(problem.unknowns, values, strict=True)
+        }
+        statistics = {"diverging": found.diverging} if found else None
+        return nuts.libraries()[1].from_dict(posterior, sample_stats=statistics)
 
     def save(
         self,

@@ -91,7 +91,7 @@ def fit(
         bool | None, option("", "A weekday pattern; by default the data decide.", _METHOD)
     ] = None,
     method: Annotated[
-        str | None, option("auto|gaussian", "How intervals are found.", _METHOD)
+        str | None, option("auto|gaussian|nuts", "How intervals are found.", _METHOD)
     ] = None,
     starts: Annotated[int | None, option("N", "Starting points for the search.", _METHOD)] = None,
     draws: Annotated[int | None, option("N", "Draws behind the intervals.", _METHOD)] = None,

@@ -1,6 +1,7 @@
 """One data series, and how a model's output is compared with it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -28,6 +29,7 @@ class Channel:
     base: float | None = None
     """Where totals are fitted as they stand: the total from which their periods start."""
     has_weekday: bool = False
+    stated_priors: Mapping[str, Prior] = field(default_factory=dict)
     weight: float = 1.0
     """Below 1 where the observations tell less than their number suggests."""
 
@@ -51,7 +53,9 @@ class Channel:
     @cached_property
     def priors(self) -> dict[str, Prior]:
         """The channel's own unknowns: the likelihood's, then the weekday pattern's."""
-        return self.likelihood.priors | (weekday.PRIORS if self.has_weekday else {})
+        return {**self.likelihood.priors, **self.stated_priors} | (
+            weekday.PRIORS if self.has_weekday else {}
+        )
 
     def split(self, own: Number) -> tuple[Number, Number]:
         count = len(self.priors) - len(weekday.PRIORS) * self.has_weekday

@@ -10,7 +10,7 @@ from epistage.arrays import Floats
 from epistage.engine.failure import explain
 from epistage.engine.solver import Solution
 from epistage.errors import InputError
-from epistage.fitting import misfit, sampler
+from epistage.fitting import misfit, nuts, sampler
 from epistage.fitting.misfit import Misfit
 from epistage.fitting.optimiser import Summits, climb
 from epistage.fitting.problem import Problem
@@ -35,6 +35,7 @@ class Estimate:
     converged: bool
     trusted: bool
     """Whether the draws can be taken for the posterior."""
+    diagnostics: nuts.Diagnostics | None = None
 
     @property
     def problem(self) -> Problem:
@@ -59,9 +60,17 @@ def estimate(setup: Setup) -> Estimate:
     if any(found.weight < 1 for found in misfits):
         problem = problem.weighted([found.weight for found in misfits])
         summits = climb(problem.expand, summits.scores.T)
-    draws = _draw(problem, summits, setup, rng)
-    converged = bool(summits.converged[0])
-    return Estimate(setup, summits.scores[0], draws.scores, misfits, converged, draws.trusted)
+    best, converged = summits.scores[0], bool(summits.converged[0])
+    if settings.method != "nuts":
+        draws = _draw(problem, summits, setup, rng)
+        return Estimate(setup, best, draws.scores, misfits, converged, draws.trusted)
+    modes, report = (
+        summits.scores[list(_modes(summits))],
+        functools.partial(progress.report, _SAMPLING),
+    )
+    scores, found = nuts.sample(problem, modes, summits.curvature[0], settings.draws, rng, report)
+    report(1.0)
+    return Estimate(setup, best, scores, misfits, converged, found.are_good, found)
 
 
 def failure(setup: Setup, values: Floats, solution: Solution, run: int = 0) -> InputError:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from epistage.fitting.likelihoods import LIKELIHOODS
 from epistage.fitting.schema import Settings
 from epistage.model.definition import Definition, Report
 from epistage.model.dual import Dual, slope_of
+from epistage.model.priors import Prior, parse_prior
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,16 @@ def _observe(
         base=base,
         has_weekday=by_period and cadence == 1 and wants_weekday,
     )
+    channel = replace(channel, stated_priors=dict(_stated_priors(channel, settings)))
     return Observations(channel, source, periods[~seen], periods[skipped])
+
+
+def _stated_priors(channel: Channel, settings: Settings) -> Iterator[tuple[str, Prior]]:
+    """For the likelihood's own unknowns, which users know by names like cases.dispersion."""
+    for name, default in channel.likelihood.priors.items():
+        if text := settings.priors.get(f"{channel.name}.{name}"):
+            where = f'the prior for "{channel.name}.{name}"'
+            yield name, parse_prior(text, where).within(default.support, where)
 
 
 def _as_levels(totals: Series, day_zero: int) -> tuple[Periods, float]:

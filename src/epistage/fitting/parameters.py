@@ -16,7 +16,7 @@ from epistage.model.priors import Prior
 LEVELS = (0.025, 0.975)
 
 # A score's posterior variance is how far its mean follows a shift of the prior: here, a ninth.
-_MOST_SCORE_SD = 1 / 3
+MOST_SCORE_SD = 1 / 3
 _MOST_RATIO = 10.0
 
 
@@ -61,7 +61,7 @@ def parameters(estimate: Estimate) -> list[Parameter]:
         if unknown.name.rpartition(".")[2] not in weekday.PRIORS or unknown.stages:
             interval = Range.about(value[0], value[1:])
             is_wide = 0 < interval.low < interval.high / _MOST_RATIO
-            is_known = bool(score[1:].std() < _MOST_SCORE_SD) and not is_wide
+            is_known = bool(score[1:].std() < MOST_SCORE_SD) and not is_wide
             row = unknown.name, unknown.stages, interval, is_known, unknown.prior, float(score[0])
             found.append(Parameter(*row))
     for channel, own in problem.with_own(values):

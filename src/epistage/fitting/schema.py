@@ -67,7 +67,7 @@ class Settings(Section):
     weekday: bool | None = None
     """None lets the data decide."""
 
-    method: Literal["auto", "gaussian"] = "auto"
+    method: Literal["auto", "gaussian", "nuts"] = "auto"
     starts: Annotated[int, Field(ge=1, le=limits.STARTS)] = 12
     draws: Annotated[int, Field(ge=100, le=limits.DRAWS)] = 1000
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0

@@ -9,7 +9,7 @@ from epistage.data.repairs import Repair
 from epistage.data.series import Region
 from epistage.engine.solver import Solver
 from epistage.engine.system import output_names
-from epistage.errors import InputError
+from epistage.errors import InputError, suggest
 from epistage.fitting.channel import Channel
 from epistage.fitting.observations import Observations, Window, observe
 from epistage.fitting.problem import Problem
@@ -59,7 +59,9 @@ def set_up(data: Data, model: Definition, settings: Settings) -> Setup:
     stage_days = _stage_days(settings, region, channels[0].day_zero, last_day)
     size = settings.draws * (last_day - stage_days[0] + _DAYS_AHEAD) * len(output_names(model))
     limits.check(size, limits.RESULT_VALUES, "values to draw", "", "Ask for fewer --draws.")
-    inputs = arrange(model, settings, len(stage_days), max(map(_cases_seen, channels)))
+    inputs = arrange(
+        model, _for_the_model(settings, channels), len(stage_days), max(map(_cases_seen, channels))
+    )
     _check_enough(inputs, channels, region)
     solver = Solver(inputs.model, settings.engine or model.engine)
     return Setup(
@@ -79,6 +81,16 @@ def _says_population(model: Definition, settings: Settings) -> bool:
         POPULATION in given for given in (settings.values, settings.priors, settings.bounds)
     )
     return is_named or bool(settings.population or model.quantities[POPULATION].value)
+
+
+def _for_the_model(settings: Settings, channels: tuple[Channel, ...]) -> Settings:
+    """Without the priors that the likelihoods took."""
+    own = [f"{channel.name}.{name}" for channel in channels for name in channel.likelihood.priors]
+    for name in settings.priors:
+        if "." in name and name not in own:
+            raise InputError(f'no likelihood here has "{name}"', "priors", suggest(name, own))
+    priors = {name: text for name, text in settings.priors.items() if name not in own}
+    return settings.model_copy(update={"priors": priors})
 
 
 def _spread_named(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from epistage.fitting.estimate import Estimate
+from epistage.fitting.identifiability import Combinations, combinations
 from epistage.fitting.parameters import Parameter, Range, parameters
 from epistage.forecast import outlook
 from epistage.forecast.outlook import Peak, Stage
@@ -18,6 +19,7 @@ FITTED, HELD_OUT, HELD_OUT_NEAR = "fitted", "held_out", f"held_out_{_NEAR_DAYS}d
 class Assessment:
     estimate: Estimate
     parameters: list[Parameter]
+    combinations: Combinations
     stages: list[Stage]
     effective_r: Range | None
     assumed_stays: dict[str, float]
@@ -36,6 +38,7 @@ def assess(estimate: Estimate) -> Assessment:
     return Assessment(
         estimate=estimate,
         parameters=parameters(estimate),
+        combinations=combinations(estimate),
         stages=outlook.stages(ahead),
         effective_r=outlook.effective_r(ahead),
         assumed_stays=outlook.assumed_stays(ahead) if problem.solver.model.infections else {},

@@ -7,6 +7,7 @@ import numpy as np
 
 from epistage.arrays import Floats
 from epistage.fitting.channel import Channel
+from epistage.fitting.identifiability import prior_influence
 from epistage.fitting.parameters import Range
 from epistage.forecast.projection import Projection
 from epistage.model import reproduction
@@ -33,6 +34,8 @@ class Peak:
     chance_unreached: float
     """That the curve is still rising where the search ends."""
     is_at_start: bool
+    prior_influence: dict[str, float]
+    """The factor by which its size changes if each prior is moved up by its own sd."""
 
 
 def stages(projection: Projection) -> list[Stage]:
@@ -81,6 +84,7 @@ def peak(projection: Projection, channel: Channel) -> Peak:
         chance_passed=float(np.mean(days < origin)),
         chance_unreached=float(np.mean(days == len(curves) - 1)),
         is_at_start=bool(np.median(days) == first),
+        prior_influence=prior_influence(problem, projection.scores[:, 1:], sizes),
     )
 
 

@@ -20,8 +20,9 @@ class Projection:
     """The last axis runs over the best fit, then the draws."""
 
     estimate: Estimate
+    scores: Floats
     values: Floats
-    """[unknown, run]"""
+    """Both [unknown, run]."""
     outputs: Floats
     """[output, day, run]"""
 
@@ -31,14 +32,15 @@ class Projection:
         problem = estimate.problem
         days = last_day - problem.day_zero
         check_size(problem.solver.model, days + spare_days, estimate.draws.shape[1])
-        values = problem.values(np.column_stack([estimate.best, estimate.draws]))
+        scores = np.column_stack([estimate.best, estimate.draws])
+        values = problem.values(scores)
         solution = problem.solve(values, last_day + spare_days)
         failed = np.isnan(solution.outputs[0, days])
         if failed[0] or failed.mean() > _MOST_FAILURES:
             raise failure(estimate.setup, values, solution, int(failed.argmax()))
         outputs = solution.outputs[..., ~failed] if failed.any() else solution.outputs
         reached = np.count_nonzero(~np.isnan(outputs[0]).any(axis=1))
-        return cls(estimate, values[:, ~failed], outputs[:, :reached])
+        return cls(estimate, scores[:, ~failed], values[:, ~failed], outputs[:, :reached])
 
     def expected(self, channel: Channel, starts: Ints, ends: Ints) -> Floats:
         """[period, run], with no observation noise."""

@@ -11,8 +11,8 @@ from epistage.forecast.assessment import FITTED, HELD_OUT, HELD_OUT_NEAR, Assess
 from epistage.model.definition import POPULATION
 from epistage.model.doubts import model_doubts
 from epistage.model.reproduction import NO_INFECTION_HINT, UNDEFINED_HINT
-from epistage.report.findings import is_undetermined, undescribed
-from epistage.report.phrases import as_fitted, joined, noun, number, people, ratio, span
+from epistage.report.findings import determined, is_undetermined, undescribed
+from epistage.report.phrases import as_fitted, joined, noun, number, people, ratio, sampling, span
 
 _RECENT = 7
 _DRIFT = 2.5  # standard errors
@@ -21,6 +21,7 @@ _OUTLIER = 4.0  # standard deviations
 _FAR_SCORE = 3.0
 _AT_BOUND = 0.02  # of the interval's width
 _SHORT_STAGE_DAYS = 10
+_NOTABLE_FACTOR = 1.1
 _DEPLETED = 0.2
 
 
@@ -100,8 +101,12 @@ def _held_out(assessment: Assessment) -> Iterator[str]:
 
 def _peaks(assessment: Assessment) -> Iterator[str]:
     for peak in filter(is_undetermined, assessment.peaks):
-        population = next(p for p in assessment.parameters if p.name == POPULATION)
-        basis = " The range rests mostly on the prior for N." * (population.identifiable is False)
+        factors = {name: max(f, 1 / f) for name, f in peak.prior_influence.items()}
+        name = max(factors, key=factors.__getitem__)
+        basis = (
+            f" The range rests mostly on the prior for {name}: moving that by its own spread "
+            f"changes the peak {number(factors[name], 2)}-fold."
+        ) * (factors[name] > _NOTABLE_FACTOR)
         yield (
             f"The data so far do not fix the size of this wave: for {noun(peak.channel.name)}, "
             f"peaks from {span(peak.size, people)} all fit.{basis}"
@@ -137,7 +142,7 @@ def _population(assessment: Assessment) -> Iterator[str]:
 
 def _parameters(assessment: Assessment) -> Iterator[str]:
     model = assessment.estimate.problem.solver.model
-    stages = len(assessment.stages)
+    stages, counts = len(assessment.stages), assessment.combinations
 
     def called(p: Parameter) -> str:
         if p.name in model.compartments:
@@ -151,6 +156,8 @@ def _parameters(assessment: Assessment) -> Iterator[str]:
         yield (
             f"The data do not determine {joined(loose)}: do not quote "
             f"{'it' if len(loose) == 1 else 'them'} as found. Other priors would give other values."
+            + f" {determined(counts)}"
+            * (counts.determined < counts.unknowns)
         )
     for p in fitted:
         if (bound := _bound_reached(p)) is not None:
@@ -198,7 +205,12 @@ def _search(assessment: Assessment) -> Iterator[str]:
     estimate = assessment.estimate
     if not estimate.converged:
         yield "The search for the best fit did not settle. Try more --starts, or fewer unknowns."
-    if not estimate.trusted and estimate.setup.settings.method == "gaussian":
+    if not estimate.trusted and (found := estimate.diagnostics):
+        yield (
+            f"NUTS did not sample well ({sampling(found)}), so the ranges may be wrong. Ask for "
+            "more --draws, or use --method auto."
+        )
+    elif not estimate.trusted and estimate.setup.settings.method == "gaussian":
         yield "The Gaussian approximation fails here, so the ranges are wrong. Use --method auto."
     elif not estimate.trusted:
         yield (

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from epistage.data.calendar import Calendar
+from epistage.fitting.identifiability import Combinations
 from epistage.fitting.parameters import Range
 from epistage.forecast.assessment import FITTED, HELD_OUT, HELD_OUT_NEAR, Assessment
 from epistage.forecast.outlook import Peak
@@ -55,6 +56,16 @@ def undescribed(assessment: Assessment) -> list[str]:
         for (name, found), misfit in zip(scores, assessment.estimate.misfits, strict=True)
         if misfit.correlation and found.r2 is not None and found.r2 < _POOR_R2
     ]
+
+
+def determined(found: Combinations) -> str:
+    if found.determined == found.unknowns:
+        return f"The data carry enough to determine all {found.unknowns} fitted values."
+    these = f"{found.determined} combination{'s' * (found.determined != 1)}"
+    limit = f" No amount of such data could determine more than {found.visible}."
+    return f"These data determine {these} of the {found.unknowns} fitted values." + limit * (
+        found.visible < found.unknowns
+    )
 
 
 def is_undetermined(peak: Peak) -> bool:

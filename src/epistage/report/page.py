@@ -19,7 +19,7 @@ from epistage.report import charts, phrases
 from epistage.report.charts import Spec
 from epistage.report.diagram import diagram
 from epistage.report.doubts import doubts
-from epistage.report.findings import findings
+from epistage.report.findings import determined, findings
 
 _GLOBALS = "window.vegaEmbed = vegaEmbed;"
 _DAYS = {FITTED: "Fitted", HELD_OUT_NEAR: "Held out, first four weeks", HELD_OUT: "Held out"}
@@ -75,6 +75,8 @@ def page(
         problem=problem,
         model=problem.solver.model,
         findings=findings(assessment, forecasts),
+        determined=determined(assessment.combinations),
+        sampling=estimate.diagnostics and phrases.sampling(estimate.diagnostics),
         doubts=doubts(assessment),
         scores=[(_DAYS[days], assessment.scores.get(days, {})) for days in _DAYS],
         figures=figures,

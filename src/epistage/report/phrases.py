@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from epistage.fitting.channel import Channel
+from epistage.fitting.nuts import Diagnostics
 from epistage.fitting.parameters import Range
 
 _NOUNS = {"active": "active cases", "recovered": "recoveries"}
@@ -54,6 +55,13 @@ def as_fitted(channel: Channel) -> str:
 def joined(parts: Sequence[str], most: int = 8) -> str:
     parts = [*parts[:most], f"{len(parts) - most} more"] if len(parts) > most + 1 else parts
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def sampling(found: Diagnostics) -> str:
+    return (
+        f"R-hat at most {found.r_hat:.3f}, at least {found.effective_draws:,.0f} effective draws, "
+        f"{found.divergences} divergence{'s' * (found.divergences != 1)}"
+    )
 
 
 def printable(text: str) -> str:

@@ -91,7 +91,7 @@ def _resolved(setup: Setup) -> Settings:
 def _summary(assessment: Assessment, forecasts: Sequence[Quantiles]) -> dict[str, Any]:
     estimate = assessment.estimate
     setup, stamp = estimate.setup, estimate.setup.region.calendar.stamp
-    region = {
+    region: dict[str, Any] = {
         "findings": findings(assessment, forecasts),
         "stages": [
             {"start": stamp(stage.start), **_flat("r0", stage.r0)} for stage in assessment.stages
@@ -104,6 +104,7 @@ def _summary(assessment: Assessment, forecasts: Sequence[Quantiles]) -> dict[str
                 **_flat("size", peak.size),
                 "chance_passed": peak.chance_passed,
                 "chance_unreached": peak.chance_unreached,
+                "prior_influence": peak.prior_influence,
             }
             for peak in assessment.peaks
         },
@@ -111,8 +112,12 @@ def _summary(assessment: Assessment, forecasts: Sequence[Quantiles]) -> dict[str
             days: {name: asdict(scores) for name, scores in by_series.items()}
             for days, by_series in assessment.scores.items()
         },
+        "combinations": asdict(assessment.combinations),
         "repairs": [repair.description for repair in setup.repairs],
     }
+    if found := estimate.diagnostics:
+        names = ("r_hat", "effective_draws", "divergences")
+        region["nuts"] = {name: getattr(found, name) for name in names}
     return {
         "format": FORMAT,
         "version": __version__,

@@ -1,0 +1,48 @@
+"""How many combinations of a model's unknowns the data determine, and what the priors decide."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epistage.arrays import Floats
+from epistage.fitting.estimate import Estimate
+from epistage.fitting.parameters import MOST_SCORE_SD
+from epistage.fitting.problem import Problem
+
+_POINTS = 16
+_ROUNDING = 1e-11  # of the largest information: the square of the solver's error, and some
+
+
+@dataclass(frozen=True)
+class Combinations:
+    unknowns: int
+    visible: int
+    """The combinations that the fitted series depend on at all, however exact they were."""
+    determined: int
+    """Those that these data pin down, by the same standard as for a single unknown."""
+
+
+def combinations(estimate: Estimate) -> Combinations:
+    """From the Fisher information at several draws: at the mode itself it can lose a rank."""
+    problem, count = estimate.problem, len(estimate.problem.inputs.unknowns)
+    found = problem.expand(estimate.draws[:, :_POINTS])
+    information = np.linalg.eigvalsh(found.curvature[:, :count, :count] - np.eye(count))
+    noise = _ROUNDING * np.maximum(information.max(axis=1, keepdims=True), 1.0)
+    visible = int((information > noise).sum(axis=1).max())
+    determined = np.median((information + 1 > MOST_SCORE_SD**-2).sum(axis=1))
+    return Combinations(count, visible, min(int(determined), visible))
+
+
+def prior_influence(problem: Problem, scores: Floats, result: Floats) -> dict[str, float]:
+    """The factor by which a positive result changes if a prior is moved up by its own sd.
+
+    To first order, that is the posterior covariance of the result's log with the prior's score.
+    So it needs no second fit. `scores` is [unknown, draw], and `result` is [draw].
+    """
+    logs = np.log(np.maximum(result, 1e-9))
+    shifts = problem.mixing @ scores @ (logs - logs.mean()) / len(logs)
+    found: dict[str, float] = {}
+    for unknown, shift in zip(problem.inputs.unknowns, shifts, strict=False):
+        # A parameter has one prior, whatever the number of its stages.
+        found[unknown.name] = found.get(unknown.name, 1.0) * float(np.exp(shift))
+    return found
