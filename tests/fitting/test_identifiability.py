@@ -2,6 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from scipy import optimize, stats
 
 from epistage import InputError
 
@@ -51,3 +52,35 @@ def test_a_likelihoods_own_prior_can_be_given(cases):
     assert estimates(fit, "cases.dispersion").estimate.item() == pytest.approx(0.5, rel=0.01)
     with pytest.raises(InputError, match=r'Did you mean "cases\.dispersion"'):
         quiet_fit(cases, sir(), priors={"cases.dispersoin": "exponential(5)"})
+
+
+def test_a_profile_is_scipys():
+    """Poisson counts, with the first cases refitted under their prior at each held rate."""
+    fit = quiet_fit(
+        noisy_cases(sir_outbreak(days=15).cases, dispersion=1e-6),
+        sir(),
+        population=1e6,
+        likelihood="poisson",
+        profiles=["beta"],
+    )
+    seen, found = fit.trajectories.observed.to_numpy(), fit.profiles[::6]
+
+    def loss(score, beta):
+        mean = sir_outbreak((beta,), days=15, first=10 * np.exp(2 * score)).cases[1:]
+        return score**2 / 2 - stats.poisson(mean).logpmf(seen).sum()
+
+    losses = np.array(
+        [optimize.minimize_scalar(loss, (0, 0.5), args=(b,), tol=1e-4).fun for b in found.value]
+    )
+    assert found.fall.max() > 5
+    np.testing.assert_allclose(found.fall - found.fall.min(), losses - losses.min(), atol=0.01)
+
+
+def test_the_profile_of_what_the_data_do_not_see_is_flat(cases, tmp_path):
+    fit = quiet_fit(cases, sir(), priors={"N": "lognormal(1e10, 1)"}, profiles="N")
+    assert fit.profiles.value.max() > 100 * fit.profiles.value.min()
+    assert fit.profiles.fall.max() < 0.05
+    fit.save(tmp_path, charts=["svg"])
+    assert "Loss of fit with N held" in (tmp_path / "charts/profile-1.svg").read_text()
+    with pytest.raises(InputError, match='"gamma" is not fitted'):
+        quiet_fit(cases, sir(), profiles=["gamma"])

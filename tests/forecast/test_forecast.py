@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from epistage import InputError
 from epistage.forecast.outlook import wave_peak
@@ -168,3 +168,29 @@ def test_a_rate_that_turns_negative_in_the_forecast_is_named(cases):
 def test_a_bad_horizon(fit, horizon):
     with pytest.raises(InputError, match="horizon"):
         fit.forecast(horizon)
+
+
+def test_final_size_hidden_classes_and_a_threshold_match_the_truth(cases):
+    fit = quiet_fit(cases[:"2021-04-30"], sir(), population=1e6, below={"I": 100, "R": 5})
+    truth, found = sir_outbreak(days=250), fit._assessment
+    size = found.final_sizes["cases"]
+    assert (
+        size.low
+        < 1e6 * (1 + special.lambertw(-3 * np.exp(-3)).real / 3)
+        < size.high
+        < 1.02 * size.low
+    )
+
+    infected = fit.classes.set_index(["class", "date"]).loc["I"]
+    assert truth.active[infected.index].between(infected.low, infected.high).mean() > 0.9
+    assert infected.projected.sum() == 90
+
+    falls, never = found.crossings
+    true_day = (truth.index[truth.active >= 100][-1] - pd.Timestamp("1970-01-01")).days + 1
+    assert falls.day.low <= true_day <= falls.day.high < falls.day.low + 5
+    assert (never.day, never.chance) == (None, 0)
+
+
+def test_an_outbreak_that_goes_on_has_no_final_size(cases):
+    fit = quiet_fit(cases[:END], sir(flows={"waning": "R -> S: R / 50"}), population=1e6)
+    assert fit._assessment.final_sizes == {"cases": None}

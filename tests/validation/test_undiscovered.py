@@ -70,4 +70,5 @@ def test_a_refit_is_as_close_and_finds_four_combinations(data, last, printed):
         likelihood="least-squares",
     )
     assert fit.metrics.rmse[0] <= 1.03 * printed
+    assert not fit.parameters.identifiable.iloc[:-1].any()  # all but the noise
     assert any("of the 6 fitted values" in w and "more than 4" in w for w in fit.warnings)

@@ -13,7 +13,7 @@ from epistage.api.model import Model, load_model
 from epistage.data.dataset import Data
 from epistage.data.files.load import Source
 from epistage.data.reader import read
-from epistage.fitting import nuts, parameters
+from epistage.fitting import nuts, parameters, profile
 from epistage.fitting.estimate import Estimate
 from epistage.fitting.schema import Settings
 from epistage.forecast import quantiles, tracks
@@ -22,6 +22,7 @@ from epistage.forecast.quantiles import HORIZON, Horizon, Quantiles
 from epistage.report import charts
 from epistage.report.doubts import doubts
 from epistage.report.findings import findings
+from epistage.report.marks import Spec
 from epistage.study import results, steps
 from epistage.study.schema import ForecastSection, ReportSection
 
@@ -72,6 +73,16 @@ class Fit:
     def trajectories(self) -> pd.DataFrame:
         """As in trajectories.csv."""
         return tracks.table(self._assessment.estimate, self._assessment.tracks)
+
+    @property
+    def classes(self) -> pd.DataFrame:
+        """As in classes.csv."""
+        return self._assessment.classes.copy()
+
+    @property
+    def profiles(self) -> pd.DataFrame:
+        """As in profiles.csv: empty, unless the setting `profiles` names some unknowns."""
+        return profile.table(self._assessment.estimate, self._assessment.profiles)
 
     @property
     def stages(self) -> pd.DataFrame:
@@ -152,7 +163,7 @@ def fit(data: Data | Source, model: Model | str | PathLike[str] = "seir", **sett
     return Fit(steps.fit(data if isinstance(data, Data) else read(data), definition, checked))
 
 
-def _stacked(specs: list[charts.Spec]) -> "altair.VConcatChart":
+def _stacked(specs: list[Spec]) -> "altair.VConcatChart":
     import altair
 
     shared = {key: specs[0][key] for key in ("$schema", "config")}

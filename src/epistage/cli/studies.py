@@ -93,6 +93,12 @@ def fit(
     method: Annotated[
         str | None, option("auto|gaussian|nuts", "How intervals are found.", _METHOD)
     ] = None,
+    profiles: Annotated[
+        str | None, option("NAME,..", "Profile these unknowns' likelihoods.", _METHOD, "--profile")
+    ] = None,
+    below: Annotated[
+        Pairs, repeatable("--below", "CLASS=N", "Find when a compartment stays below N.")
+    ] = None,
     starts: Annotated[int | None, option("N", "Starting points for the search.", _METHOD)] = None,
     draws: Annotated[int | None, option("N", "Draws behind the intervals.", _METHOD)] = None,
     columns: options.Columns = None,
@@ -131,6 +137,8 @@ def fit(
         totals=totals,
         weekday=weekday,
         method=method,
+        profiles=items(profiles),
+        below=pairs(below, "--below", "CLASS=N"),
         starts=starts,
         draws=draws,
         seed=seed,

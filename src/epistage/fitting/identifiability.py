@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epistage.arrays import Floats
+from epistage.arrays import Flags, Floats
 from epistage.fitting.estimate import Estimate
-from epistage.fitting.parameters import MOST_SCORE_SD
 from epistage.fitting.problem import Problem
+
+MOST_SCORE_SD = 1 / 3
+"""A score's posterior variance is how far its mean follows a shift of the prior: here, a ninth."""
 
 _POINTS = 16
 _ROUNDING = 1e-11  # of the largest information: the square of the solver's error, and some
@@ -23,14 +25,27 @@ class Combinations:
 
 
 def combinations(estimate: Estimate) -> Combinations:
-    """From the Fisher information at several draws: at the mode itself it can lose a rank."""
-    problem, count = estimate.problem, len(estimate.problem.inputs.unknowns)
-    found = problem.expand(estimate.draws[:, :_POINTS])
-    information = np.linalg.eigvalsh(found.curvature[:, :count, :count] - np.eye(count))
-    noise = _ROUNDING * np.maximum(information.max(axis=1, keepdims=True), 1.0)
-    visible = int((information > noise).sum(axis=1).max())
+    information, _, is_visible = _spectrum(estimate)
+    count = information.shape[1]
+    visible = int(is_visible.sum(axis=1).max())
     determined = np.median((information + 1 > MOST_SCORE_SD**-2).sum(axis=1))
     return Combinations(count, visible, min(int(determined), visible))
+
+
+def unseen_variance(estimate: Estimate) -> Floats:
+    """For each of the model's scores, its prior variance along directions that no data see."""
+    _, axes, is_visible = _spectrum(estimate)
+    weights = (estimate.problem.inputs.mixing @ axes) ** 2
+    return np.asarray(np.median((weights * ~is_visible[:, None]).sum(axis=2), axis=0))
+
+
+def _spectrum(estimate: Estimate) -> tuple[Floats, Floats, Flags]:
+    """Of the Fisher information at several draws: at the mode itself it can lose a rank."""
+    problem, count = estimate.problem, len(estimate.problem.inputs.unknowns)
+    found = problem.expand(estimate.draws[:, :_POINTS])
+    information, axes = np.linalg.eigh(found.curvature[:, :count, :count] - np.eye(count))
+    noise = _ROUNDING * np.maximum(information.max(axis=1, keepdims=True), 1.0)
+    return information, axes, information > noise
 
 
 def prior_influence(problem: Problem, scores: Floats, result: Floats) -> dict[str, float]:

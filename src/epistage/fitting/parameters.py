@@ -11,13 +11,14 @@ from epistage.arrays import Floats
 from epistage.data.calendar import WEEKDAYS
 from epistage.fitting import weekday
 from epistage.fitting.estimate import Estimate
+from epistage.fitting.identifiability import MOST_SCORE_SD, unseen_variance
 from epistage.model.priors import Prior
 
 LEVELS = (0.025, 0.975)
 
-# A score's posterior variance is how far its mean follows a shift of the prior: here, a ninth.
-MOST_SCORE_SD = 1 / 3
 _MOST_RATIO = 10.0
+_MOST_RATIO_ON_A_RIDGE = 1.5
+_RIDGE_SHARE = 0.25  # of the posterior variance
 
 
 class Range(NamedTuple):
@@ -55,12 +56,16 @@ def parameters(estimate: Estimate) -> list[Parameter]:
     scores = np.column_stack([estimate.best, estimate.draws])
     values = problem.values(scores)
     found = list(_fixed(estimate))
-    for unknown, score, value in zip(
-        problem.unknowns, problem.mixing @ scores, values, strict=True
-    ):
+    unseen = np.zeros(len(scores))
+    unseen[: len(problem.inputs.unknowns)] = unseen_variance(estimate)
+    rows = zip(problem.unknowns, problem.mixing @ scores, values, unseen, strict=True)
+    for unknown, score, value, ridge in rows:
         if unknown.name.rpartition(".")[2] not in weekday.PRIORS or unknown.stages:
             interval = Range.about(value[0], value[1:])
-            is_wide = 0 < interval.low < interval.high / _MOST_RATIO
+            # On a ridge, only the other unknowns' priors keep an interval narrow.
+            is_on_ridge = ridge > _RIDGE_SHARE * score[1:].var()
+            ratio = _MOST_RATIO_ON_A_RIDGE if is_on_ridge else _MOST_RATIO
+            is_wide = 0 < interval.low < interval.high / ratio
             is_known = bool(score[1:].std() < MOST_SCORE_SD) and not is_wide
             row = unknown.name, unknown.stages, interval, is_known, unknown.prior, float(score[0])
             found.append(Parameter(*row))

@@ -67,6 +67,11 @@ class Settings(Section):
     weekday: bool | None = None
     """None lets the data decide."""
 
+    profiles: _Names = []
+    """The unknowns whose profile likelihoods are wanted."""
+    below: dict[str, Annotated[float, Field(gt=0)]] = {}
+    """For compartments, a threshold: the day from which each stays below it is wanted."""
+
     method: Literal["auto", "gaussian", "nuts"] = "auto"
     starts: Annotated[int, Field(ge=1, le=limits.STARTS)] = 12
     draws: Annotated[int, Field(ge=100, le=limits.DRAWS)] = 1000

@@ -63,6 +63,7 @@ def set_up(data: Data, model: Definition, settings: Settings) -> Setup:
         model, _for_the_model(settings, channels), len(stage_days), max(map(_cases_seen, channels))
     )
     _check_enough(inputs, channels, region)
+    _check_questions(inputs, settings)
     solver = Solver(inputs.model, settings.engine or model.engine)
     return Setup(
         data=data,
@@ -131,6 +132,17 @@ def _stage_days(settings: Settings, region: Region, first: int, last: int) -> tu
 def _cases_seen(channel: Channel) -> float:
     values = channel.observed.values
     return float(max(values.sum() if channel.is_by_period else 0.0, values.max()))
+
+
+def _check_questions(inputs: Inputs, settings: Settings) -> None:
+    fitted = dict.fromkeys(unknown.name for unknown in inputs.unknowns)
+    for names, known, what, where in (
+        (settings.profiles, fitted, "fitted", "profiles"),
+        (settings.below, inputs.model.compartments, "a compartment", "below"),
+    ):
+        for name in names:
+            if name not in known:
+                raise InputError(f'"{name}" is not {what}', where, suggest(name, known))
 
 
 def _check_enough(inputs: Inputs, channels: tuple[Channel, ...], region: Region) -> None:

@@ -2,16 +2,21 @@
 
 from dataclasses import dataclass
 
+import pandas as pd
+
 from epistage.fitting.estimate import Estimate
 from epistage.fitting.identifiability import Combinations, combinations
 from epistage.fitting.parameters import Parameter, Range, parameters
-from epistage.forecast import outlook
+from epistage.fitting.profile import Profile, profiles
+from epistage.forecast import classes, outlook
+from epistage.forecast.classes import Crossing
 from epistage.forecast.outlook import Peak, Stage
 from epistage.forecast.projection import Projection
 from epistage.forecast.scores import Scores, score_days
 from epistage.forecast.tracks import Track, last_observed, track
 
 _NEAR_DAYS = 28
+_CLASS_DAYS = 90
 FITTED, HELD_OUT, HELD_OUT_NEAR = "fitted", "held_out", f"held_out_{_NEAR_DAYS}d"
 
 
@@ -25,6 +30,10 @@ class Assessment:
     assumed_stays: dict[str, float]
     depleted: float
     peaks: list[Peak]
+    final_sizes: dict[str, Range | None]
+    crossings: list[Crossing]
+    classes: pd.DataFrame
+    profiles: list[Profile]
     tracks: list[Track]
     scores: dict[str, dict[str, Scores]]
     """For the fitted days and, apart from them, the held-out ones: each series' scores."""
@@ -44,6 +53,12 @@ def assess(estimate: Estimate) -> Assessment:
         assumed_stays=outlook.assumed_stays(ahead) if problem.solver.model.infections else {},
         depleted=outlook.depleted(ahead),
         peaks=[outlook.peak(ahead, channel) for channel in problem.channels],
+        final_sizes={c.name: classes.final_size(ahead, c) for c in problem.channels if c.is_count},
+        crossings=[
+            classes.crossing(ahead, *pair) for pair in estimate.setup.settings.below.items()
+        ],
+        classes=classes.table(ahead, classes.bands(ahead, problem.last_day + _CLASS_DAYS)),
+        profiles=profiles(estimate),
         tracks=tracks,
         scores=_scores(tracks, problem.last_day),
     )

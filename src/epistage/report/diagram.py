@@ -7,7 +7,7 @@ from html import escape
 import numpy as np
 
 from epistage.model.definition import Definition
-from epistage.report.charts import BLUE, GREY, INK, ORANGE
+from epistage.report.marks import BLUE, GREY, INK, ORANGE
 from epistage.report.phrases import printable
 
 Point = tuple[float, float]

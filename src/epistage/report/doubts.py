@@ -21,7 +21,7 @@ _OUTLIER = 4.0  # standard deviations
 _FAR_SCORE = 3.0
 _AT_BOUND = 0.02  # of the interval's width
 _SHORT_STAGE_DAYS = 10
-_NOTABLE_FACTOR = 1.1
+_NOTABLE_FACTOR = 1.5
 _DEPLETED = 0.2
 
 
@@ -122,7 +122,7 @@ def _population(assessment: Assessment) -> Iterator[str]:
         if channel.is_by_period and channel.observed.values.sum() > population.value.high:
             yield f"There are more {noun(channel.name)} than people in the population. Check N."
     if population.identifiable is None:
-        if is_ahead and now and now.high > 1:
+        if is_ahead and now and now.estimate > 1:
             yield (
                 f"The peak to come is where the outbreak runs out of people, among all "
                 f"{people(population.value.estimate)}. If some are immune, if people take care, or "

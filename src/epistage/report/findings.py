@@ -43,6 +43,7 @@ def findings(assessment: Assessment, forecasts: Sequence[Quantiles] = ()) -> lis
             _peak(peak, calendar, assessment.estimate.problem.stage_days)
             for peak in assessment.peaks
         ),
+        *_ends(assessment, calendar),
         *_forecast(forecasts, calendar),
         *_held_out(assessment),
     ]
@@ -128,6 +129,22 @@ def _peak(peak: Peak, calendar: Calendar, stage_days: Sequence[int]) -> str:
     if peak.chance_passed > 1 - _SURE:
         sentence += f" The chance that they had already peaked is {peak.chance_passed:.0%}."
     return sentence
+
+
+def _ends(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
+    sizes = [
+        f"{with_range(s, people)} {noun(name)}" for name, s in assessment.final_sizes.items() if s
+    ]
+    if sizes:
+        start = calendar.label(assessment.estimate.problem.day_zero)
+        yield f"If nothing changes, the outbreak ends with {joined(sizes)} since {start}."
+    for found in assessment.crossings:
+        what = f"{found.name} stays below {number(found.threshold)}"
+        if found.day:
+            yield f"If nothing changes, {what} from {with_range(found.day, calendar.label)}."
+        else:
+            last = calendar.label(found.last_searched)
+            yield f"If nothing changes, the chance that {what} by {last} is {found.chance:.0%}."
 
 
 def _forecast(forecasts: Sequence[Quantiles], calendar: Calendar) -> Iterator[str]:

@@ -4,7 +4,7 @@ from typing import Literal
 
 import vl_convert
 
-from epistage.report.charts import Spec
+from epistage.report.marks import Spec
 
 Format = Literal["png", "svg", "pdf"]
 

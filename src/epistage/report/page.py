@@ -16,10 +16,10 @@ from epistage.forecast.assessment import FITTED, HELD_OUT, HELD_OUT_NEAR, Assess
 from epistage.forecast.quantiles import Horizon, Quantiles
 from epistage.model.describe import arrow
 from epistage.report import charts, phrases
-from epistage.report.charts import Spec
 from epistage.report.diagram import diagram
 from epistage.report.doubts import doubts
 from epistage.report.findings import determined, findings
+from epistage.report.marks import Spec
 
 _GLOBALS = "window.vegaEmbed = vegaEmbed;"
 _DAYS = {FITTED: "Fitted", HELD_OUT_NEAR: "Held out, first four weeks", HELD_OUT: "Held out"}
@@ -30,14 +30,20 @@ class Figures:
     fits: list[Spec]
     residuals: list[Spec]
     repairs: list[Spec | None]
+    classes: list[Spec]
+    profiles: list[Spec]
     diagram: str
 
     @classmethod
-    def of(cls, estimate: Estimate, horizon: Horizon) -> "Figures":
+    def of(cls, assessment: Assessment, horizon: Horizon) -> "Figures":
+        estimate = assessment.estimate
+        vary = estimate.problem.inputs.vary
         return cls(
             charts.fits(estimate, horizon.days),
             charts.residuals(estimate),
             [charts.repair(estimate, done) for done in estimate.setup.repairs],
+            charts.hidden(assessment, horizon.days),
+            [charts.profile(found, found.unknown.name in vary) for found in assessment.profiles],
             diagram(estimate.problem.solver.model),
         )
 
@@ -45,6 +51,7 @@ class Figures:
         """Numbered, because a series' name may not be safe as a file's."""
         repairs = [chart for chart in self.repairs if chart]
         groups = {"fit": self.fits, "residuals": self.residuals, "repair": repairs}
+        groups |= {"class": self.classes, "profile": self.profiles}
         numbered = {
             f"{name}-{number}": chart
             for name, group in groups.items()

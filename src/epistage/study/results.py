@@ -11,7 +11,7 @@ from epistage import progress
 from epistage._version import __version__
 from epistage.data.places import ALL
 from epistage.data.writing import to_csv
-from epistage.fitting import parameters
+from epistage.fitting import parameters, profile
 from epistage.fitting.parameters import Range
 from epistage.fitting.schema import Settings
 from epistage.fitting.setup import Setup
@@ -28,7 +28,7 @@ FORMAT = 1
 REPORT, _SERIES, _MODEL = "report.html", "inputs/series.csv", "inputs/model.toml"
 NAMES = (
     *(REPORT, "summary.json", "parameters.csv", "trajectories.csv", "forecast.csv"),
-    *("study.toml", _SERIES, _MODEL),
+    *("classes.csv", "study.toml", _SERIES, _MODEL),
 )
 
 
@@ -41,7 +41,7 @@ def files(
     estimate = assessment.estimate
     setup = estimate.setup
     report = report.model_copy(update={"title": report.title or _title(setup)})
-    figures = Figures.of(estimate, Horizon.parse(forecast.horizon))
+    figures = Figures.of(assessment, Horizon.parse(forecast.horizon))
     study = Study(
         model=_MODEL,
         data=DataSection(file=_SERIES),
@@ -55,11 +55,14 @@ def files(
         to_csv(parameters.table(estimate, assessment.parameters)),
         to_csv(tracks.table(estimate, assessment.tracks)),
         to_csv(quantiles.table(estimate, forecasts)),
+        to_csv(assessment.classes),
         tomli_w.dumps(study.model_dump(exclude_none=True)),
         "".join(setup.data._csv(with_lengths=True)),
         estimate.problem.solver.model.text,
     )
     found = {name: text.encode(errors="replace") for name, text in zip(NAMES, texts, strict=True)}
+    if assessment.profiles:
+        found["profiles.csv"] = to_csv(profile.table(estimate, assessment.profiles)).encode()
     wanted = [(*named, kind) for named in figures.named().items() for kind in report.charts]
     for done, (name, figure, kind) in enumerate(wanted, 1):
         found[f"charts/{name}.{kind}"] = images.render(figure, kind)
@@ -107,6 +110,18 @@ def _summary(assessment: Assessment, forecasts: Sequence[Quantiles]) -> dict[str
                 "prior_influence": peak.prior_influence,
             }
             for peak in assessment.peaks
+        },
+        "final_sizes": {name: _flat("size", size) for name, size in assessment.final_sizes.items()},
+        "below": {
+            found.name: {
+                "threshold": found.threshold,
+                "chance": found.chance,
+                **{
+                    key: stamp(day) if found.day else None
+                    for key, day in _flat("date", found.day).items()
+                },
+            }
+            for found in assessment.crossings
         },
         "metrics": {
             days: {name: asdict(scores) for name, scores in by_series.items()}

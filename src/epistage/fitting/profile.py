@@ -1,0 +1,86 @@
+"""Profile likelihoods: how well the data can be fitted with one unknown held at each value."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from epistage import progress
+from epistage.arrays import Floats
+from epistage.fitting.estimate import Estimate
+from epistage.fitting.optimiser import climb
+from epistage.fitting.problem import Expansion, Problem
+from epistage.fitting.unknowns import Unknown
+
+LIMIT = 1.92
+"""The fall that bounds a 95% interval, from chi-squared with one degree of freedom."""
+
+_STEPS = 12  # on each side
+_REACH = 4.0  # in the posterior's standard deviations
+_FARTHEST_SCORE = 5.0
+_STIFFNESS = 1e3  # of the spring that holds the unknown, against all else
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    unknown: Unknown
+    values: Floats
+    falls: Floats
+    """In the log likelihood, with the other unknowns refitted under their priors."""
+
+
+def profiles(estimate: Estimate) -> list[Profile]:
+    unknowns, wanted = estimate.problem.inputs.unknowns, estimate.setup.settings.profiles
+    rows = [row for row, unknown in enumerate(unknowns) if unknown.name in wanted]
+    found = []
+    for done, row in enumerate(rows, 1):
+        found.append(_profile(estimate, row))
+        progress.report("Profiling", done / len(rows))
+    return found
+
+
+def table(estimate: Estimate, found: list[Profile]) -> pd.DataFrame:
+    rows = [
+        (estimate.setup.region.name, p.unknown.stages.start + 1, p.unknown.name, *point)
+        for p in found
+        for point in zip(p.values, p.falls, strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["region", "stage", "parameter", "value", "fall"])
+
+
+def _profile(estimate: Estimate, row: int) -> Profile:
+    # With the same discount for a missed pattern as the intervals have.
+    problem = estimate.problem.weighted([found.weight for found in estimate.misfits])
+    axis, unknown = problem.mixing[row], problem.unknowns[row]
+    centre, spread = axis @ estimate.best, (axis @ estimate.draws).std()
+    points = []
+    for side in (-1, 1):
+        scores = estimate.best
+        for step in range(side > 0, _STEPS + 1):
+            held = centre + side * step * _REACH * spread / _STEPS
+            if abs(held) > max(_FARTHEST_SCORE, abs(centre)):
+                break
+            scores, height = _held_at(problem, axis, held, scores)
+            if not np.isfinite(height):
+                break
+            points.append((axis @ scores, height))
+    held_at, heights = np.array(sorted(points)).T
+    return Profile(unknown, unknown.prior.value(held_at), heights.max() - heights)
+
+
+def _held_at(problem: Problem, axis: Floats, held: float, start: Floats) -> tuple[Floats, float]:
+    """The best scores with one held, and the log posterior there without that one's own prior."""
+    start = start + (held - axis @ start) * axis
+    stiffness = _STIFFNESS * (axis @ problem.expand(start[:, None]).curvature[0] @ axis)
+
+    def expand(scores: Floats) -> Expansion:
+        value, gradient, curvature = problem.expand(scores)
+        gap = axis @ scores - held
+        return Expansion(
+            value - 0.5 * stiffness * gap**2,
+            gradient - stiffness * np.outer(gap, axis),
+            curvature + stiffness * np.outer(axis, axis),
+        )
+
+    (best,) = climb(expand, start[:, None]).scores
+    return best, float(problem.log_posterior(best[:, None])[0] + 0.5 * (axis @ best) ** 2)
