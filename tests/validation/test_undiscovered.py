@@ -72,3 +72,10 @@ def test_a_refit_is_as_close_and_finds_four_combinations(data, last, printed):
     assert fit.metrics.rmse[0] <= 1.03 * printed
     assert not fit.parameters.identifiable.iloc[:-1].any()  # all but the noise
     assert any("of the 6 fitted values" in w and "more than 4" in w for w in fit.warnings)
+
+
+def test_the_first_spreaders_are_not_called_determined(data):
+    """Only their product with p2 is, however narrow the bounds on p2 keep their interval."""
+    window = {"start": "2020-01-25", "until": "2020-02-11"}
+    fit = quiet_fit(data / MAINLAND, "undiscovered", population=1.4e9, **window)
+    assert not fit.parameters.set_index("parameter").identifiable["U"]

@@ -18,7 +18,7 @@ LEVELS = (0.025, 0.975)
 
 _MOST_RATIO = 10.0
 _MOST_RATIO_ON_A_RIDGE = 1.5
-_RIDGE_SHARE = 0.25  # of the posterior variance
+_RIDGE_SHARE = 0.01  # of the posterior variance
 
 
 class Range(NamedTuple):
