@@ -4,7 +4,7 @@ from pathlib import Path
 import epistage
 
 PACKAGE = Path(epistage.__file__).parent
-ORDER = ("data", "model", "engine", "fitting", "forecasting", "report", "study", "api", "cli")
+ORDER = "data model engine fitting forecasting policy report study api cli".split()  # noqa: SIM905
 
 
 def test_a_package_imports_only_from_those_before_it():

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from epistage.api.fit import Fit, Forecast, fit
     from epistage.api.forecasts import Backtest, Forecasts, Scores, backtest, forecast, score
     from epistage.api.model import Model, load_model
+    from epistage.api.policy import Plan, Scenarios
     from epistage.api.renewal import rt
     from epistage.data.dataset import Data
     from epistage.data.reader import read
@@ -25,6 +26,8 @@ __all__ = [
     "Forecasts",
     "InputError",
     "Model",
+    "Plan",
+    "Scenarios",
     "Scores",
     "__version__",
     "backtest",
@@ -46,6 +49,8 @@ _HOMES = {
     "Forecast": "api.fit",
     "Forecasts": "api.forecasts",
     "Model": "api.model",
+    "Plan": "api.policy",
+    "Scenarios": "api.policy",
     "Scores": "api.forecasts",
     "backtest": "api.forecasts",
     "compare_fits": "api.comparison",

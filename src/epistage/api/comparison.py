@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from epistage.api.fit import Fit, stacked
+from epistage.api.charts import stacked
+from epistage.api.fit import Fit
 from epistage.errors import InputError
 from epistage.forecasting import comparison
 from epistage.forecasting.comparison import Named

@@ -1,6 +1,6 @@
 """A fitted model, and its forecasts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from os import PathLike
 from pathlib import Path
@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from epistage import documents
+from epistage.api.charts import stacked
 from epistage.api.model import Model, load_model
+from epistage.api.policy import Plan, Scenarios, planned
 from epistage.data.dataset import Data
 from epistage.data.files.load import Source
 from epistage.data.reader import read
@@ -18,15 +20,16 @@ from epistage.errors import InputError
 from epistage.fitting import nuts, parameters, profile
 from epistage.fitting.estimate import Estimate
 from epistage.fitting.schema import Settings
+from epistage.fitting.setup import set_up
 from epistage.forecasting import attribution, course, quantiles, tracks
 from epistage.forecasting.assessment import Assessment
 from epistage.forecasting.horizon import HORIZON, Horizon
 from epistage.forecasting.projection import Projection
 from epistage.forecasting.quantiles import Quantiles
+from epistage.policy.scenarios.schema import WhatIf
 from epistage.report import charts
 from epistage.report.doubts import doubts
 from epistage.report.findings import findings
-from epistage.report.marks import Spec
 from epistage.study import results, steps
 from epistage.study.schema import ForecastSection, ReportSection
 
@@ -56,6 +59,8 @@ class Forecast:
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     _assessment: Assessment
+    _data: Data
+    """With all their regions, for a plan to learn from."""
 
     def __repr__(self) -> str:
         return "\n".join([*self.findings, *(f"Warning: {doubt}" for doubt in self.warnings)])
@@ -144,6 +149,24 @@ class Fit:
         """The data, the fit and the projection, as an Altair chart."""
         return stacked(charts.fits(self._assessment.estimate, Horizon.parse(horizon).days))
 
+    def what_if(self, scenarios: Mapping[str, Any] | None = None, **settings: Any) -> Scenarios:
+        """Each scenario is a change, or a list of them, like {"times": {"beta": 0.5}}.
+
+        A change has `set`, `times`, `hold` or `shift`, and may have `start`, `end` and `above`. The
+        settings are the other keys of a study file's [what_if] table: until, needs and engine.
+        """
+        checked = documents.validate({"scenarios": scenarios or {}, **settings}, WhatIf)
+        return Scenarios(steps.what_if(self._assessment, checked))
+
+    def plan(self, measures: Mapping[str, Any] | Source | None = None, **settings: Any) -> Plan:
+        """The best level of each measure in each period, from the last fitted day on.
+
+        `measures` is a table, or a mapping like {"Masks": {"effect": 0.2, "cost": 0.5}}. Effects
+        and costs that are not given are learnt from all the regions in the fit's data. The settings
+        are the other keys of a study file's [policy] table.
+        """
+        return planned(self._assessment, self._data, measures, settings)
+
     def to_arviz(self) -> Any:
         """The draws as ArviZ's InferenceData. Only those of NUTS come in several chains."""
         estimate = self._assessment.estimate
@@ -190,13 +213,5 @@ def fit(data: Data | Source, model: Model | str | PathLike[str] = "seir", **sett
     """
     checked = documents.validate(settings, Settings)
     definition = (model if isinstance(model, Model) else load_model(model))._definition
-    return Fit(steps.fit(data if isinstance(data, Data) else read(data), definition, checked))
-
-
-def stacked(specs: list[Spec]) -> "altair.VConcatChart":
-    import altair
-
-    shared = {key: specs[0][key] for key in ("$schema", "config", "usermeta")}
-    panels = [{key: spec[key] for key in spec if key not in shared} for spec in specs]
-    stack = {**shared, "vconcat": panels, "resolve": {"scale": {"color": "independent"}}}
-    return altair.VConcatChart.from_dict(stack, validate=False)
+    data = data if isinstance(data, Data) else read(data)
+    return Fit(steps.fit(set_up(data, definition, checked)), data)

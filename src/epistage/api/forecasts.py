@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from epistage import documents
-from epistage.api.fit import stacked
+from epistage.api.charts import stacked
 from epistage.data import populations as population_table
 from epistage.data.dataset import Data
 from epistage.data.files.load import Source

@@ -86,6 +86,9 @@ def fit(
         Pairs, repeatable("--move-cut", "DATE=DATE", "Move a cut.", _STAGES)
     ] = None,
     delay: Annotated[int | None, option("DAYS", "How late reports come.", _STAGES)] = None,
+    ramp: Annotated[
+        int | None, option("DAYS", "How long values take to reach the next stage's.", _STAGES)
+    ] = None,
     least_gain: Annotated[
         float | None, option("SHARE", "Of the scatter, that a tree's split must explain.", _STAGES)
     ] = None,
@@ -177,6 +180,7 @@ def fit(
         drop_cuts=items(drop_cuts),
         move_cuts=pairs(move_cuts, "--move-cut", "DATE=DATE"),
         delay=delay,
+        ramp=ramp,
         least_gain=least_gain,
         smoothing=smoothing,
         paths=paths,

@@ -3,17 +3,36 @@
 import warnings
 from dataclasses import replace
 
-from epistage.data import plain
+from epistage.data import plain, sources
 from epistage.data.dataset import Data
 from epistage.data.files.load import Source
 from epistage.data.parsing import headers, numbers
 from epistage.data.places import folded
+from epistage.data.reader import read
 from epistage.errors import EpistageWarning, InputError, listing
 
 
 def added(data: Data, source: Source) -> Data:
+    """From a table, or from a publisher's data that have them."""
+    if isinstance(source, str) and sources.is_name(source):
+        theirs = read(source)
+        known = theirs.populations
+        name, found = source, {own: known[n] for own, n in data._shared(theirs) if n in known}
+    else:
+        table = plain.read(source)
+        name, found = table.name, _listed(data, table)
+    if not found:
+        hint = f"Give a row for each, under the names in the data: {listing(data.regions, 4)}."
+        raise InputError("it has no population for any of the regions", name, hint)
+    places = {n: replace(p, population=found.get(n, p.population)) for n, p in data._places.items()}
+    if missing := [region for region in data.regions if not places[region].population]:
+        message = f"{name} has no one population for {listing(missing, separator='; ')}."
+        warnings.warn(message, EpistageWarning, stacklevel=2)
+    return replace(data, _places=places)
+
+
+def _listed(data: Data, table: plain.Plain) -> dict[str, float]:
     """A row is for the region whose name or code stands in any of its other columns."""
-    table = plain.read(source)
     named = [h for h, c in table.columns.items() if headers.role(c.header) == headers.POPULATION]
     column = table.need(*named, "population")
     (sizes,) = numbers.parse([column], [column], None, [])
@@ -27,14 +46,7 @@ def added(data: Data, source: Source) -> Data:
         for region, rows in matched.items():
             if len(distinct := {sizes[row] for row in rows if sizes[row] > 0}) == 1:
                 found[region] = float(distinct.pop())
-    if not found:
-        hint = f"Give a row for each, under the names in the data: {listing(data.regions, 4)}."
-        raise InputError("it has no population for any of the regions", table.name, hint)
-    places = {n: replace(p, population=found.get(n, p.population)) for n, p in data._places.items()}
-    if missing := [name for name in data.regions if not places[name].population]:
-        message = f"{table.name} has no one population for {listing(missing, separator='; ')}."
-        warnings.warn(message, EpistageWarning, stacklevel=2)
-    return replace(data, _places=places)
+    return found
 
 
 def _matched(data: Data, labels: list[str]) -> dict[str, list[int]]:

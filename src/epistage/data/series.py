@@ -127,6 +127,13 @@ class Periods:
     def lengths(self) -> Ints:
         return self.ends - self.starts
 
+    def on(self, days: Ints) -> Floats:
+        """The value of the period that each day lies in; NaN if there is none."""
+        if not len(self):
+            return np.full(len(days), np.nan)
+        at = np.minimum(np.searchsorted(self.ends, days), len(self) - 1)
+        return np.where((self.starts[at] < days) & (days <= self.ends[at]), self.values[at], np.nan)
+
     def as_moments(self) -> "Periods":
         return Periods(self.ends, self.ends, self.values)
 

@@ -8,7 +8,8 @@ is Doty-Humphrey's SFC64, which needs no multiplication and so vectorises on any
 import numpy as np
 
 from epistage.engine import elementary
-from epistage.engine.trace import Array, Bits, Variable, bits_of
+from epistage.engine.elementary import bits_of
+from epistage.engine.trace import Array, Bits, Variable
 from epistage.model.expression import Number
 
 WARM_UP = 18

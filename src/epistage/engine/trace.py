@@ -5,7 +5,6 @@ Python that evaluates a model on arrays also compiles it. Every width gets the s
 the same order, with no fast-math, so a lane's result is the same to the bit at any width.
 """
 
-import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -14,6 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from epistage.engine import elementary
 from epistage.model.dual import Dual
 from epistage.model.expression import Number
 
@@ -36,13 +36,15 @@ _COMPARISONS = {
     np.greater_equal: ">=",
     np.equal: "==",
 }
+_ELEMENTARY: dict[np.ufunc, Callable[[Number], Number]] = {
+    np.exp: elementary.exp,
+    np.log: elementary.any_log,
+}
 _INTRINSICS = {
     np.absolute: "fabs",
     np.ceil: "ceil",
     np.cos: "cos",
-    np.exp: "exp",
     np.floor: "floor",
-    np.log: "log",
     np.power: "pow",
     np.sin: "sin",
     np.sqrt: "sqrt",
@@ -101,10 +103,6 @@ class Bits:
     def _apply(self, instruction: str, other: "Bits | int") -> "Bits":
         node = other.node if isinstance(other, Bits) else self.code.constant(INTEGER, other)
         return Bits(self.code, getattr(self.code.builder, instruction)(self.node, node))
-
-
-def bits_of(number: float) -> int:
-    return int.from_bytes(struct.pack(">d", number))
 
 
 class Index:
@@ -265,6 +263,8 @@ class Function:
             is_nan = self.builder.fcmp_unordered("uno", self.node(a), self.node(a))
             wins = (a > b if ufunc is np.maximum else a < b) | Value(self, is_nan)
             return Value(self, self.builder.select(*map(self.node, (wins, a, b))))
+        if ufunc in _ELEMENTARY:
+            return Value(self, _ELEMENTARY[ufunc](a).node)
         if ufunc in _INTRINSICS:
             return self._intrinsic(_INTRINSICS[ufunc], *arguments)
         nodes = map(self.node, arguments)

@@ -10,7 +10,7 @@ from epistage.data.calendar import When
 from epistage.data.repairs import Automatic, Backlog
 from epistage.documents import Section
 from epistage.model.expression import constant
-from epistage.model.schema import Bounds, Engine, NumberOrText, number_or_text
+from epistage.model.schema import Bounds, Engine, NumberOrText, Ramp, number_or_text
 
 FITTED = "fitted"
 LikelihoodName = Literal["auto", "negbin", "poisson", "least-squares", "correlated"]
@@ -89,6 +89,8 @@ class Settings(Section):
     move_cuts: Annotated[list[tuple[When, When]], BeforeValidator(_pairs)] = []
     delay: Annotated[int, Field(ge=0, le=limits.DELAY)] = 0
     """The days by which reports lag behind the flows that the model reports."""
+    ramp: Ramp | None = None
+    """The days that values take to reach the next stage's. None leaves it to the model."""
     least_gain: Annotated[float, Field(gt=0, le=1)] = 0.02
     """The share of all the ratios' scatter that a split of the tree must explain."""
     smoothing: Annotated[int, Field(ge=1, le=28)] | None = None
@@ -129,6 +131,10 @@ class Settings(Section):
     @property
     def finds_stages(self) -> bool:
         return isinstance(self.stages, str)
+
+    @property
+    def edits_stages(self) -> bool:
+        return bool(self.add_cuts or self.drop_cuts or self.move_cuts)
 
     @property
     def is_linear(self) -> bool:

@@ -52,7 +52,7 @@ class Setup:
     def problem_with(self, dates: Dates) -> Problem:
         problem, stages = self.problem, len(dates.days)
         inputs = arrange(problem.inputs.model, self.given, stages, _cases_seen(problem.channels))
-        return replace(problem, inputs=inputs, dates=dates)
+        return replace(problem, inputs=inputs, dates=replace(dates, ramp=problem.dates.ramp))
 
     def staged(self, dates: Dates) -> "Setup":
         limits.check(len(dates.days), limits.STAGES, "stages", "", "Fit a shorter period.")
@@ -116,9 +116,18 @@ def set_up(data: Data, model: Definition, settings: Settings) -> Setup:
         hindsight=tuple(day for day, was_spread in late if was_spread),
         rates=curves,
         observations=tuple(observations),
-        problem=Problem(solver, inputs, channels, Dates(stage_days), last_day),
+        problem=Problem(
+            solver, inputs, channels, Dates(stage_days, ramp=_ramp(model, settings)), last_day
+        ),
         given=given,
     )
+
+
+def _ramp(model: Definition, settings: Settings) -> int:
+    if settings.is_linear and settings.ramp:
+        problem = "the linear methods take each stage's values as constant"
+        raise InputError(problem, "ramp", "Leave it out, or use --method auto.")
+    return model.ramp * (not settings.is_linear) if settings.ramp is None else settings.ramp
 
 
 def _says_population(model: Definition, settings: Settings) -> bool:

@@ -58,7 +58,7 @@ def _effective(projection: Projection, days: Ints) -> Floats:
     filled, found = problem.filled(values), []
     parts = -(-len(days) * _DRAWS * len(model.infected) ** 2 // _MATRIX_VALUES)
     for part in np.array_split(days, min(parts, len(days))):
-        inputs = filled[np.searchsorted(problem.dates.pieces, part, "right") - 1].swapaxes(0, 1)
+        inputs = filled[problem.dates.piece_of(part)].swapaxes(0, 1)
         t = part - problem.day_zero
         state = list(projection.outputs[: len(model.compartments), t, : _DRAWS + 1])
         named = dict(zip(model.inputs, inputs, strict=True))

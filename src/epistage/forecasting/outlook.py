@@ -80,7 +80,9 @@ def effective_r(projection: Projection) -> Range | None:
     problem = projection.estimate.problem
     t = problem.last_day - problem.day_zero
     state = list(projection.outputs[: len(problem.solver.model.compartments), t])
-    return _range(projection, reproduction.effective, projection.inputs(-1), t, state)
+    filled = problem.filled(projection.values)[problem.dates.piece_of(np.array(problem.last_day))]
+    inputs = dict(zip(problem.solver.model.inputs, filled, strict=True))
+    return _range(projection, reproduction.effective, inputs, t, state)
 
 
 def assumed_stays(projection: Projection) -> dict[str, float]:

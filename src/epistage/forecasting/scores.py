@@ -1,11 +1,14 @@
 """How near a curve came to what was observed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from epistage.arrays import Flags, Floats
+from epistage.data.series import Periods
 from epistage.forecasting.tracks import Track
+
+_FEWEST_WEEKS = 4
 
 
 @dataclass(frozen=True)
@@ -20,17 +23,19 @@ class Scores:
     """The share of observations within the 95% band."""
     coverage_90: float
     coverage_50: float
+    weekly_r2: float | None = None
+    """Of daily counts summed over whole weeks, which leaves out the noise of reporting."""
 
 
 def score(observed: Floats, predicted: Floats, bands: Floats) -> Scores:
     """`bands` are a track's."""
     held = np.mean((bands[:3] <= observed) & (observed <= bands[:2:-1]), axis=1)
-    errors, spread, nonzero = predicted - observed, np.var(observed), observed != 0
+    errors, nonzero = predicted - observed, observed != 0
     squared = float(np.mean(errors**2))
     shares = np.abs(errors[nonzero] / observed[nonzero])
     return Scores(
         n=len(observed),
-        r2=float(1 - squared / spread) if spread > 0 else None,
+        r2=_r2(observed, predicted),
         rmse=squared**0.5,
         mape=float(100 * shares.mean()) if nonzero.any() else None,
         coverage=float(held[0]),
@@ -46,4 +51,25 @@ def score_days(track: Track, days: Flags) -> Scores | None:
     )
     if not kept.any():
         return None
-    return score(track.periods.values[kept], track.curve[kept], track.bands[:, kept])
+    found = score(track.periods.values[kept], track.curve[kept], track.bands[:, kept])
+    return replace(found, weekly_r2=_weekly_r2(track, days))
+
+
+def _weekly_r2(track: Track, days: Flags) -> float | None:
+    if not track.channel.is_by_period or track.channel.cadence != 1:
+        return None
+    kept = days & ~np.isnan(track.periods.values)
+    seen = track.periods[kept]
+    starts = np.arange(seen.starts[0], seen.ends[-1] - 6, 7)
+    weeks = Periods(starts, starts + 7, np.zeros(len(starts)))
+    observed = seen.summed_over(weeks)
+    fitted = replace(seen, values=track.curve[kept]).summed_over(weeks)
+    is_whole = ~np.isnan(observed)
+    if is_whole.sum() < _FEWEST_WEEKS:
+        return None
+    return _r2(observed[is_whole], fitted[is_whole])
+
+
+def _r2(observed: Floats, predicted: Floats) -> float | None:
+    spread = np.var(observed)
+    return float(1 - np.mean((predicted - observed) ** 2) / spread) if spread > 0 else None

@@ -39,6 +39,7 @@ def define(text: str, origin: str) -> Definition:
         initial_correlation=file.initial_correlation,
         engine=file.engine,
         vary=tuple(file.vary),
+        ramp=file.ramp,
         prefer=tuple(file.prefer),
         origin=origin,
         text=text,

@@ -59,6 +59,7 @@ class Definition:
     """Between the priors of the infected compartments' initial values."""
     engine: str
     vary: tuple[str, ...]
+    ramp: int
     prefer: tuple[str, ...]
     origin: str
     """What error messages call this model."""

@@ -14,6 +14,7 @@ from epistage.model.expression import Number
 # Slopes are taken with next to nobody infected. With nobody, max(0, I) would have two.
 _FEW = (1e-100, 1e-140)
 _LONGEST_COURSE = 365
+_STEEPEST_FALL = 0.6
 
 NO_INFECTION_HINT = (
     'List every compartment that holds infected people, like infected = ["E", "I"]. '
@@ -125,6 +126,19 @@ def effective(
 ) -> Floats:
     """The number that one more case infects in `state`. NaN where that is not defined."""
     return _spectral_radius(*_matrices(model, inputs, t, state, _FEW[0]))
+
+
+def at_growth(model: Definition, inputs: Mapping[str, Number], rates: Floats) -> Floats:
+    """The R at which the infected grow at these daily rates (Wallinga and Lipsitch 2007).
+
+    A fall cannot be faster than the slowest way out, so one near that counts as a little slower.
+    """
+    infections, transitions = _matrices(model, inputs, 0.0, disease_free(model, inputs), _FEW[0])
+    rates = np.expm1(rates) if model.engine == "daily" else rates
+    rates = np.maximum(rates, -_STEEPEST_FALL * np.linalg.eigvals(transitions).real.min())
+    discounted = transitions + rates[..., None, None] * np.eye(len(transitions))
+    growing = _spectral_radius(np.broadcast_to(infections, discounted.shape), discounted)
+    return _spectral_radius(infections, transitions) / growing
 
 
 def stays(model: Definition, inputs: Mapping[str, Number]) -> dict[str, Floats]:

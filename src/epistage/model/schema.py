@@ -5,9 +5,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, AllowInfNan, BeforeValidator, Field, PlainValidator
 
+from epistage import limits
 from epistage.documents import Section
 
 Engine = Literal["ode", "daily"]
+Ramp = Annotated[int, Field(ge=0, le=limits.RAMP)]
 
 
 def number_or_text(value: Any) -> float | str:
@@ -51,6 +53,7 @@ class ModelFile(Section):
     initial_correlation: Annotated[float, Field(ge=0, le=0.999)] = 0.0
     engine: Engine = "ode"
     vary: list[str] = []
+    ramp: Ramp = 0
     prefer: list[str] = []
     parameters: dict[str, _Entry] = {}
     flows: dict[str, str]

@@ -143,7 +143,8 @@ def _changes(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
         yield f"With immunity counted, R has been {side} 1 since {since}."
     for each in assessment.attributions[-1:]:
         if sum(abs(share.estimate) > _NOTABLE_CHANGE for share in each.shares.values()) > 1:
-            parts = [f"{with_range(x, signed)} to {name}" for name, x in each.shares.items()]
+            shares = {name: x for name, x in each.shares.items() if max(map(abs, x)) > 1e-9}
+            parts = [f"{with_range(x, signed)} to {name}" for name, x in shares.items()]
             first, second = (calendar.label(stages[s].start) for s in (each.first, each.second))
             yield f"Of the change in R from {first} to {second}, the model puts {joined(parts)}."
 

@@ -31,9 +31,12 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    names = ("number", "people", "ratio", "noun", "joined", "r_squared")
-    environment.filters |= {"arrow": arrow} | {name: getattr(phrases, name) for name in names}
-    environment.globals |= {name: getattr(phrases, name) for name in ("number", "ratio", "signed")}
+    names = (
+        "number people brief amount tenths percent ratio signed noun joined r_squared capitalised"
+    )
+    helpers = {name: getattr(phrases, name) for name in names.split()}
+    environment.filters |= {"arrow": arrow} | helpers
+    environment.globals |= helpers
     return environment
 
 

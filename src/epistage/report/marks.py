@@ -11,6 +11,7 @@ import numpy as np
 
 from epistage.arrays import Floats, Ints
 from epistage.data.calendar import Calendar
+from epistage.fitting.ranges import Range
 from epistage.report.phrases import people, printable
 
 Spec = dict[str, Any]
@@ -19,6 +20,7 @@ Spec = dict[str, Any]
 BLUE, ORANGE, INK, GREY = "#0072b2", "#d55e00", "#1c2530", "#66707c"
 _OTHERS = ("#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _LEGEND_LETTERS = 36  # that fit on one line of a narrow screen
+_ROW_HEIGHT = 22
 _HEADROOM = 3.0  # a band may rise this far above the data before the axis stops following it
 
 
@@ -110,6 +112,94 @@ def curve(
     }
 
 
+def intervals(title: str, names: Sequence[str], ranges: Sequence[Range]) -> Spec:
+    rows = [{"name": printable(n), **x._asdict()} for n, x in zip(names, ranges, strict=True)]
+    marks = [
+        ({"type": "rule", "strokeWidth": 2}, {"x": quantity("low"), "x2": {"field": "high"}}),
+        ({"type": "point", "filled": True, "size": 60, "opacity": 1}, {"x": quantity("estimate")}),
+    ]
+    layers = [
+        {
+            "data": {"values": rows},
+            "mark": mark | {"color": BLUE},
+            "encoding": x | {"y": _names("name")},
+        }
+        for mark, x in marks
+    ]
+    return framed(title, layers, _ROW_HEIGHT * len(rows), [])
+
+
+def grid(
+    title: str, rows: Sequence[str], columns: Sequence[str], values: Floats, shades: Floats
+) -> Spec:
+    """Numbers [row, column], each on a shade from 0 to 1."""
+    cells = [
+        {
+            "row": printable(row),
+            "column": column,
+            "text": f"{round(value, 1):g}",
+            "shade": float(shade),
+        }
+        for row, *lines in zip(rows, values, shades, strict=True)
+        for column, value, shade in zip(columns, *lines, strict=True)
+    ]
+    x = _names("column") | {
+        "axis": {"orient": "top", "labelAngle": 0, "ticks": False, "domain": False}
+    }
+    fill = quantity("shade") | {
+        "scale": {"domain": [0, 1], "range": ["#f1f4f7", BLUE]},
+        "legend": None,
+    }
+    ink = {"condition": {"test": "datum.shade > 0.6", "value": "white"}, "value": INK}
+    marks: list[tuple[Spec, Spec]] = [
+        ({"type": "rect", "stroke": "white"}, {"fill": fill}),
+        ({"type": "text", "fontSize": 11}, {"text": {"field": "text"}, "color": ink}),
+    ]
+    layers = [
+        {"data": {"values": cells}, "mark": mark, "encoding": own | {"x": x, "y": _names("row")}}
+        for mark, own in marks
+    ]
+    return framed(title, layers, _ROW_HEIGHT * len(rows), [])
+
+
+def named_points(
+    places: Iterable[tuple[str, float, float]], colours: Mapping[str, str]
+) -> list[Spec]:
+    """Those in one place share a label."""
+    names: dict[tuple[float, float], list[str]] = {}
+    for name, x, y in places:
+        names.setdefault((_short(x), _short(y)), []).append(name)
+    return [
+        {
+            "data": {"values": [{"x": x, "y": y, "name": ", ".join(own)}]},
+            "mark": mark | {"color": colours[own[0]]},
+            "encoding": {
+                "x": {"field": "x", "type": "quantitative"},
+                "y": {"field": "y", "type": "quantitative"},
+            }
+            | text,
+        }
+        for (x, y), own in names.items()
+        for mark, text in (
+            ({"type": "point", "size": 160, "strokeWidth": 2.5, "opacity": 1}, {}),
+            (
+                {"type": "text", "align": "left", "dx": 9, "dy": -9, "fontSize": 13},
+                {"text": {"field": "name"}},
+            ),
+        )
+    ]
+
+
+def _names(field: str) -> Spec:
+    return {
+        "field": field,
+        "type": "nominal",
+        "title": None,
+        "sort": None,
+        "axis": {"labelLimit": 220},
+    }
+
+
 def guides(*heights: float) -> Spec:
     return {
         "data": {"values": [{"y": y} for y in heights]},
@@ -129,6 +219,16 @@ def band(calendar: Calendar, days: Ints, low: Floats, high: Floats, colour: str)
         "mark": {"type": "area", "color": colour, "opacity": 0.16, "clip": True},
         "encoding": {"y": quantity("low"), "y2": {"field": "high"}},
     }
+
+
+def curve_with_band(
+    calendar: Calendar, days: Ints, values: Floats, name: str, colour: str
+) -> list[Spec]:
+    """`values` are [low, middle, high; day]."""
+    return [
+        band(calendar, days, values[0], values[2], colour),
+        line(calendar, days, values[1], name),
+    ]
 
 
 def line(

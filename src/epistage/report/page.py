@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from markupsafe import Markup
 
@@ -15,8 +16,23 @@ from epistage.report.doubts import doubts
 from epistage.report.findings import determined, findings
 from epistage.report.marks import Spec
 from epistage.report.spread import Spread
+from epistage.report.what_if import WhatIfs
 
 _DAYS = {FITTED: "Fitted", HELD_OUT_NEAR: "Held out, first four weeks", HELD_OUT: "Held out"}
+
+
+class Words(NamedTuple):
+    findings: list[str]
+    doubts: list[str]
+
+    @classmethod
+    def of(
+        cls, assessment: Assessment, forecasts: Sequence[Quantiles], what_ifs: WhatIfs | None = None
+    ) -> "Words":
+        own = cls(findings(assessment, forecasts), doubts(assessment))
+        if what_ifs is None:
+            return own
+        return cls(own.findings + what_ifs.findings(), own.doubts + what_ifs.warnings())
 
 
 @dataclass(frozen=True)
@@ -30,9 +46,10 @@ class Figures:
     losses: list[Spec]
     spread: Spread
     diagram: str
+    what_ifs: WhatIfs | None
 
     @classmethod
-    def of(cls, assessment: Assessment, horizon: Horizon) -> "Figures":
+    def of(cls, assessment: Assessment, horizon: Horizon, what_ifs: WhatIfs | None) -> "Figures":
         estimate = assessment.estimate
         vary = estimate.problem.inputs.vary
         return cls(
@@ -45,6 +62,7 @@ class Figures:
             [charts.loss(estimate.descent)] if estimate.descent else [],
             Spread.of(assessment),
             diagram(estimate.problem.solver.model),
+            what_ifs,
         )
 
     def named(self) -> dict[str, Spec | str]:
@@ -55,6 +73,8 @@ class Figures:
         groups |= {"rate": self.rates, "loss": self.losses}
         groups |= {"course": self.spread.course, "ratios": self.spread.ratios}
         groups |= {"paths": self.spread.paths}
+        if self.what_ifs:
+            groups |= {"scenario": self.what_ifs.charts, "need": self.what_ifs.need_charts}
         numbered = {
             f"{name}-{number}": chart
             for name, group in groups.items()
@@ -63,9 +83,7 @@ class Figures:
         return {**numbered, "flows": self.diagram}
 
 
-def page(
-    assessment: Assessment, forecasts: Sequence[Quantiles], figures: Figures, title: str, about: str
-) -> str:
+def page(assessment: Assessment, words: Words, figures: Figures, title: str, about: str) -> str:
     estimate = assessment.estimate
     setup, problem = estimate.setup, estimate.problem
     return html.render(
@@ -77,10 +95,10 @@ def page(
         setup=setup,
         problem=problem,
         model=problem.solver.model,
-        findings=findings(assessment, forecasts),
+        findings=words.findings,
         determined=determined(assessment.combinations),
         sampling=estimate.diagnostics and phrases.sampling(estimate.diagnostics),
-        doubts=doubts(assessment),
+        doubts=words.doubts,
         scores=[(_DAYS[days], assessment.scores.get(days, {})) for days in _DAYS],
         figures=figures,
         diagram=Markup(figures.diagram),

@@ -22,7 +22,27 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def people(value: float) -> str:
-    return number(round(value), 2 if value < 1000 else 3)
+    return number(round(value), 2 if abs(value) < 1000 else 3)
+
+
+def brief(value: float) -> str:
+    """For a crowded table."""
+    for size, suffix in ((1e9, "bn"), (1e6, "m")):
+        if abs(value) >= size:
+            return number(value / size) + suffix
+    return number(round(value))
+
+
+def amount(value: float) -> str:
+    return number(value, 2 if abs(value) < 100 else 3) if abs(value) > 1e-4 else "0"
+
+
+def tenths(value: float) -> str:
+    return f"{round(value, 1) + 0.0:.1f}"
+
+
+def percent(share: float) -> str:
+    return "under 1%" if 0 < share < 0.005 else f"{round(100 * share) + 0:,}%"
 
 
 def ratio(value: float) -> str:

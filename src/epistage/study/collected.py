@@ -17,6 +17,7 @@ from epistage.forecasting.comparison import Named
 from epistage.forecasting.horizon import Horizon
 from epistage.report.doubts import doubts
 from epistage.report.overview import Chapter, overview
+from epistage.report.page import Words
 from epistage.study import results
 from epistage.study.schema import DataSection, Part, ReportSection, Study, Variant
 
@@ -42,7 +43,7 @@ def files(study: Study, parts: Sequence[Finished]) -> tuple[dict[str, bytes], li
             report = ReportSection(title=title, about=part.about, charts=study.report.charts)
             own = results.files(assessment, forecasts, forecast, report)
             found |= {f"{folder}/{path}": content for path, content in own.items()}
-            summaries.append(results.summary(assessment, forecasts))
+            summaries.append(results.summary(assessment, Words.of(assessment, forecasts)))
             if (region := assessment.estimate.setup.region.name) not in tables:
                 tables[region] = results.tables(assessment, forecasts)
             progress.report("Writing the results", len(summaries) / sum(len(p.fits) for p in parts))

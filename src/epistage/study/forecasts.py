@@ -6,10 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from epistage._version import __version__
-from epistage.data import populations
 from epistage.data.dataset import Data
 from epistage.data.places import Place
 from epistage.data.writing import to_csv
@@ -25,7 +22,7 @@ from epistage.report import fans
 from epistage.report.cautions import cautions
 from epistage.report.skill import Skill
 from epistage.study import folder, inputs, results
-from epistage.study.results import REPORT, SERIES, STUDY, SUMMARY
+from epistage.study.results import POPULATIONS, REPORT, SERIES, STUDY, SUMMARY
 from epistage.study.schema import (
     BacktestSection,
     DataSection,
@@ -36,7 +33,7 @@ from epistage.study.schema import (
 )
 
 FORECAST, SCORES, EACH = "forecast.csv", "scores.csv", "scores-each.csv"
-POPULATIONS, TRUTH = "inputs/populations.csv", "inputs/truth.csv"
+TRUTH = "inputs/truth.csv"
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +50,7 @@ def run(study: Study, base: Path, out: Path) -> list[str]:
     folder.check(out, (REPORT, SUMMARY, STUDY, SERIES, FORECAST))
     data, request = inputs.read(study.data, base), study.ensemble or EnsembleSection()
     if request.populations is not None:
-        data = populations.added(data, base / request.populations)
+        data = inputs.with_populations(data, request.populations, base)
     if study.backtest is None:
         made = forecast(data, study.forecast, request)
         folder.write(out, of_round(made, study.forecast, study.report))
@@ -191,8 +188,7 @@ def _rerun(
     """The study file and the inputs that give the same numbers again."""
     texts = {SERIES: "".join(data._versions_csv())}
     if data.populations:
-        table = pd.DataFrame(data.populations.items(), columns=["region", "population"])
-        texts[POPULATIONS] = to_csv(table)
+        texts[POPULATIONS] = results.populations_csv(data)
     settings = dict(request) | {"populations": POPULATIONS if data.populations else None}
     study = Study(
         data=DataSection(file=SERIES),

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from epistage.data import populations, sources
 from epistage.data.dataset import Data
 from epistage.data.places import ALL, Place
 from epistage.data.reader import read_published, read_with
@@ -37,6 +38,11 @@ def reader(base: Path) -> Callable[[DataSection], Data]:
         return known[key]
 
     return once
+
+
+def with_populations(data: Data, source: str, base: Path) -> Data:
+    is_published = source in sources.SOURCES and not (base / source).is_file()
+    return populations.added(data, source if is_published else base / source)
 
 
 def _path(file: str, about: str, base: Path) -> Path | str:

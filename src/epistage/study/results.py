@@ -10,6 +10,7 @@ import tomli_w
 
 from epistage import progress
 from epistage._version import __version__
+from epistage.data.dataset import Data
 from epistage.data.places import ALL
 from epistage.data.writing import to_csv
 from epistage.fitting import parameters, profile
@@ -21,16 +22,16 @@ from epistage.forecasting.assessment import Assessment
 from epistage.forecasting.horizon import Horizon
 from epistage.forecasting.outlook import Stage
 from epistage.forecasting.quantiles import Quantiles
+from epistage.policy.scenarios.outcomes import Outcomes
 from epistage.report import images
-from epistage.report.doubts import doubts
-from epistage.report.findings import findings
 from epistage.report.marks import Spec
-from epistage.report.page import Figures, page
+from epistage.report.page import Figures, Words, page
+from epistage.report.what_if import WhatIfs
 from epistage.study.schema import DataSection, ForecastSection, ReportSection, Study
 
 FORMAT = 1
 REPORT, SUMMARY, STUDY = "report.html", "summary.json", "study.toml"
-SERIES, MODEL = "inputs/series.csv", "inputs/model.toml"
+SERIES, MODEL, POPULATIONS = "inputs/series.csv", "inputs/model.toml", "inputs/populations.csv"
 TABLES = ("parameters.csv", "trajectories.csv", "forecast.csv", "classes.csv", "reproduction.csv")
 NAMES = (REPORT, SUMMARY, *TABLES, STUDY, SERIES, MODEL)
 
@@ -42,21 +43,25 @@ def files(
     forecasts: Sequence[Quantiles],
     forecast: ForecastSection,
     report: ReportSection,
+    what_ifs: WhatIfs | None = None,
 ) -> dict[str, bytes]:
     setup = assessment.estimate.setup
     report = report.model_copy(update={"title": report.title or _title(setup)})
-    figures = Figures.of(assessment, Horizon.parse(forecast.horizon))
+    figures = Figures.of(assessment, Horizon.parse(forecast.horizon), what_ifs)
+    words, found = Words.of(assessment, forecasts, what_ifs), tables(assessment, forecasts)
+    found |= scenario_tables(what_ifs.outcomes) if what_ifs else {}
     study = Study(
         model=MODEL,
         data=DataSection(file=SERIES),
         fit=resolved(setup),
         forecast=forecast,
         report=report,
+        what_if=what_ifs.outcomes.settings if what_ifs else None,
     )
     texts = {
-        REPORT: page(assessment, forecasts, figures, report.title, report.about),
-        SUMMARY: as_json(summary(assessment, forecasts)),
-        **{name: to_csv(table) for name, table in tables(assessment, forecasts).items()},
+        REPORT: page(assessment, words, figures, report.title, report.about),
+        SUMMARY: as_json(summary(assessment, words)),
+        **{name: to_csv(table) for name, table in found.items()},
         STUDY: as_toml(study, exclude={"parts"}),
         SERIES: "".join(setup.data._csv(with_lengths=True)),
         MODEL: setup.problem.solver.model.text,
@@ -87,6 +92,11 @@ def tables(assessment: Assessment, forecasts: Sequence[Quantiles]) -> dict[str, 
     return found
 
 
+def scenario_tables(outcomes: Outcomes) -> dict[str, pd.DataFrame]:
+    found = {"scenarios.csv": outcomes.table(), "scenario-curves.csv": outcomes.curves()}
+    return found | ({"needs.csv": outcomes.needs()} if outcomes.settings.needs else {})
+
+
 def pictures(figures: Mapping[str, Spec | str], report: ReportSection) -> dict[str, bytes]:
     found = {}
     wanted = [(*named, kind) for named in figures.items() for kind in report.charts]
@@ -94,6 +104,10 @@ def pictures(figures: Mapping[str, Spec | str], report: ReportSection) -> dict[s
         found[f"charts/{name}.{kind}"] = images.render(figure, kind)
         progress.report("Saving the charts", done / len(wanted))
     return found
+
+
+def populations_csv(data: Data) -> str:
+    return to_csv(pd.DataFrame(data.populations.items(), columns=["region", "population"]))
 
 
 def encoded(texts: Mapping[str, str]) -> dict[str, bytes]:
@@ -132,11 +146,11 @@ def resolved(setup: Setup) -> Settings:
     return setup.settings.model_copy(update=decided)
 
 
-def summary(assessment: Assessment, forecasts: Sequence[Quantiles]) -> dict[str, Any]:
+def summary(assessment: Assessment, words: Words) -> dict[str, Any]:
     estimate = assessment.estimate
     setup, stamp = estimate.setup, estimate.setup.region.calendar.stamp
     region: dict[str, Any] = {
-        "findings": findings(assessment, forecasts),
+        "findings": words.findings,
         "stages": [_stage(stage, stamp) for stage in assessment.stages],
         **_dates("turn", assessment.course.turn, stamp),
         "last_fitted": stamp(estimate.problem.last_day),
@@ -179,7 +193,7 @@ def summary(assessment: Assessment, forecasts: Sequence[Quantiles]) -> dict[str,
         "seed": setup.settings.seed,
         "input": {"name": setup.data.source, "sha256": setup.data.sha256},
         "model": estimate.problem.solver.model.name,
-        "warnings": doubts(assessment),
+        "warnings": words.doubts,
         "regions": {setup.region.name: region},
     }
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from epistage.data.schema import ReadOptions
 from epistage.data.sources import SOURCES
@@ -11,6 +11,8 @@ from epistage.errors import InputError, suggest
 from epistage.fitting.schema import Settings
 from epistage.forecasting.ensemble.schema import Request, Rolling
 from epistage.forecasting.horizon import HORIZON, Horizon
+from epistage.policy.scenarios.schema import WhatIf, listed
+from epistage.policy.schema import Indicator, Policy
 
 
 def _horizon(text: str) -> str:
@@ -51,6 +53,20 @@ class EnsembleSection(Request):
 class BacktestSection(Rolling):
     truth: DataSection | None = None
     """What to score against, if not the latest values in the data."""
+
+
+class IndicatorSection(Indicator):
+    data: Annotated[list[DataSection], BeforeValidator(listed), Field(min_length=1)]
+
+
+class PolicySection(Policy):
+    regions: list[str] = []
+    """To plan for. By default, the fit's own."""
+    populations: str | None = None
+    """A table of them, or a publisher like jhu."""
+    table: str | None = None
+    """A table of measures."""
+    indicators: dict[str, IndicatorSection] = {}
 
 
 class ReportSection(Section):
@@ -102,10 +118,18 @@ class Study(Section):
     ensemble: EnsembleSection | None = None
     """With this table, all regions are forecast and no model is fitted."""
     backtest: BacktestSection | None = None
+    what_if: WhatIf | None = None
+    policy: PolicySection | None = None
 
     @model_validator(mode="after")
     def _has_one_purpose(self) -> Self:
         fitting = self.model_fields_set & {"model", "fit", "parts"}
+        others = self.parts or self.ensemble or self.backtest
+        if sum(map(bool, (self.what_if, self.policy, others))) > 1:
+            problem = (
+                f"{'what_if' if self.what_if else 'policy'} cannot go with the rest of this study"
+            )
+            raise InputError(problem, hint="Give it a study file of its own, with just the fit.")
         if fitting and (self.ensemble or self.backtest):
             hint = "Keep the fit in one study file, and the ensemble or backtest in another."
             raise InputError(f'"{min(fitting)}" has no effect on an ensemble', hint=hint)

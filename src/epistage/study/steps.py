@@ -5,21 +5,21 @@ import warnings
 from pathlib import Path
 
 from epistage import documents, progress
-from epistage.data.dataset import Data
 from epistage.errors import EpistageWarning, InputError, suggest
 from epistage.fitting.estimate import estimate
-from epistage.fitting.schema import Settings
-from epistage.fitting.setup import set_up
+from epistage.fitting.setup import Setup, set_up
 from epistage.forecasting import quantiles
 from epistage.forecasting.assessment import Assessment, assess
 from epistage.forecasting.comparison import Named
 from epistage.forecasting.horizon import Horizon
 from epistage.model import catalog
-from epistage.model.definition import Definition
+from epistage.policy.scenarios import outcomes
+from epistage.policy.scenarios.schema import WhatIf
 from epistage.report.doubts import doubts
-from epistage.report.findings import findings
-from epistage.study import collected, folder, forecasts, inputs, parts, results
-from epistage.study.schema import ForecastSection, ReportSection, Study
+from epistage.report.page import Words
+from epistage.report.what_if import WhatIfs
+from epistage.study import collected, folder, forecasts, inputs, parts, policy, results
+from epistage.study.schema import ForecastSection, PolicySection, ReportSection, Study
 
 _BUILT_IN = Path(__file__).parent / "builtin"
 _MOST_WARNINGS = 12
@@ -43,10 +43,15 @@ def run(study: Study, base: Path, out: Path) -> list[str]:
         return forecasts.run(study, base, out)
     if study.parts:
         return _run_parts(study, base, out)
+    if study.policy:
+        return _run_policy(study, study.policy, base, out)
     folder.check(out, results.NAMES)
-    model = catalog.load(study.model, base)
-    assessment = fit(inputs.read(study.data, base), model, study.fit)
-    return save(assessment, study.forecast, study.report, out)
+    setup = set_up(inputs.read(study.data, base), catalog.load(study.model, base), study.fit)
+    if study.what_if and not study.fit.finds_stages and not study.fit.edits_stages:
+        outcomes.prepare(setup, study.what_if)  # a slip then costs no time
+    assessment = fit(setup)
+    what_ifs = what_if(assessment, study.what_if) if study.what_if else None
+    return save(assessment, study.forecast, study.report, out, what_ifs)
 
 
 def _run_parts(study: Study, base: Path, out: Path) -> list[str]:
@@ -71,18 +76,43 @@ def _run_parts(study: Study, base: Path, out: Path) -> list[str]:
     return found
 
 
-def fit(data: Data, model: Definition, settings: Settings) -> Assessment:
-    assessment = assess(estimate(set_up(data, model, settings)))
+def _run_policy(study: Study, section: PolicySection, base: Path, out: Path) -> list[str]:
+    folder.check(out, policy.NAMES)
+    sources, setups = policy.prepare(study, section, base)
+    plans = warned(policy.plan(sources, study.fit, [assess(estimate(each)) for each in setups]))
+    progress.report("Writing the results", 0.0)
+    folder.write(out, policy.files(plans, study.forecast, study.report))
+    progress.report("Writing the results", 1.0)
+    return plans.report.findings
+
+
+def warned(plans: policy.Plans) -> policy.Plans:
+    forecasts.warn(plans.report.warnings)
+    return plans
+
+
+def fit(setup: Setup) -> Assessment:
+    assessment = assess(estimate(setup))
     for doubt in doubts(assessment):
         warnings.warn(doubt, EpistageWarning, stacklevel=3)
     return assessment
 
 
+def what_if(assessment: Assessment, settings: WhatIf) -> WhatIfs:
+    found = WhatIfs(assessment, outcomes.run(assessment.estimate, settings))
+    forecasts.warn(found.warnings())
+    return found
+
+
 def save(
-    assessment: Assessment, forecast: ForecastSection, report: ReportSection, out: Path
+    assessment: Assessment,
+    forecast: ForecastSection,
+    report: ReportSection,
+    out: Path,
+    what_ifs: WhatIfs | None = None,
 ) -> list[str]:
     progress.report("Writing the results", 0.0)
     ahead = quantiles.forecast(assessment.estimate, Horizon.parse(forecast.horizon))
-    folder.write(out, results.files(assessment, ahead, forecast, report))
+    folder.write(out, results.files(assessment, ahead, forecast, report, what_ifs))
     progress.report("Writing the results", 1.0)
-    return findings(assessment, ahead)
+    return Words.of(assessment, ahead, what_ifs).findings

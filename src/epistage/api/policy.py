@@ -1,0 +1,131 @@
+"""A fit's scenarios, and its plans."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from epistage import documents
+from epistage.api.charts import stacked
+from epistage.data import populations as population_table
+from epistage.data.dataset import Data
+from epistage.data.reader import read
+from epistage.errors import InputError
+from epistage.fitting.schema import FITTED
+from epistage.forecasting.assessment import Assessment
+from epistage.model.definition import POPULATION
+from epistage.policy import measures as measure_table
+from epistage.policy.plans.planning import OPTIMAL
+from epistage.policy.schema import Indicator, Policy
+from epistage.report.what_if import WhatIfs
+from epistage.study import folder as folders
+from epistage.study import policy, results, steps
+from epistage.study.schema import ForecastSection, ReportSection
+
+if TYPE_CHECKING:
+    import altair
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenarios:
+    _shown: WhatIfs
+
+    def __repr__(self) -> str:
+        return "\n".join([*self.findings, *(f"Warning: {doubt}" for doubt in self.warnings)])
+
+    @property
+    def findings(self) -> list[str]:
+        return self._shown.findings()
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._shown.warnings()
+
+    @property
+    def curves(self) -> pd.DataFrame:
+        """As in scenario-curves.csv."""
+        return self._shown.outcomes.curves()
+
+    @property
+    def needs(self) -> pd.DataFrame:
+        """As in needs.csv."""
+        return self._shown.outcomes.needs()
+
+    def to_frame(self) -> pd.DataFrame:
+        """As in scenarios.csv."""
+        return self._shown.outcomes.table()
+
+    def plot(self) -> "altair.VConcatChart":
+        return stacked([*self._shown.charts, *self._shown.need_charts])
+
+    def save(
+        self, folder: str | os.PathLike[str], *, title: str = "", charts: Sequence[str] = ()
+    ) -> Path:
+        """Write the fit's results folder with these in it, and return the report's path."""
+        report = documents.validate({"title": title, "charts": charts}, ReportSection)
+        steps.save(self._shown.assessment, ForecastSection(), report, Path(folder), self._shown)
+        return Path(folder) / results.REPORT
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    _plans: policy.Plans
+
+    def __repr__(self) -> str:
+        return "\n".join([*self.findings, *(f"Warning: {doubt}" for doubt in self.warnings)])
+
+    @property
+    def findings(self) -> list[str]:
+        return list(self._plans.report.findings)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._plans.report.warnings)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Those of the results folder, by their names without ".csv"."""
+        return policy.frames(self._plans.report)
+
+    def to_frame(self) -> pd.DataFrame:
+        """As in plans.csv."""
+        return self.tables["plans"]
+
+    def plot(self) -> "altair.VConcatChart":
+        (shown,) = self._plans.report.plans
+        return stacked([shown.calendar_chart(OPTIMAL), *shown.charts, shown.trade_off])
+
+    def save(
+        self, folder: str | os.PathLike[str], *, title: str = "", charts: Sequence[str] = ()
+    ) -> Path:
+        """Write a results folder, and return the report's path. `charts`: "png", "svg", "pdf"."""
+        report = documents.validate({"title": title, "charts": charts}, ReportSection)
+        folders.write(Path(folder), policy.files(self._plans, ForecastSection(), report))
+        return Path(folder) / results.REPORT
+
+
+def planned(assessment: Assessment, data: Data, measures: Any, settings: dict[str, Any]) -> Plan:
+    setup = assessment.estimate.setup
+    if (sizes := settings.pop("populations", None)) is not None:
+        data = population_table.added(data, sizes)
+    indicators = {n: _indicator(n, x) for n, x in settings.pop("indicators", {}).items()}
+    if not isinstance(measures, Mapping | None):
+        measures = measure_table.read(measures)
+    checked = documents.validate(settings | {"measures": measures or {}}, Policy)
+    ready = policy.checked(data, checked, indicators, [setup.region.name])
+    # The populations are for learning. They must not fix N when the study is run again.
+    is_fitted = any(unknown.name == POPULATION for unknown in setup.problem.unknowns)
+    fit = setup.settings.model_copy(update={"population": FITTED} if is_fitted else {})
+    return Plan(steps.warned(policy.plan(ready, fit, [assessment])))
+
+
+def _indicator(name: str, given: Mapping[str, Any]) -> tuple[Indicator, list[Data]]:
+    where, settings = f'the indicator "{name}"', dict(given)
+    if (sources := settings.pop("data", None)) is None:
+        raise InputError('the key "data" is missing', where, "Give its table, or a list of them.")
+    sources = sources if isinstance(sources, list | tuple) else [sources]
+    tables = [each if isinstance(each, Data) else read(each) for each in sources]
+    return documents.validate(settings, Indicator, where), tables

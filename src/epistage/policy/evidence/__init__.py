@@ -1,0 +1,1 @@
+"""What many countries show of the effects of measures, and of their costs."""

@@ -1,0 +1,128 @@
+"""The effects and costs of measures: as they are given, or else as the data show them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from epistage import progress
+from epistage.arrays import Floats
+from epistage.data.dataset import Data
+from epistage.errors import InputError
+from epistage.fitting.estimate import Estimate
+from epistage.model import reproduction
+from epistage.policy import measures as given
+from epistage.policy.evidence import economy, indicators, panel, regression, transmission
+from epistage.policy.evidence.economy import Economy
+from epistage.policy.evidence.indicators import COMPOSITE, Gaps
+from epistage.policy.evidence.panel import Panel
+from epistage.policy.evidence.transmission import Effects, LogR
+from epistage.policy.measures import Measure
+from epistage.policy.schema import Indicator, Policy
+
+Indicators = Mapping[str, tuple[Indicator, Sequence[Data]]]
+
+_LEAD_IN = 190  # days before the epidemic, so that the quarter before it can be compared
+_LEARNING = "Learning the effects and costs"
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """Checked, before any slow work is done."""
+
+    data: Data
+    policy: Policy
+    """With the measures filled in."""
+    indicators: Indicators
+    gaps: dict[str, Gaps]
+    since: int
+
+    @classmethod
+    def of(cls, data: Data, policy: Policy, tables: Indicators) -> "Sources":
+        names = (series.name for found in data._series.values() for series in found)
+        measures = policy.measures or given.oxford(dict.fromkeys(names))
+        if not measures:
+            hint = "List them under measures, or use the Oxford tracker's data."
+            raise InputError("there are no measures to choose from", "policy", hint)
+        wanted = {f'the measure "{name}"': (m.series, m.flag) for name, m in measures.items()}
+        panel.check_series([data], wanted | {"policy, support": (policy.support,)})
+        has_costs = given.are_given(measures, "cost")
+        if has_costs == bool(tables):
+            problem = (
+                "costs are both given and to be learnt" if has_costs else "costs are not known"
+            )
+            hint = "Give each measure its cost, or give economic indicators to learn them from."
+            raise InputError(problem, "policy", hint)
+        if not (given.are_given(measures, "effect") and has_costs):
+            _check_recorded(data, measures)
+        if COMPOSITE in tables:
+            raise InputError(f'"{COMPOSITE}" is made from the others', "indicators", "Rename it.")
+        since = min(int(s.days[0]) for found in data._series.values() for s in found)
+        if policy.since is not None:
+            since = data._calendar.day(policy.since, "policy, since")
+        gaps = {n: indicators.gaps(n, *each, data, since) for n, each in tables.items()}
+        return cls(data, policy.model_copy(update={"measures": measures}), tables, gaps, since)
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    sources: Sources
+    effects: Floats
+    """[measure, draw]"""
+    costs: Floats | None
+    """The same, if they were given."""
+    panel: Panel | None
+    transmission: Effects | None
+    economy: Economy | None
+
+    @property
+    def measures(self) -> Mapping[str, Measure]:
+        return self.sources.policy.measures
+
+    def costs_in(self, region: str) -> Floats:
+        if self.economy is None:
+            return np.asarray(self.costs)
+        return self.economy.draws(COMPOSITE, region)[: len(self.effects)]
+
+
+def learn(sources: Sources, estimate: Estimate) -> Evidence:
+    """From nothing after the fit's last day. Its model turns growth into R."""
+    data, policy, rng = sources.data, sources.policy, estimate.rng("measures")
+    measures, count = policy.measures, max(policy.resamples, policy.draws)
+    effects = given.effects(measures, count, rng) if given.are_given(measures, "effect") else None
+    costs = given.costs(measures, count, rng) if not sources.gaps else None
+    if effects is not None and costs is not None:
+        return Evidence(sources, effects, costs, None, None, None)
+    progress.report(_LEARNING, 0.0)
+    last = estimate.problem.last_day
+    days = np.arange(min(sources.since, last) - _LEAD_IN, last + 1)
+    found = Panel.of(data, [*data.populations], days, measures, policy.targeted, policy.support)
+    weights, learnt, costed = regression.resampling(len(found.regions), count, rng), None, None
+    if effects is None:
+        learnt = transmission.estimate(found, policy.lags.items(), _log_r(estimate), weights, rng)
+        effects = learnt.measures
+    progress.report(_LEARNING, 0.5)
+    if sources.gaps:
+        costed = economy.estimate(found, sources.gaps, sources.since, weights, rng)
+    progress.report(_LEARNING, 1.0)
+    return Evidence(sources, effects, costs, found, learnt, costed)
+
+
+def _check_recorded(data: Data, measures: Mapping[str, Measure]) -> None:
+    for name, measure in measures.items():
+        if not measure.series:
+            hint = "Name the series of its levels, or give every measure its effect and cost."
+            raise InputError("it has no series to learn from", f'the measure "{name}"', hint)
+    if not data.populations:
+        hint = "Give a table of them, with populations, or add a population column."
+        raise InputError("learning needs the regions' populations", "policy", hint)
+
+
+def _log_r(estimate: Estimate) -> LogR:
+    problem = estimate.problem
+    model, best = problem.solver.model, problem.filled(problem.values(estimate.best[:, None]))
+    inputs = dict(zip(model.inputs, best[-1, :, 0], strict=True))
+    if not model.infections or np.isnan(reproduction.basic(model, inputs)):
+        trouble = "effects are learnt on the scale of R, which this model does not have"
+        raise InputError(trouble, model.origin, reproduction.NO_INFECTION_HINT)
+    return lambda rates: np.log(reproduction.at_growth(model, inputs, rates))

@@ -1,0 +1,123 @@
+"""Measures: their levels, the series that record them, and any effects and costs that are given."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from epistage import documents, limits
+from epistage.arrays import Floats
+from epistage.data import plain
+from epistage.data.files.load import Source
+from epistage.data.parsing import numbers
+from epistage.documents import Section
+from epistage.errors import InputError, suggest
+
+_Z = 1.959964
+_OXFORD = re.compile(r"([CH]\d)(?:M|EV)?_(.+)")
+# The highest level of each indicator that acts on transmission, from the tracker's codebook.
+_OXFORD_LEVELS = {"C1": 3, "C2": 3, "C3": 2, "C4": 4, "C5": 2, "C6": 3, "C7": 2, "C8": 4}
+_OXFORD_LEVELS |= {"H1": 2, "H2": 3, "H3": 2, "H6": 4}
+
+
+def _span(given: Any) -> Any:
+    return given if isinstance(given, list | tuple) else (given, given)
+
+
+_Share = Annotated[float, Field(ge=0, lt=1)]
+_Amount = Annotated[float, Field(ge=0)]
+
+
+class Measure(Section):
+    levels: Annotated[int, Field(ge=1, le=limits.LEVELS)] = 1
+    """The highest. Level 0 is none, and those between count in proportion."""
+    series: str | None = None
+    flag: str | None = None
+    """A series that is 0 where the measure held in only part of the country."""
+    effect: Annotated[tuple[_Share, _Share], BeforeValidator(_span)] | None = None
+    """The share of transmission that the highest level stops: a number, or its 95% range."""
+    cost: Annotated[tuple[_Amount, _Amount], BeforeValidator(_span)] | None = None
+    """Of a year at the highest level: a number, or its 95% range."""
+    now: _Amount | None = None
+    """The level that was in force while the last stage was fitted."""
+
+    @model_validator(mode="after")
+    def _is_sound(self) -> Self:
+        if any(span and span[0] > span[1] for span in (self.effect, self.cost)):
+            raise InputError("a range runs backwards", hint="Write it as [low, high].")
+        if (self.now or 0) > self.levels:
+            hint = "Raise levels, or lower now."
+            raise InputError(f"now is above the highest level, {self.levels}", hint=hint)
+        return self
+
+
+def oxford(series: Iterable[str]) -> dict[str, Measure]:
+    """Those of the Oxford tracker's indicators that are among these series."""
+    parts = {name: match.groups() for name in series if (match := _OXFORD.fullmatch(name))}
+    flags = {code: name for name, (code, label) in parts.items() if label == "Flag"}
+    return {
+        label.capitalize(): Measure(levels=_OXFORD_LEVELS[code], series=name, flag=flags.get(code))
+        for name, (code, label) in parts.items()
+        if code in _OXFORD_LEVELS and label != "Flag"
+    }
+
+
+def read(source: Source) -> dict[str, Measure]:
+    """From a table with a row for each measure."""
+    table = plain.read(source)
+    spans = {key: (key, f"{key}_low", f"{key}_high") for key in ("effect", "cost")}
+    numeric = ("levels", "now", *spans["effect"], *spans["cost"])
+    names = table.need("measure", "name")
+    for header, column in table.columns.items():
+        if column is not names and header not in (*numeric, "series", "flag", "about"):
+            hint = suggest(header, (*numeric, "series", "flag", "about"))
+            raise InputError(f'unknown column "{column.header}"', table.name, hint)
+    columns = {key: table.columns[key] for key in numeric if key in table.columns}
+    values = dict(zip(columns, numbers.parse(list(columns.values()), [], None, []), strict=True))
+    texts = {key: plain.labels(found) for key in ("series", "flag") if (found := table.find(key))}
+    measures: dict[str, Measure] = {}
+    for row, name in enumerate(plain.labels(names)):
+        where = names.line(row)
+        if not name or name in measures:
+            raise InputError("each measure needs a name of its own", where, "Give it one.")
+        given: dict[str, Any] = {k: float(x[row]) for k, x in values.items() if x[row] == x[row]}
+        for key, (_, *ends) in spans.items():
+            if len(span := [given.pop(end) for end in ends if end in given]) == 1:
+                raise InputError(
+                    f"the {key} has half a range", where, f"Give both {ends[0]} and {ends[1]}."
+                )
+            given |= {key: span} if span else {}
+        given |= {key: labels[row] for key, labels in texts.items() if labels[row]}
+        measures[name] = documents.validate(given, Measure, where)
+    return measures
+
+
+def are_given(measures: Mapping[str, Measure], key: str) -> bool:
+    """Whether they have their own `effect` or `cost`. Estimates hold only beside one another."""
+    lacking = [name for name, measure in measures.items() if getattr(measure, key) is None]
+    if 0 < len(lacking) < len(measures):
+        hint = f"Give every measure its {key}, or none, so that all are estimated."
+        raise InputError(f"it has no {key}", f'the measure "{lacking[0]}"', hint)
+    return not lacking
+
+
+def effects(measures: Mapping[str, Measure], count: int, rng: np.random.Generator) -> Floats:
+    """[measure, draw]: the fall in the log of transmission at the highest level."""
+    spans = [[-math.log1p(-end) for end in m.effect or ()] for m in measures.values()]
+    return _drawn(np.array(spans), count, rng)
+
+
+def costs(measures: Mapping[str, Measure], count: int, rng: np.random.Generator) -> Floats:
+    """[measure, draw]"""
+    return _drawn(np.array([measure.cost for measure in measures.values()]), count, rng)
+
+
+def _drawn(spans: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Normal, and not below 0. Draws come in opposite pairs, so that few have the right mean."""
+    half = rng.standard_normal((len(spans), -(-count // 2), 1))
+    scores = (half * [1, -1]).reshape(len(spans), -1)[:, :count]
+    centre, sd = spans.mean(axis=1, keepdims=True), np.diff(spans) / (2 * _Z)
+    return np.asarray(np.maximum(centre + sd * scores, 0))

@@ -1,0 +1,99 @@
+"""A user's constraints, to the choices that they leave; and which binds, if they leave none."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from epistage.errors import InputError, listing, suggest
+from epistage.policy import outputs
+from epistage.policy.outputs import Need
+from epistage.policy.plans.choices import Choices
+from epistage.policy.plans.search import Search
+from epistage.policy.plans.world import YEAR, World
+from epistage.policy.schema import Constraints, Policy
+
+
+def in_region(policy: Policy, region: str) -> Constraints:
+    own = policy.constraints_in.get(region, Constraints())
+    found = policy.constraints.model_copy(update={k: getattr(own, k) for k in own.model_fields_set})
+    for name in (*found.banned, *found.highest, *found.shortest_of):
+        if name not in policy.measures:
+            hint = suggest(name, policy.measures)
+            raise InputError(f'there is no measure "{name}"', "constraints", hint)
+    if (longest := max([found.shortest, *found.shortest_of.values()])) > policy.periods:
+        problem = f"a level cannot stand for {longest} periods in a plan of {policy.periods}"
+        raise InputError(problem, "constraints, shortest", "Shorten it, or plan more periods.")
+    return found
+
+
+def capacities(world: World, constraints: Constraints) -> dict[str, Need]:
+    needs = world.policy.needs
+    outputs.check_needs(needs, world.outputs)
+    for name in constraints.capacity:
+        if name not in needs and name not in world.outputs:
+            hint = suggest(name, [*needs, *(each for each in world.outputs if " " not in each)])
+            problem = f'there is no need, compartment or report "{name}"'
+            raise InputError(problem, "constraints, capacity", hint)
+    return {
+        name: needs.get(name, Need(of=name)).model_copy(update={"capacity": most})
+        for name, most in constraints.capacity.items()
+    }
+
+
+def choices(world: World, constraints: Constraints, draws: int) -> Choices:
+    policy, evidence = world.policy, world.evidence
+    levels = np.array([measure.levels for measure in policy.measures.values()])
+    highest = constraints.highest | dict.fromkeys(constraints.banned, 0)
+    years = np.diff(world.edges) / YEAR
+    tail = np.eye(len(years))[-1] * policy.tail / YEAR * (policy.after == "hold")
+    return Choices(
+        simulate=functools.partial(world.losses, capacities(world, constraints)),
+        effects=evidence.effects[:, :draws],
+        costs=evidence.costs_in(world.estimate.setup.region.name)[:, :draws],
+        levels=levels,
+        highest=np.minimum(levels, [highest.get(n, m.levels) for n, m in policy.measures.items()]),
+        shortest=np.array(
+            [constraints.shortest_of.get(n, constraints.shortest) for n in policy.measures]
+        ),
+        years=years,
+        years_paid=years + tail,
+        confidence=constraints.confidence,
+        budget=constraints.budget,
+    )
+
+
+def infeasible(world: World, search: Search, needs: Mapping[str, Need]) -> InputError:
+    """With no measures the budget is kept, so a capacity is always part of the trouble."""
+    found, where = search.choices, f"the plan for {world.estimate.setup.region.name}"
+    if (cheapest := search.cheapest_within_capacity()) is not None:
+        problem = f"the budget binds: {found.budget:g} cannot keep {listing(needs)} within capacity"
+        least = float(found.spending(found.intensities(cheapest)))
+        return InputError(problem, where, f"The cheapest plan found that does costs {least:.3g}.")
+
+    def excess(choices: Choices) -> dict[str, float]:
+        margins = choices.score(
+            choices.intensities(choices.constant(choices.highest[None]))
+        ).margins
+        return {
+            name: float(np.exp(x)) for name, x in zip(needs, margins[:, 0], strict=False) if x > 0
+        }
+
+    if over := excess(found.unlimited()):
+        name = max(over, key=over.__getitem__)
+        capacity = needs[name].capacity or 0
+        problem = (
+            f"the capacity for {name} binds: with every measure at its highest, "
+            f"{over[name] * capacity:,.0f} may be needed, against {capacity:,.0f}"
+        )
+        return InputError(problem, where, "Raise the capacity, or lower the confidence.")
+    limited, enough = [], []
+    for row, name in enumerate(world.policy.measures):
+        if found.highest[row] < found.levels[row]:
+            freed = np.where(np.arange(len(found.levels)) == row, found.levels, found.highest)
+            limited.append(name)
+            enough += [] if excess(replace(found, highest=freed)) else [name]
+    exceeded = listing(excess(found))
+    problem = f"the limits on measures bind: what is allowed cannot keep {exceeded} within capacity"
+    return InputError(problem, where, f"Allow more of {' or '.join(enough) or listing(limited)}.")

@@ -1,0 +1,205 @@
+"""One region's best plan, and what it, the actual plan and no plan would bring."""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from epistage import progress
+from epistage.arrays import Floats, Ints
+from epistage.errors import InputError
+from epistage.fitting.estimate import Estimate
+from epistage.fitting.ranges import Range
+from epistage.policy import outputs
+from epistage.policy.evidence import panel
+from epistage.policy.evidence.learning import Evidence
+from epistage.policy.evidence.panel import MILLION, WEEK
+from epistage.policy.outputs import Demand
+from epistage.policy.plans import constraints, world
+from epistage.policy.plans.choices import Choices, Scores
+from epistage.policy.plans.search import Search
+from epistage.policy.plans.world import YEAR, World
+from epistage.policy.schema import Constraints
+
+OPTIMAL, ACTUAL, NONE = PLANS = ("optimal", "actual", "none")
+WEIGHTS = tuple(step / 10 for step in range(11))
+_QUARTER = 91
+
+
+class Point(NamedTuple):
+    """On the trade-off curve."""
+
+    weight: float
+    plan: Ints
+    epidemic: float
+    economic: float
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Of one plan over its own periods, without the tail. Each array is [draw]."""
+
+    intensities: Floats
+    """[measure, period]"""
+    totals: dict[str, Floats]
+    control: Floats
+    """The measures' cost."""
+    harm: Floats
+    weekly: dict[str, Floats]
+    """[week, draw], for each count."""
+    gap: Floats | None
+    """[week, draw], of the composite."""
+    demands: dict[str, Demand]
+
+
+@dataclass(frozen=True, eq=False)
+class Planned:
+    world: World
+    constraints: Constraints
+    choices: Choices
+    curve: list[Point]
+    scores: Scores
+    """Of the `PLANS`, on the draws that plans were judged on."""
+    outcomes: dict[str, Outcome]
+    if_lifted: Range | None
+    """The epidemic's further loss in the tail, if the best plan's measures all ended with it."""
+    tried: int
+
+    @property
+    def region(self) -> str:
+        return self.world.estimate.setup.region.name
+
+    @property
+    def best(self) -> Ints:
+        return next(point.plan for point in self.curve if point.weight == self.world.policy.weight)
+
+    @property
+    def weeks(self) -> Ints:
+        """Each one's last day."""
+        edges = self.world.edges
+        return np.arange(edges[0] + WEEK, edges[-1] + 1, WEEK)
+
+    @property
+    def is_recorded(self) -> bool:
+        """Whether the data show which measures were taken after the last fitted day."""
+        names = {measure.series for measure in self.world.evidence.measures.values()}
+        series = self.world.evidence.sources.data._region(self.region).series
+        return any(s.name in names and s.days[-1] > self.world.edges[0] for s in series)
+
+    def reported(self, name: str) -> Floats:
+        """[week]: what really happened; NaN where the data do not say."""
+        daily = self.reported_daily(name)[: WEEK * len(self.weeks)]
+        return np.asarray(daily.reshape(-1, WEEK).sum(axis=1))
+
+    def reported_daily(self, name: str) -> Floats:
+        edges, region = self.world.edges, self.world.evidence.sources.data._region(self.region)
+        return panel.daily(region, name, np.arange(edges[0] + 1, edges[-1] + 1))
+
+    def pressure(self, plan: str, name: str) -> Floats:
+        """[week], in the median draw."""
+        population = self.world.evidence.sources.data.populations[self.region]
+        weekly = np.median(self.outcomes[plan].weekly[name], axis=1)
+        return panel.pressure(name, weekly * MILLION / population)
+
+
+def plan(estimate: Estimate, evidence: Evidence) -> Planned:
+    policy, region = evidence.sources.policy, estimate.setup.region.name
+    _check(estimate, evidence)
+    future, limits = World.of(estimate, evidence), constraints.in_region(policy, region)
+    choices = constraints.choices(future, limits, policy.draws)
+    edges = future.edges
+    daily = world.in_force(estimate, evidence, np.arange(edges[0] + 1, edges[-1] + 1))
+    actual = np.add.reduceat(daily, edges[:-1] - edges[0], axis=1) / np.diff(edges)
+    nearest = np.rint(actual * choices.levels[:, None]).astype(np.int64)
+
+    search, weights = Search(choices), sorted({*WEIGHTS, policy.weight})
+    report = functools.partial(progress.report, f"Planning for {region}")
+    report(0.0)
+    search.run(weights, policy.weight, [nearest], estimate.rng("search"), report)
+    report(1.0)
+    plans = [search.best(weight) for weight in weights]
+    found, needs = search.scores(plans), constraints.capacities(future, limits)
+    if not found.are_within.all():
+        raise constraints.infeasible(future, search, needs)
+
+    best = choices.intensities(plans[weights.index(policy.weight)])
+    compared = np.array([best, actual, 0 * actual])
+    everything = constraints.choices(future, limits, len(evidence.effects.T))
+    rest = _rest(future, estimate.rng("economy"))
+    return Planned(
+        world=future,
+        constraints=limits,
+        choices=choices,
+        curve=list(map(Point, weights, plans, found.epidemic.tolist(), found.economic.tolist())),
+        scores=choices.score(compared),
+        outcomes={
+            name: _outcome(future, everything, each, policy.needs | needs, rest)
+            for name, each in zip(PLANS, compared, strict=True)
+        },
+        if_lifted=_if_lifted(future, everything.shifts(best[None])),
+        tried=len(search),
+    )
+
+
+def _check(estimate: Estimate, evidence: Evidence) -> None:
+    region, model = estimate.setup.region.name, estimate.problem.solver.model
+    where = f"the plan for {region}"
+    if evidence.panel and region not in evidence.panel.regions:
+        raise InputError("the data have no population for it", where, "Add it to populations.")
+    if evidence.economy:
+        if not evidence.economy.weights(region):
+            hint = "Add one, match its name with regions, or give each measure its cost."
+            raise InputError("no economic indicator covers this region", where, hint)
+        counts = {report.name for report in model.reports if report.is_count}
+        if missing := [name for name in panel.COUNTS if name not in counts]:
+            hint = "Use a model that counts both cases and deaths, or give each measure its cost."
+            raise InputError(
+                f"the economy responds to {missing[0]}, which it lacks", model.origin, hint
+            )
+
+
+def _outcome(
+    future: World,
+    choices: Choices,
+    intensities: Floats,
+    needs: dict[str, outputs.Need],
+    rest: Floats | None,
+) -> Outcome:
+    days, draws = future.edges[-1] - future.edges[0], choices.effects.shape[1]
+    found = future.run(choices.shifts(intensities[None]))[:, : days + 1]
+    harm, gap = future.harm(found, draws), None
+    if rest is not None:
+        by_day = np.repeat(intensities.T @ choices.costs, np.diff(future.edges), axis=0)
+        gap = rest - harm - by_day[: WEEK * len(harm)].reshape(-1, WEEK, draws).mean(axis=1)
+    return Outcome(
+        intensities=intensities,
+        totals={name: future.outputs[name].daily(found)[1:].sum(axis=0) for name in future.counts},
+        control=intensities @ choices.years @ choices.costs,
+        harm=harm.sum(axis=0) / max(len(harm), 1) * days / YEAR,
+        weekly={name: future.weekly(name, found) for name in future.counts},
+        gap=gap,
+        demands={n: Demand.of(x, future.demand(x, found, draws)) for n, x in needs.items()},
+    )
+
+
+def _rest(future: World, rng: np.random.Generator) -> Floats | None:
+    """[week, draw]: the part of the gap that no plan changes, wandering on as it lately did."""
+    if not (economy := future.evidence.economy):
+        return None
+    rest = economy.rest(future.estimate.setup.region.name)
+    later = rest[len(rest) // 3 :].mean(axis=1)
+    span = max(1, min(_QUARTER, len(later) // 2))
+    step = np.sqrt(np.mean((later[span:] - later[:-span]) ** 2) * WEEK / span)
+    weeks = (future.edges[-1] - future.edges[0]) // WEEK
+    return np.asarray(
+        rest[-_QUARTER:].mean(axis=0) + step * rng.standard_normal((weeks, rest.shape[1])).cumsum(0)
+    )
+
+
+def _if_lifted(future: World, shifts: Floats) -> Range | None:
+    if future.policy.after == "lift" or not future.policy.tail:
+        return None
+    loss = future.outputs[future.loss]
+    lifted, held = (loss.daily(future.run(shifts, each)).sum(axis=0) for each in (False, True))
+    return Range.of(lifted - held)

@@ -1,0 +1,169 @@
+"""A scenario's changes, to a model and to that model's inputs on each day."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from graphlib import CycleError
+from typing import NamedTuple
+
+import numpy as np
+
+from epistage.arrays import Floats, Ints
+from epistage.errors import InputError, listing, suggest
+from epistage.fitting.setup import Setup
+from epistage.model import rewrite
+from epistage.model.definition import Definition
+from epistage.model.expression import constant
+from epistage.policy.scenarios.schema import Change
+
+# A change comes fully into force 1% above its threshold. A sharp switch would flip without end
+# where the change itself holds the class at the threshold.
+_THRESHOLD_WIDTH = 0.01
+
+
+class Window(NamedTuple):
+    """In the time of the reports. Like a stage, it takes over at `start` and lets go at `end`."""
+
+    start: int
+    end: float
+
+    def holds(self, days: Ints) -> Floats:
+        return ((self.start <= days) & (days < self.end)).astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    setup: Setup
+    model: Definition
+    """The fitted one, with what `set` and `times` do written into its rates."""
+    switches: dict[str, tuple[float, Window]]
+    """The inputs that this added, each with its value and the days on which it has it."""
+    holds: list[tuple[str, Window]]
+    shifts: dict[str, Ints]
+    """For parameters, the days by which each stage is moved."""
+    first_day: int
+    """On which anything differs."""
+
+    @classmethod
+    def of(cls, setup: Setup, changes: Sequence[Change], where: str, until: int) -> "Scenario":
+        problem = setup.problem
+        fitted = problem.solver.model
+        model, current = rewrite.counting_infections(fitted), {n: n for n in fitted.parameters}
+        switches: dict[str, tuple[float, Window]] = {}
+        shifts: dict[str, Ints] = {}
+        holds, firsts, numbers = [], [until], itertools.count(1)
+        for change in changes:
+            window = _window(setup, change, where, until)
+            firsts.append(window.start + min([0, *change.shift.values()]))
+            fitted.check_changeable([*change.hold, *change.shift], where)
+            holds += [(name, window) for name in change.hold]
+            for name, days in change.shift.items():
+                shifts[name] = shifts.get(name, 0) + days * _moved(setup, name, window, where)
+            for name, scale, offset in _rules(fitted, change, where):
+                new = f"{name} after change {next(numbers)}"
+                model, inputs = _overriding(model, name, current[name], new, change)
+                values = (1.0, scale, offset, *change.above.values())
+                spans = (window, *[Window(problem.day_zero, math.inf)] * (len(values) - 1))
+                switches |= dict(zip(inputs, zip(values, spans, strict=True), strict=True))
+                current[name] = new
+        for name, days in shifts.items():
+            if (np.diff(problem.stage_days + days) <= 0).any():
+                hint = "Shift by fewer days, or let the window take in the other stage too."
+                raise InputError(f"the shift of {name} takes a stage past another", where, hint)
+        try:
+            _ = model.formulas
+        except CycleError:
+            trouble = "an initial value depends on a parameter that its own class would change"
+            raise InputError(trouble, where, "Give that initial value a number.") from None
+        return cls(setup, model, switches, holds, shifts, max(min(firsts), problem.day_zero))
+
+    def inputs(self, values: Floats, days: Ints) -> Floats:
+        """[day, input, run], from the unknowns' `values` [unknown, run]."""
+        problem = self.setup.problem
+        dates, own = problem.dates, problem.solver.model.inputs
+        found = np.empty((len(days), len(self.model.inputs), values.shape[1]))
+        found[:, : len(own)] = problem.filled(values)[dates.piece_of(days)]
+        for name, moves in self.shifts.items():
+            staged = problem.inputs.filled(values)[:, own.index(name)]
+            starts = np.maximum.accumulate(dates.starts(values[problem.date_rows]) + moves[:, None])
+            steps = zip(starts[1:], np.diff(staged, axis=0), strict=True)
+            course = staged[0] + sum(dates.share(days, start) * step for start, step in steps)
+            found[:, own.index(name)] = course
+        for name, window in self.holds:
+            course = found[:, own.index(name)]
+            course[window.holds(days) > 0] = course[max(window.start - days[0] - 1, 0)]
+        for name, (value, window) in self.switches.items():
+            found[:, self.model.inputs.index(name)] = value * window.holds(days)[:, None]
+        return found
+
+
+def _window(setup: Setup, change: Change, where: str, until: int) -> Window:
+    calendar, problem, delay = setup.region.calendar, setup.problem, setup.settings.delay
+    start = problem.last_day if change.start is None else calendar.day(change.start, where)
+    end = math.inf if change.end is None else calendar.day(change.end, where)
+    if not problem.day_zero <= start + delay < until:
+        first, last = (calendar.label(day - delay) for day in (problem.day_zero, until - 1))
+        hint = f"A change can begin from {first} to {last}. For a later one, give a later until."
+        raise InputError(f"{calendar.label(start)} lies outside the run", where, hint)
+    if end < start + (not change.shift):
+        raise InputError("a change ends before it begins", where, "Give a later end.")
+    return Window(start + delay, end + delay)
+
+
+def _moved(setup: Setup, name: str, window: Window, where: str) -> Ints:
+    """1 for each stage that begins in the window. With no end, that is the stage at its start."""
+    problem = setup.problem
+    days = np.array(problem.stage_days)
+    last = window.end if math.isfinite(window.end) else window.start
+    is_moved = (window.start <= days) & (days <= last) & (days > problem.day_zero)
+    if not is_moved.any():
+        dates = listing(map(setup.region.calendar.label, setup.starts[1:]))
+        hint = f"The later stages begin on {dates}." if dates else "There is only one stage."
+        raise InputError("no stage begins on the dates of the shift", where, hint)
+    column = problem.inputs.fixed[:, problem.inputs.model.inputs.index(name)]
+    if name not in problem.inputs.vary and len(np.unique(column)) == 1:
+        hint = f"Shift one that does: {listing(problem.inputs.vary)}."
+        raise InputError(f"{name} does not change between stages", where, hint)
+    return is_moved.astype(np.int64)
+
+
+def _rules(model: Definition, change: Change, where: str) -> Iterator[tuple[str, float, float]]:
+    """Each parameter, with the scale and the offset that take it to its new value."""
+    for name in change.above:
+        if name not in model.compartments:
+            hint = suggest(name, model.compartments)
+            raise InputError(f'there is no compartment "{name}"', where, hint)
+    for name in (*change.set, *change.times):
+        if name not in model.parameters:
+            hint = suggest(name, model.parameters)
+            raise InputError(f'{model.origin} has no parameter "{name}"', where, hint)
+    for name, value in change.set.items():
+        yield name, 0.0, model.checked(name, value, where)
+    for name, given in change.times.items():
+        if (factor := constant(given, where)) < 0:
+            hint = "Give the new value over the old, like 0.7 for a fall of 30%."
+            raise InputError(f"{name} cannot be multiplied by {factor:g}", where, hint)
+        yield name, factor, 0.0
+
+
+def _overriding(
+    model: Definition, name: str, old: str, new: str, change: Change
+) -> tuple[Definition, list[str]]:
+    """The model with `new` in place of `old`, and the inputs that say what `new` is."""
+    kinds = ("switch", "scale", "offset", *(f"threshold of {each}" for each in change.above))
+    switch, scale, offset, *thresholds = inputs = [f"{kind} of {new}" for kind in kinds]
+    target = rewrite.formula("scale * old + offset", scale=scale, old=old, offset=offset)
+    for template, bound in zip(
+        ("max(x, b)", "min(x, b)"), model.quantities[name].bounds, strict=True
+    ):
+        if math.isfinite(bound):
+            target = rewrite.formula(template, x=target, b=float(bound))
+    gate = rewrite.formula("switch", switch=switch)
+    for people, threshold in zip(change.above, thresholds, strict=True):
+        template = "gate * min(1, max(0, (people / threshold - 1) / width))"
+        gate = rewrite.formula(
+            template, gate=gate, people=people, threshold=threshold, width=_THRESHOLD_WIDTH
+        )
+    mixed = rewrite.formula("(1 - gate) * old + gate * target", old=old, gate=gate, target=target)
+    return rewrite.adding(rewrite.replacing(model, old, new), inputs, {new: mixed}), inputs

@@ -1,0 +1,182 @@
+"""Scenarios, run on the same draws and random numbers, so that their differences have intervals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from epistage import limits, progress
+from epistage.arrays import Floats, Ints
+from epistage.engine import schemes
+from epistage.engine.failure import explain
+from epistage.engine.simulation import check_size
+from epistage.engine.solver import Schedule, Solver
+from epistage.errors import InputError
+from epistage.fitting.estimate import Estimate
+from epistage.fitting.ranges import Range
+from epistage.fitting.setup import Setup
+from epistage.model.definition import POPULATION
+from epistage.policy import outputs
+from epistage.policy.outputs import Demand, Output
+from epistage.policy.scenarios.changes import Scenario
+from epistage.policy.scenarios.schema import AS_FITTED, WhatIf
+
+DAYS_AHEAD = 90
+_INPUTS_AT_ONCE = 4_000_000
+_MOST_FAILURES = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """One series in one scenario. Its size is a count's total, or a level's peak."""
+
+    is_count: bool
+    bands: Floats
+    """[low, median, high; day], from day 0."""
+    size: Range
+    averted: Range
+    chance_lower: float
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    series: dict[str, Outcome]
+    demands: dict[str, Demand]
+    still_infected: float
+    """On the last day, over those infected then in the fit; the median of the draws."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    estimate: Estimate
+    settings: WhatIf
+    days: Ints
+    first: int
+    """Totals, peaks and demands are of the days after this one."""
+    results: dict[str, Result]
+    """The fit's own first."""
+
+    def table(self) -> pd.DataFrame:
+        rows = [
+            (name, series, "total" if x.is_count else "peak", *x.size, *x.averted, x.chance_lower)
+            for name, result in self.results.items()
+            for series, x in result.series.items()
+        ]
+        columns = (
+            "scenario series figure estimate low high averted averted_low averted_high chance_lower"
+        )
+        return self._in_region(pd.DataFrame(rows, columns=columns.split()))
+
+    def curves(self) -> pd.DataFrame:
+        calendar, frames = self.estimate.setup.region.calendar, []
+        for name, result in self.results.items():
+            found = {series: x.bands[:, int(x.is_count) :] for series, x in result.series.items()}
+            found |= {need: x.bands for need, x in result.demands.items()}
+            for series, (low, median, high) in found.items():
+                keys = {"scenario": name, "date": calendar.column(self.days[-len(low) :])}
+                values = {"series": series, "median": median, "low": low, "high": high}
+                frames.append(pd.DataFrame(keys | values))
+        return self._in_region(pd.concat(frames, ignore_index=True))
+
+    @property
+    def demands(self) -> dict[str, dict[str, Demand]]:
+        return {name: result.demands for name, result in self.results.items()}
+
+    def needs(self) -> pd.DataFrame:
+        return self._in_region(outputs.table(self.demands, "scenario"))
+
+    def _in_region(self, frame: pd.DataFrame) -> pd.DataFrame:
+        frame.insert(0, "region", self.estimate.setup.region.name)
+        return frame
+
+
+def prepare(setup: Setup, settings: WhatIf) -> tuple[dict[str, Scenario], int]:
+    """The scenarios, checked, and the last day."""
+    problem, calendar = setup.problem, setup.region.calendar
+    until = problem.last_day + DAYS_AHEAD
+    if settings.until is not None:
+        until = calendar.day(settings.until, "what_if, until")
+    if until <= problem.day_zero:
+        hint = f"Give a day after {calendar.label(problem.day_zero)}."
+        raise InputError("the scenarios end before they begin", "what_if, until", hint)
+    hint = "Give an earlier until."
+    limits.check(until - problem.last_day, limits.HORIZON_DAYS, "days ahead", "what_if", hint)
+    scenarios = {
+        name: Scenario.of(setup, changes, f'the scenario "{name}"', until)
+        for name, changes in {AS_FITTED: [], **settings.scenarios}.items()
+    }
+    outputs.check_needs(settings.needs, outputs.named(scenarios[AS_FITTED].model, problem))
+    return scenarios, until
+
+
+def run(estimate: Estimate, settings: WhatIf) -> Outcomes:
+    problem = estimate.problem
+    scenarios, until = prepare(estimate.setup, settings)
+    model = scenarios[AS_FITTED].model
+    named = outputs.named(model, problem)
+    days = np.arange(problem.day_zero, until + 1)
+    check_size(model, len(days), estimate.draws.shape[1])
+    first = min(problem.last_day, until - 1, *(each.first_day for each in scenarios.values()))
+    shown = {name: named[name] for name in [r.name for r in model.reports] or model.compartments}
+    infected = [model.compartments.index(name) for name in model.infected]
+    results = {}
+    for name, scenario in scenarios.items():
+        found = _solve(estimate, scenario, days, settings, name)
+        if name == AS_FITTED:
+            fitted = found
+        # A draw that could not be run in either is left out of both.
+        is_sound = ~np.isnan(found[0, -1] + fitted[0, -1])
+        own, theirs = (x if is_sound.all() else x[..., is_sound] for x in (found, fitted))
+        left = [each[infected, -1].sum(axis=0) + 1 for each in (own, theirs)]
+        counted = first - problem.day_zero + 1
+        results[name] = Result(
+            series={n: _outcome(x, own, theirs, counted) for n, x in shown.items()},
+            demands={
+                n: Demand.of(need, outputs.demand(need, named[need.of].daily(own), counted))
+                for n, need in settings.needs.items()
+            },
+            still_infected=float(np.median(left[0] / left[1])),
+        )
+        progress.report("Running the scenarios", len(results) / len(scenarios))
+    return Outcomes(estimate, settings, days, first, results)
+
+
+def _solve(
+    estimate: Estimate, scenario: Scenario, days: Ints, settings: WhatIf, name: str
+) -> Floats:
+    """[output, day, draw]"""
+    problem, model = estimate.problem, scenario.model
+    engine, seed = settings.engine or problem.solver.engine, estimate.setup.settings.seed
+    method = schemes.choose(model, engine, None, None, seed)
+    solver, length = Solver(model, method.scheme), len(days) - 1
+    schedule = Schedule(length, tuple(range(length)), substeps=method.substeps, key=method.key)
+    values = problem.values(estimate.draws)
+    runs, step = values.shape[1], max(16, _INPUTS_AT_ONCE // (length * len(model.inputs)))
+    found, failures = np.empty((solver.output_rows, len(days), runs)), 0
+
+    def when(t: float) -> str:
+        return estimate.setup.region.calendar.label(days[0] + t)
+
+    for first in range(0, runs, step):
+        inputs = scenario.inputs(values[:, first : first + step], days[:-1])
+        if engine == "counts":
+            most, hint = inputs[0, model.inputs.index(POPULATION)].max(), "Leave out the engine."
+            limits.check(most, limits.WHOLE_PEOPLE, "people to count", "what_if", hint)
+        solution = solver.many(inputs, schedule._replace(first_path=first))
+        found[..., first : first + step] = solution.outputs
+        failures += int(solution.failed.sum())
+        if failures > _MOST_FAILURES * runs:
+            run = int(solution.failed.argmax())
+            error = explain(model, solver.engine, inputs[..., run], solution.halts[:, run], when)
+            where = f'the scenario "{name}", {error.where}'
+            raise InputError(error.problem, where, error.hint, error.excerpt)
+    return found
+
+
+def _outcome(output: Output, own: Floats, fitted: Floats, counted: int) -> Outcome:
+    curves = output.daily(own), output.daily(fitted)
+    size, theirs = ((np.sum if output.is_count else np.max)(x[counted:], axis=0) for x in curves)
+    lower = float(np.mean(size < theirs * (1 - 1e-9)))
+    return Outcome(
+        output.is_count, outputs.bands(curves[0]), Range.of(size), Range.of(theirs - size), lower
+    )

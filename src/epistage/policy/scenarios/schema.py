@@ -1,0 +1,64 @@
+"""The keys of a study file's [what_if] table, and of `Fit.what_if`."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from epistage import limits
+from epistage.data.calendar import When
+from epistage.documents import Section
+from epistage.errors import InputError
+from epistage.model.schema import NumberOrText
+from epistage.policy.outputs import Need, Positive
+
+AS_FITTED = "As fitted"
+
+
+def listed(given: Any) -> Any:
+    return [given] if isinstance(given, str | dict) else given
+
+
+class Change(Section):
+    set: dict[str, NumberOrText] = {}
+    times: dict[str, NumberOrText] = {}
+    hold: Annotated[list[str], BeforeValidator(listed)] = []
+    """Parameters that keep the values that they had just before `start`."""
+    shift: dict[str, Annotated[int, Field(ge=-limits.DAYS, le=limits.DAYS)]] = {}
+    """For parameters, the days by which the stages from `start` to `end` begin later."""
+    start: When | None = None
+    """By default, the last fitted day."""
+    end: When | None = None
+    above: dict[str, Positive] = {}
+    """The change holds only while each of these compartments is above its threshold."""
+
+    @model_validator(mode="after")
+    def _is_sound(self) -> Self:
+        if not (self.set or self.times or self.hold or self.shift):
+            hint = "Give set, times, hold or shift, like times = { beta = 0.5 }."
+            raise InputError("it changes nothing", hint=hint)
+        if self.above and (self.hold or self.shift):
+            hint = "Use it with set or times."
+            raise InputError("above cannot go with hold or shift", hint=hint)
+        if self.shift and self.start is None:
+            raise InputError("a shift needs a start", hint="Give the date of the stage to move.")
+        return self
+
+
+Changes = Annotated[list[Change], BeforeValidator(listed), Field(max_length=limits.CHANGES)]
+
+
+class WhatIf(Section):
+    scenarios: Annotated[dict[str, Changes], Field(max_length=limits.SCENARIOS)] = {}
+    needs: dict[str, Need] = {}
+    until: When | None = None
+    engine: Literal["counts", "sde"] | None = None
+    """For random paths, in place of the fit's own engine."""
+
+    @model_validator(mode="after")
+    def _is_sound(self) -> Self:
+        if not (self.scenarios or self.needs):
+            raise InputError("there is nothing to work out", hint="Give scenarios or needs.")
+        if AS_FITTED in self.scenarios:
+            problem = f'"{AS_FITTED}" is what the scenarios are compared with'
+            raise InputError(problem, hint="Give yours another name.")
+        return self

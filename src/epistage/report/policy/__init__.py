@@ -1,0 +1,1 @@
+"""The report of plans, and of the evidence behind them."""

@@ -1,0 +1,151 @@
+"""The effects and costs of measures, in sentences and charts."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from epistage.arrays import Floats
+from epistage.errors import listing
+from epistage.fitting.ranges import Range
+from epistage.policy.evidence import panel, regression
+from epistage.policy.evidence.economy import Economy
+from epistage.policy.evidence.indicators import COMPOSITE, Gap
+from epistage.policy.evidence.learning import Evidence
+from epistage.policy.evidence.regression import HeldOut
+from epistage.policy.evidence.transmission import Effects
+from epistage.policy.tables import stopped
+from epistage.report import marks
+from epistage.report.marks import BLUE, INK, Spec
+from epistage.report.phrases import joined, percent, with_range
+
+_NOTHING = 0.005  # a share of transmission
+_HIGH_DEATHS = 50.0  # in a week and a million people
+_MUCH_LESS = 0.75
+
+
+@dataclass(frozen=True, eq=False)
+class Shown:
+    evidence: Evidence
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.evidence.measures)
+
+    def findings(self) -> Iterator[str]:
+        if learnt := self.evidence.transmission:
+            total = with_range(stopped(learnt.measures.sum(axis=0)), percent)
+            top = [self.names[row] for row in np.argsort(-learnt.measures.mean(axis=1))[:3]]
+            caution = stopped(learnt.caution * panel.pressure("deaths", np.array(_HIGH_DEATHS)))
+            yield (
+                f"In {learnt.regions} regions, all measures at their highest went with {total} "
+                f"less transmission, most of all {joined([*map(_quoted, top)])}. Apart from them, "
+                f"{_HIGH_DEATHS:.0f} deaths a week in a million people went with "
+                f"{with_range(caution, percent)} less."
+            )
+            if learnt.held_out:
+                yield f"On regions left out, {held_out(learnt.held_out, 'R')}"
+
+    def warnings(self) -> Iterator[str]:
+        evidence = self.evidence
+        if evidence.panel:
+            yield (
+                "What was learnt from the data are associations, and not the results of trials. "
+                "Governments chose their measures, mostly together and when things were worst."
+            )
+        if evidence.transmission:
+            yield from self._of_effects(evidence.transmission)
+        if evidence.economy:
+            yield from self._of_costs(evidence.economy)
+
+    def entangled(self, draws: Floats) -> list[tuple[str, Floats]]:
+        """Each group's names, and the draws of its sum."""
+        groups = regression.entangled(draws[: len(self.names)])
+        return [
+            (joined([_quoted(self.names[at]) for at in g]), draws[g].sum(axis=0)) for g in groups
+        ]
+
+    def effects_chart(self) -> Spec:
+        ranges = [Range(*(100 * x for x in stopped(row))) for row in self.evidence.effects]
+        return marks.intervals(
+            "Transmission stopped at the highest level, in %", self.names, ranges
+        )
+
+    def trend_charts(self, region: str) -> list[Spec]:
+        if not (economy := self.evidence.economy):
+            return []
+        names = economy.weights(region)
+        return [self._trend(f"{region}: {n}", economy.gaps(n).regions[region]) for n in names]
+
+    def _trend(self, title: str, gap: Gap) -> Spec:
+        calendar, days = self.evidence.sources.data._calendar, gap.periods.ends
+        if gap.trend is None or gap.observed is None:
+            layers = [marks.guides(0), marks.line(calendar, days, gap.periods.values, "Data")]
+            return marks.over_time(
+                f"{title}, gap in %", layers, calendar, {"Data": INK}, height=150
+            )
+        layers = [
+            *marks.curve_with_band(calendar, days, gap.trend, "Trend", BLUE),
+            marks.line(calendar, days, gap.observed, "Data"),
+        ]
+        for layer in layers:
+            layer["encoding"]["y"] |= {"scale": {"zero": False}, "axis": {"format": "~s"}}
+        return marks.over_time(title, layers, calendar, {"Data": INK, "Trend": BLUE}, height=150)
+
+    def _of_effects(self, learnt: Effects) -> Iterator[str]:
+        for names, draws in self.entangled(learnt.measures):
+            yield (
+                f"The effects of {names} cannot be told apart. Together they stop "
+                f"{with_range(stopped(draws), percent)} of transmission."
+            )
+        pairs = zip(self.names, learnt.measures, strict=True)
+        if unclear := [_quoted(name) for name, row in pairs if stopped(row).low < _NOTHING]:
+            yield f"The data do not show that {joined(unclear, 12)} had any effect."
+        usual, strict = (stopped(x.sum(axis=0)) for x in (learnt.measures, learnt.within_weeks))
+        if strict.high < usual.estimate or strict.estimate < _MUCH_LESS * usual.estimate:
+            yield (
+                f"If regions are compared only within the same week, all measures stop "
+                f"{with_range(strict, percent)}, and not {percent(usual.estimate)}. The rest may "
+                "be owed to the season or the news, and plans would then do less than is shown."
+            )
+        if learnt.held_out and learnt.held_out.gain.low <= 0:
+            yield (
+                "The measures do not clearly help to predict regions left out, so do not rely on "
+                "their effects."
+            )
+
+    def _of_costs(self, economy: Economy) -> Iterator[str]:
+        responses = economy.responses
+        few = [name for name, found in responses.items() if not found.held_out]
+        weak = [n for n, x in responses.items() if x.held_out and x.held_out.gain.low <= 0]
+        if few:
+            yield (
+                f"Too few regions have {joined([*map(_quoted, few)])} to tell their own measures "
+                "from the world's slump, so those costs are probably too high."
+            )
+        if weak:
+            yield (
+                f"For {joined([*map(_quoted, weak)])}, the measures do not clearly help to predict "
+                "regions left out, so those costs rest largely on the prior."
+            )
+        if lacking := {name for gaps in economy.indicators.values() for name in gaps.unmatched}:
+            yield (
+                f"These regions of the indicators are not in the case data, and were left out: "
+                f"{listing(sorted(lacking))}."
+            )
+
+    def cost_groups(self, regions: Sequence[str]) -> list[tuple[str, Floats]]:
+        economy = self.evidence.economy
+        return self.entangled(economy.draws(COMPOSITE, regions[0])) if economy else []
+
+
+def held_out(score: HeldOut, what: str) -> str:
+    return (
+        f"the model explains {percent(score.r2)} of the variation in {what}, against "
+        f"{percent(score.r2_without)} with no measures in it, and does better in "
+        f"{score.regions_better} of {score.regions}."
+    )
+
+
+def _quoted(name: str) -> str:
+    return f'"{name}"'

@@ -1,0 +1,86 @@
+"""The page of a policy study."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from epistage.policy import tables
+from epistage.policy.evidence import economy, regression
+from epistage.policy.evidence.indicators import COMPOSITE
+from epistage.policy.evidence.learning import Evidence
+from epistage.policy.plans.planning import PLANS, Planned
+from epistage.report import html
+from epistage.report.marks import Spec
+from epistage.report.phrases import joined
+from epistage.report.policy import evidence, plan
+
+
+@dataclass(frozen=True, eq=False)
+class PolicyReport:
+    evidence: Evidence
+    planned: Sequence[Planned]
+    fit_doubts: Sequence[list[str]]
+
+    @cached_property
+    def plans(self) -> list[plan.Shown]:
+        return [plan.Shown(each) for each in self.planned]
+
+    @cached_property
+    def findings(self) -> list[str]:
+        found = [each.finding() for each in self.plans]
+        return [*found, *evidence.Shown(self.evidence).findings()]
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        found = [self._left_out(), *evidence.Shown(self.evidence).warnings()]
+        found += plan.warnings(self.plans)
+        if count := sum(map(len, self.fit_doubts)):
+            found.append(
+                f"The fits behind the plans have warnings ({count}), which the report lists."
+            )
+        return found
+
+    def figures(self) -> dict[str, Spec]:
+        shown = evidence.Shown(self.evidence)
+        groups = {
+            "effects": [shown.effects_chart()],
+            "trade-off": [each.trade_off for each in self.plans],
+            "calendar": [each.calendar_chart(PLANS[0]) for each in self.plans],
+            "projection": [chart for each in self.plans for chart in each.charts],
+            "need": [chart for each in self.plans for chart in each.need_charts],
+            "trend": [chart for each in self.planned for chart in shown.trend_charts(each.region)],
+        }
+        return {f"{name}-{n}": x for name, group in groups.items() for n, x in enumerate(group, 1)}
+
+    def page(self, title: str, about: str) -> str:
+        return html.render(
+            "policy.html",
+            title=title,
+            about=about,
+            report=self,
+            day=self.evidence.sources.data._calendar.label,
+            evidence=self.evidence,
+            shown=evidence.Shown(self.evidence),
+            policy=self.evidence.sources.policy,
+            regions=[each.region for each in self.planned],
+            plan_names=PLANS,
+            tables=tables,
+            composite=COMPOSITE,
+            lag_weeks=economy.LAG_WEEKS,
+            mean_range=regression.mean_range,
+            held_out=evidence.held_out,
+        )
+
+    def _left_out(self) -> str:
+        policy, is_learnt = self.evidence.sources.policy, bool(self.evidence.transmission)
+        parts = {
+            "vaccination": not policy.vaccination,
+            "new variants": not policy.variant,
+            "people's own caution": not is_learnt,
+            "the season": True,
+            "age": True,
+            "fatigue with measures": True,
+            "costs that the economy's figures miss, such as lost schooling": True,
+        }
+        left = joined([name for name, is_out in parts.items() if is_out])
+        return f"These are projections under a model, and not forecasts. It leaves out {left}."

@@ -1,0 +1,208 @@
+"""Scenarios in sentences and charts."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from epistage.arrays import Ints
+from epistage.data.calendar import Calendar
+from epistage.data.series import Periods
+from epistage.fitting.ranges import Range
+from epistage.forecasting.assessment import Assessment
+from epistage.model.rewrite import INFECTIONS
+from epistage.policy.outputs import Demand
+from epistage.policy.scenarios.outcomes import Outcome, Outcomes
+from epistage.policy.scenarios.schema import AS_FITTED, Change
+from epistage.report import marks
+from epistage.report.marks import BLUE, INK, ORANGE, Spec
+from epistage.report.phrases import capitalised, joined, noun, number, people, percent, with_range
+
+_HEADLINES = ("cases", "deaths", INFECTIONS)
+_LINGERING = 2.0
+_HUGE = 20.0  # times the fit's own size
+_MOST_NEED_CHARTS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class WhatIfs:
+    assessment: Assessment
+    outcomes: Outcomes
+
+    @property
+    def calendar(self) -> Calendar:
+        return self.outcomes.estimate.setup.region.calendar
+
+    @property
+    def period(self) -> str:
+        first, last = map(self.calendar.label, (self.outcomes.first + 1, self.outcomes.days[-1]))
+        return f"from {first} to {last}"
+
+    @cached_property
+    def headlines(self) -> list[str]:
+        """The series that the sentences give."""
+        series = self.outcomes.results[AS_FITTED].series
+        return [name for name in _HEADLINES if name in series] or list(series)[:1]
+
+    def findings(self) -> list[str]:
+        found = []
+        for name, result in self.outcomes.results.items():
+            if name != AS_FITTED:
+                parts = [_difference(series, result.series[series]) for series in self.headlines]
+                found.append(f"{name}: {joined(parts)}, {self.period}.")
+        for need in self.outcomes.settings.needs:
+            demands = {name: x.demands[need] for name, x in self.outcomes.results.items()}
+            found.append(demand_sentence(need, demands))
+        return found
+
+    def warnings(self) -> list[str]:
+        undetermined = {p.name for p in self.assessment.parameters if p.identifiable is False}
+        results, settings = self.outcomes.results, self.outcomes.settings
+        fitted, lead = results[AS_FITTED].series[self.headlines[0]], self.headlines[0]
+        found = []
+        for name in settings.scenarios:
+            result = results[name]
+            own = result.series[lead]
+            if own.averted.estimate > 0 and result.still_infected > _LINGERING:
+                found.append(
+                    f'In "{name}", {number(result.still_infected, 2)} times as many people are '
+                    f"still infected on the last day, so some {noun(lead)} are only put off. Give "
+                    "a later until."
+                )
+            if own.size.estimate > _HUGE * max(fitted.size.estimate, 1):
+                found.append(
+                    f'"{name}" goes far beyond anything in the data. It assumes that nobody takes '
+                    "more care as the wave grows, so read it as an upper limit."
+                )
+            infections = result.series.get(INFECTIONS)
+            more = [noun(n) for n in self.headlines if result.series[n].averted.high < 0]
+            if infections and infections.averted.low > 0 and more:
+                found.append(
+                    f'"{name}" has fewer infections but more {joined(more)}, as the model counts '
+                    "only those who are found. Judge it by infections."
+                )
+            if all(x.averted.low == x.averted.high == 0 for x in result.series.values()):
+                found.append(f'"{name}" makes no difference. Check its dates and thresholds.')
+        changes = (change for each in settings.scenarios.values() for change in each)
+        if loose := sorted(
+            undetermined & {name for change in changes for name in _touched(change)}
+        ):
+            found.append(
+                f"The scenarios change {joined(loose)}, which the data do not determine, so their "
+                "results rest partly on the priors."
+            )
+        return found
+
+    def described(self, name: str) -> str:
+        changes = self.outcomes.settings.scenarios.get(name, [])
+        return "; ".join(part for change in changes for part in self._described(change))
+
+    @cached_property
+    def charts(self) -> list[Spec]:
+        """A panel for each scenario, as their sizes can differ a thousandfold."""
+        outcomes, calendar = self.outcomes, self.calendar
+        channel = outcomes.estimate.problem.channels[0]
+        fitted, charts = outcomes.results[AS_FITTED].series[channel.name], []
+        seen, first = channel.increments, int(channel.is_count)
+        if channel.is_count:
+            seen = Periods(seen.starts, seen.ends, seen.values / seen.lengths)
+        seen, days = seen[seen.ends <= outcomes.days[-1]], outcomes.days[first:]
+        for name in outcomes.settings.scenarios:
+            own = outcomes.results[name].series[channel.name].bands[:, first:]
+            layers = [
+                marks.points(calendar, seen.ends, seen.values, "Data", size=8),
+                *marks.curve_with_band(calendar, days, fitted.bands[:, first:], AS_FITTED, BLUE),
+                *marks.curve_with_band(calendar, days, own, "Scenario", ORANGE),
+            ]
+            colours = {"Data": INK, AS_FITTED: BLUE, "Scenario": ORANGE}
+            top = marks.ceiling(seen.values, np.append(own[1], fitted.bands[1]), own[2])
+            charts.append(marks.over_time(name, layers, calendar, colours, top, height=170))
+        return charts
+
+    @property
+    def charted(self) -> str:
+        channel = self.outcomes.estimate.problem.channels[0]
+        return f"new {noun(channel.name)} a day" if channel.is_count else noun(channel.name)
+
+    @cached_property
+    def need_charts(self) -> list[Spec]:
+        results, days = self.outcomes.results, self.outcomes.days
+        return [
+            demand_chart(
+                need, {n: x.demands[need] for n, x in results.items()}, self.calendar, days
+            )
+            for need in list(self.outcomes.settings.needs)[:_MOST_NEED_CHARTS]
+        ]
+
+    def _described(self, change: Change) -> Iterator[str]:
+        last = self.calendar.label(self.outcomes.estimate.problem.last_day)
+        start, end = (
+            None if when is None else self.calendar.label(self.calendar.day(when, ""))
+            for when in (change.start, change.end)
+        )
+        when = f" from {start or last}" + f" to {end}" * bool(end)
+        when += "".join(f", while {n} is above {people(x)}" for n, x in change.above.items())
+        parts = [f"{name} = {_shown(value)}" for name, value in change.set.items()]
+        parts += [f"{name} × {_shown(value)}" for name, value in change.times.items()]
+        parts += [f"{joined(change.hold)} held"] if change.hold else []
+        if parts:
+            yield joined(parts) + when
+        for days in dict.fromkeys(change.shift.values()):
+            names = joined([name for name, own in change.shift.items() if own == days])
+            stages = f"from {start} to {end}" if end else f"of {start}"
+            side = "later" if days > 0 else "earlier"
+            yield f"the change in {names} {stages}, {abs(days)} days {side}"
+
+
+def demand_sentence(name: str, demands: Mapping[str, Demand]) -> str:
+    """The first of the `demands` is given in full."""
+    lead, first = next(iter(demands.items()))
+    how = "come to" if first.need.used_up else "peak at"
+    text = f'{capitalised(name)} needed {how} {with_range(first.peak, people)} under "{lead}".'
+    if first.need.capacity is None:
+        return text
+    over = [f'"{n}" ({percent(x.chance_over or 0)})' for n, x in demands.items() if x.chance_over]
+    capacity = f"the capacity of {people(first.need.capacity)}"
+    if not over:
+        return f"{text} They stay within {capacity} in every case."
+    return f"{text} They may exceed {capacity} under {joined(over)}."
+
+
+def demand_chart(
+    name: str,
+    demands: Mapping[str, Demand],
+    calendar: Calendar,
+    days: Ints,
+    colours: Mapping[str, str] | None = None,
+) -> Spec:
+    colours = colours or dict(zip(demands, marks.palette(len(demands)), strict=True))
+    need, layers = next(iter(demands.values())).need, []
+    for label, found in demands.items():
+        own = days[-found.bands.shape[1] :]
+        layers += marks.curve_with_band(calendar, own, found.bands, label, colours[label])
+    # The largest may dwarf the capacity, against which the others are to be read.
+    peaks = sorted(found.peak.estimate for found in demands.values())
+    top = min(1.1 * peaks[-1], 4 * max(need.capacity or 0, peaks[len(peaks) // 2]))
+    layers += [marks.guides(need.capacity)] if need.capacity else []
+    title = capitalised(name) + ", against the capacity" * bool(need.capacity)
+    top = max(top, 1.1 * (need.capacity or 1))
+    return marks.over_time(title, layers, calendar, colours, top, height=220)
+
+
+def _difference(series: str, outcome: Outcome) -> str:
+    averted, low, high = outcome.averted
+    if low < 0 < high:
+        change = f"from {people(high)} fewer to {people(-low)} more"
+        return f"no clear change in {noun(series)} ({change})"
+    size = outcome.averted if high > 0 else Range(abs(averted), abs(high), abs(low))
+    amount = f"{with_range(size, people)} {'more' if averted < 0 else 'fewer'} {noun(series)}"
+    return amount + " at the peak" * (not outcome.is_count)
+
+
+def _touched(change: Change) -> list[str]:
+    return [*change.set, *change.times, *change.hold, *change.shift]
+
+
+def _shown(value: float | str) -> str:
+    return value if isinstance(value, str) else number(value)

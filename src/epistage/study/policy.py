@@ -1,0 +1,208 @@
+"""A policy study: a fit and a plan for each region, and the results folder of them all."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epistage import documents
+from epistage.data.dataset import Data
+from epistage.data.series import Series
+from epistage.data.writing import to_csv
+from epistage.errors import InputError
+from epistage.fitting.schema import Settings
+from epistage.fitting.setup import Setup, set_up
+from epistage.forecasting import quantiles
+from epistage.forecasting.assessment import Assessment
+from epistage.forecasting.horizon import Horizon
+from epistage.model import catalog
+from epistage.policy import measures, tables
+from epistage.policy.evidence import indicators, learning
+from epistage.policy.evidence.learning import Evidence, Sources
+from epistage.policy.evidence.panel import COUNTS
+from epistage.policy.plans import constraints, planning
+from epistage.policy.schema import Policy
+from epistage.report.doubts import doubts
+from epistage.report.page import Words
+from epistage.report.policy.page import PolicyReport
+from epistage.study import inputs, parts, results
+from epistage.study.results import MODEL, POPULATIONS, REPORT, SERIES, STUDY, SUMMARY
+from epistage.study.schema import (
+    DataSection,
+    ForecastSection,
+    PolicySection,
+    ReportSection,
+    Study,
+)
+
+NAMES = (
+    *results.NAMES,
+    "plans.csv",
+    "calendar.csv",
+    "outcomes.csv",
+    "projections.csv",
+    "measures.csv",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Plans:
+    settings: Settings
+    """Of the fits, for any region."""
+    assessments: Sequence[Assessment]
+    report: PolicyReport
+
+
+def prepare(study: Study, section: PolicySection, base: Path) -> tuple[Sources, list[Setup]]:
+    """All that can be checked before anything is fitted."""
+    data, model = inputs.read(study.data, base), catalog.load(study.model, base)
+    if section.populations is not None:
+        data = inputs.with_populations(data, section.populations, base)
+    given = {**section.measures, **(measures.read(base / section.table) if section.table else {})}
+    read = inputs.reader(base)
+    found = {name: (x, [*map(read, x.data)]) for name, x in section.indicators.items()}
+    settings = {key: getattr(section, key) for key in Policy.model_fields} | {"measures": given}
+    policy = documents.validate(settings, Policy, "policy")
+    setups = []
+    for region in [*section.regions] or [study.fit.region or ""]:
+        with parts.blaming(region or study.model):
+            setups.append(
+                set_up(data, model, study.fit.model_copy(update={"region": region or None}))
+            )
+    if len({setup.problem.last_day for setup in setups}) > 1:
+        hint = "Give the last day to learn from, as end under [fit]."
+        raise InputError("the regions' data end on different days", "policy", hint)
+    return checked(data, policy, found, [setup.region.name for setup in setups]), setups
+
+
+def checked(
+    data: Data, policy: Policy, found: learning.Indicators, regions: Sequence[str]
+) -> Sources:
+    if len(set(regions)) < len(regions):
+        raise InputError("a region is listed twice", "policy, regions", "Keep one.")
+    own = {data._region(name).name: x for name, x in policy.constraints_in.items()}
+    if unplanned := own.keys() - set(regions):
+        problem = f'no plan is made for "{min(unplanned)}"'
+        raise InputError(problem, "policy, constraints_in", "Add it to regions.")
+    ready = Sources.of(data, policy.model_copy(update={"constraints_in": own}), found)
+    for region in regions:
+        constraints.in_region(ready.policy, region)
+    return ready
+
+
+def plan(ready: Sources, settings: Settings, assessments: Sequence[Assessment]) -> Plans:
+    evidence = learning.learn(ready, assessments[0].estimate)
+    planned = [planning.plan(each.estimate, evidence) for each in assessments]
+    return Plans(
+        settings, assessments, PolicyReport(evidence, planned, [*map(doubts, assessments)])
+    )
+
+
+def frames(report: PolicyReport) -> dict[str, pd.DataFrame]:
+    regions = [each.region for each in report.planned]
+    makers = [tables.plans, tables.calendar, tables.outcomes, tables.projections]
+    makers += [tables.needs] * any(each.demands[planning.OPTIMAL] for each in report.plans)
+    found = {
+        make.__name__: pd.concat(map(make, report.planned), ignore_index=True) for make in makers
+    }
+    found["measures"] = tables.effects(report.evidence, regions)
+    return found | tables.economy(report.evidence, regions)
+
+
+def files(plans: Plans, forecast: ForecastSection, report: ReportSection) -> dict[str, bytes]:
+    """Each fit has a whole results folder of its own inside."""
+    found: dict[str, bytes] = {}
+    summaries, usual = [], []
+    for number, assessment in enumerate(plans.assessments, 1):
+        ahead = quantiles.forecast(assessment.estimate, Horizon.parse(forecast.horizon))
+        own = results.files(assessment, ahead, forecast, ReportSection())
+        found |= {f"fits/{number}/{name}": content for name, content in own.items()}
+        summaries.append(results.summary(assessment, Words.of(assessment, ahead)))
+        usual.append(results.tables(assessment, ahead))
+    shown = plans.report
+    report = report.model_copy(update={"title": report.title or "Measures and plans"})
+    texts = {
+        REPORT: shown.page(report.title, report.about),
+        SUMMARY: results.as_json(_summary(shown, summaries)),
+        **{name: to_csv(pd.concat(each[name] for each in usual)) for name in results.TABLES},
+        **{f"{name}.csv": to_csv(frame) for name, frame in frames(shown).items()},
+        **_rerun(plans, forecast, report),
+    }
+    return found | results.encoded(texts) | results.pictures(shown.figures(), report)
+
+
+def _summary(report: PolicyReport, summaries: list[dict[str, Any]]) -> dict[str, Any]:
+    regions = {name: x for summary in summaries for name, x in summary["regions"].items()}
+    for planned, own in zip(report.planned, report.fit_doubts, strict=True):
+        scales = dict(zip(("epidemic", "economic"), planned.choices.scales, strict=True))
+        regions[planned.region] |= {"warnings": own, "scales": scales, "plans_tried": planned.tried}
+    found = {"findings": report.findings, "warnings": report.warnings, "regions": regions}
+    return summaries[0] | found | {"held_out": dict(_held_out(report.evidence))}
+
+
+def _held_out(evidence: Evidence) -> Iterator[tuple[str, Any]]:
+    def scores(named: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: asdict(score) for name, score in named.items() if score}
+
+    if learnt := evidence.transmission:
+        both = {"by_region": learnt.held_out, "within_weeks": learnt.held_out_within_weeks}
+        yield "transmission", scores(both)
+    if economy := evidence.economy:
+        yield "economy", scores({name: x.held_out for name, x in economy.responses.items()})
+
+
+def _rerun(plans: Plans, forecast: ForecastSection, report: ReportSection) -> dict[str, str]:
+    """The study file and the inputs that give the same numbers again."""
+    ready = plans.report.evidence.sources
+    regions = [each.region for each in plans.report.planned]
+    texts = {
+        SERIES: "".join(_used(plans, ready)._csv(with_lengths=True)),
+        MODEL: plans.assessments[0].estimate.problem.solver.model.text,
+    }
+    if ready.data.populations:
+        texts[POPULATIONS] = results.populations_csv(ready.data)
+    sections = {}
+    for number, (name, (indicator, found)) in enumerate(ready.indicators.items(), 1):
+        file, series = (
+            f"inputs/indicator-{number}.csv",
+            indicators.matched(indicator, found, ready.data)[0],
+        )
+        texts[file] = "".join(replace(found[0], _series=series)._csv(with_lengths=True))
+        sections[name] = dict(indicator) | {"regions": {}, "data": {"file": file}}
+    settings = dict(ready.policy) | {
+        "regions": regions,
+        "populations": POPULATIONS if ready.data.populations else None,
+        "since": ready.data._calendar.when(ready.since),
+        "indicators": sections,
+    }
+    study = Study(
+        model=MODEL,
+        data=DataSection(file=SERIES),
+        fit=plans.settings,
+        forecast=forecast,
+        report=report,
+        policy=PolicySection.model_validate(settings),
+    )
+    return texts | {STUDY: results.as_toml(study, exclude={"parts"})}
+
+
+def _used(plans: Plans, ready: Sources) -> Data:
+    """The planned regions whole; of the others, only what was learnt from."""
+    policy, last = ready.policy, plans.assessments[0].estimate.problem.last_day
+    steps = {name for m in policy.measures.values() for name in (m.series, m.flag, policy.support)}
+
+    def kept(series: Series) -> Series:
+        series = series.between(last=last)
+        return (
+            series[np.diff(series.values, prepend=np.nan) != 0] if series.name in steps else series
+        )
+
+    others = {
+        region: tuple(kept(s) for s in ready.data._series[region] if s.name in (*steps, *COUNTS))
+        for region in (plans.report.evidence.panel.regions if plans.report.evidence.panel else ())
+    }
+    own = {x.region: ready.data._region(x.region).series for x in plans.report.planned}
+    return replace(ready.data, _series=others | own)
