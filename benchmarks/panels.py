@@ -101,13 +101,10 @@ def learn(counts, output, rng, draws=200):
     days = np.arange(since - 60, since + DAYS)
     panel = Panel.of(data, data.regions, days, MEASURES, 0.5, "aid")
     model, weights = catalog.load("hospital"), regression.resampling(len(data.regions), draws, rng)
-
-    def log_r(rates):
-        return np.log(reproduction.at_growth(model, model.inputs_with({"N": 1e7}), rates))
-
+    generation = reproduction.generation(model, model.inputs_with({"N": 1e7}))
     gaps = indicators.gaps("output", Indicator(series="output"), [output], data, since)
     return (
-        transmission.estimate(panel, [("cases", 10), ("deaths", 24)], log_r, weights, rng),
+        transmission.estimate(panel, [("cases", 10), ("deaths", 24)], generation, weights, rng),
         economy.estimate(panel, {"output": gaps}, since, weights, rng).responses["output"],
     )
 

@@ -14,7 +14,6 @@ from epistage.model.expression import Number
 # Slopes are taken with next to nobody infected. With nobody, max(0, I) would have two.
 _FEW = (1e-100, 1e-140)
 _LONGEST_COURSE = 365
-_STEEPEST_FALL = 0.6
 
 NO_INFECTION_HINT = (
     'List every compartment that holds infected people, like infected = ["E", "I"]. '
@@ -128,17 +127,22 @@ def effective(
     return _spectral_radius(*_matrices(model, inputs, t, state, _FEW[0]))
 
 
-def at_growth(model: Definition, inputs: Mapping[str, Number], rates: Floats) -> Floats:
-    """The R at which the infected grow at these daily rates (Wallinga and Lipsitch 2007).
+def generation(model: Definition, inputs: Mapping[str, Number]) -> Floats:
+    """The chances that an infection comes 0, 1, 2 and more days after the one that caused it."""
+    from scipy.linalg import expm
 
-    A fall cannot be faster than the slowest way out, so one near that counts as a little slower.
-    """
     infections, transitions = _matrices(model, inputs, 0.0, disease_free(model, inputs), _FEW[0])
-    rates = np.expm1(rates) if model.engine == "daily" else rates
-    rates = np.maximum(rates, -_STEEPEST_FALL * np.linalg.eigvals(transitions).real.min())
-    discounted = transitions + rates[..., None, None] * np.eye(len(transitions))
-    growing = _spectral_radius(np.broadcast_to(infections, discounted.shape), discounted)
-    return _spectral_radius(infections, transitions) / growing
+    roots, vectors = np.linalg.eig(infections @ np.linalg.inv(transitions))
+    infected, rates = np.abs(vectors[:, roots.real.argmax()]), []
+    is_daily = model.engine == "daily"
+    step = np.eye(len(transitions)) - transitions if is_daily else expm(-transitions)
+    for _ in range(_LONGEST_COURSE):
+        rates.append((infections @ infected).sum())
+        infected = step @ infected
+    # In daily steps nobody infects on their own first day. Otherwise half of that day is left.
+    chances = np.array([0.0, *rates] if is_daily else [rates[0] / 2, *rates[1:]])
+    chances /= chances.sum()
+    return chances[: np.searchsorted(chances.cumsum(), 1 - 1e-4) + 1]
 
 
 def stays(model: Definition, inputs: Mapping[str, Number]) -> dict[str, Floats]:

@@ -34,7 +34,9 @@ def calendar(found: Planned) -> pd.DataFrame:
     policy, edges = found.world.policy, found.world.edges
     stamp, levels = found.world.dynamics.calendar.stamp, found.choices.levels[:, None]
     shown = [(n, policy.weight, x.intensities * levels) for n, x in found.outcomes.items()]
-    shown += [(OPTIMAL, x.weight, 1.0 * x.plan) for x in found.curve if x.weight != policy.weight]
+    shown += [
+        (OPTIMAL, x.weight, x.plan.astype(float)) for x in found.curve if x.weight != policy.weight
+    ]
     rows = [
         (plan, weight, measure, stamp(start + 1), stamp(end), round(float(level), 3))
         for plan, weight, values in shown

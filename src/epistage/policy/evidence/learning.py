@@ -16,7 +16,7 @@ from epistage.policy.evidence import economy, indicators, panel, regression, tra
 from epistage.policy.evidence.economy import Economy
 from epistage.policy.evidence.indicators import COMPOSITE, Gaps
 from epistage.policy.evidence.panel import Panel
-from epistage.policy.evidence.transmission import Effects, LogR
+from epistage.policy.evidence.transmission import Effects
 from epistage.policy.measures import Measure
 from epistage.policy.schema import Indicator, Policy
 
@@ -86,7 +86,7 @@ class Evidence:
 
 
 def learn(sources: Sources, estimate: Estimate) -> Evidence:
-    """From nothing after the fit's last day. Its model turns growth into R."""
+    """From nothing after the fit's last day. Its model gives the generation time."""
     data, policy, rng = sources.data, sources.policy, estimate.rng("measures")
     measures, count = policy.measures, max(policy.resamples, policy.draws)
     effects = given.effects(measures, count, rng) if given.are_given(measures, "effect") else None
@@ -99,7 +99,9 @@ def learn(sources: Sources, estimate: Estimate) -> Evidence:
     found = Panel.of(data, [*data.populations], days, measures, policy.targeted, policy.support)
     weights, learnt, costed = regression.resampling(len(found.regions), count, rng), None, None
     if effects is None:
-        learnt = transmission.estimate(found, policy.lags.items(), _log_r(estimate), weights, rng)
+        learnt = transmission.estimate(
+            found, policy.lags.items(), _generation(estimate), weights, rng
+        )
         effects = learnt.measures
     progress.report(_LEARNING, 0.5)
     if sources.gaps:
@@ -118,11 +120,11 @@ def _check_recorded(data: Data, measures: Mapping[str, Measure]) -> None:
         raise InputError("learning needs the regions' populations", "policy", hint)
 
 
-def _log_r(estimate: Estimate) -> LogR:
+def _generation(estimate: Estimate) -> Floats:
     problem = estimate.problem
     model, best = problem.solver.model, problem.filled(problem.values(estimate.best[:, None]))
     inputs = dict(zip(model.inputs, best[-1, :, 0], strict=True))
     if not model.infections or np.isnan(reproduction.basic(model, inputs)):
         trouble = "effects are learnt on the scale of R, which this model does not have"
         raise InputError(trouble, model.origin, reproduction.NO_INFECTION_HINT)
-    return lambda rates: np.log(reproduction.at_growth(model, inputs, rates))
+    return reproduction.generation(model, inputs)

@@ -2,34 +2,35 @@
 
     log R = the region's level - effects x measures - caution x alarm - immunity x deaths so far
 
-A week's growth in cases or in deaths gives R, and each term is taken over the days on which those
-people were infected.
+A week's cases or deaths, over those a generation before, give R (Cori et al. 2013). Each term is
+taken over the days on which those people were infected.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import signal, special
 
-from epistage.arrays import Floats, Ints
+from epistage.arrays import Floats
 from epistage.errors import InputError
 from epistage.policy.evidence import panel as panels
-from epistage.policy.evidence.panel import WEEK, Panel
+from epistage.policy.evidence.panel import MILLION, WEEK, Panel
 from epistage.policy.evidence.regression import FEWEST_TO_COMPARE, HeldOut, Regression, Rows
 
 BLOCK = 28
 """The days over which drift is measured."""
 
 _PRIOR_SD = 0.2  # a measure at its highest seldom stops more than a third of transmission
-_LAG_SHAPE = 4.0  # of a gamma distribution, so that a lag's sd is half its mean
+# Lags are never known exactly, so the draws take turns with these: a factor for the mean that was
+# given, and the shape of a gamma distribution.
+_LAG_FORMS = ((1.0, 5.0), (0.8, 3.0), (1.2, 3.0), (0.8, 10.0), (1.2, 10.0))
+_DAYS_TO_DEATH = 24
+_GENERATIONS_TO_WAIT = 2.0
 _FEWEST = 20.0  # in a week
-_MOST_CHANGE = 12.0  # from one week to the next; more is a backlog
-_SCATTER = 0.2  # the sd of a week's log growth, where counts are large
+_MOST_R = 8.0  # more than this, or less than one over it, is an accident of reporting
+_SCATTER = 0.2  # the sd of a week's log R, where counts are large
 _MOST_PERSISTENCE = 0.95
-
-LogR = Callable[[Floats], Floats]
-"""Of a daily rate of growth."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,63 +64,92 @@ class Effects:
 
 def estimate(
     panel: Panel,
-    lags: Iterable[tuple[str, int]],
-    log_r: LogR,
+    lags: Collection[tuple[str, int]],
+    generation: Floats,
     weights: Floats,
     rng: np.random.Generator,
 ) -> Effects:
-    so_far = np.cumsum(np.nan_to_num(panel.per_million("deaths")), axis=1) / 1000
+    so_far, count = _doomed(panel), panel.measures.shape[1]
     controls = np.stack([panels.alarm(panel.remembered()), so_far], axis=1)
     terms = np.concatenate([panel.measures, controls], axis=1)
-    parts = [_rows(panel, terms, name, lag, log_r) for name, lag in lags]
-    rows = Rows.joined(parts, terms.shape[1])
+    draws, within = np.empty((2, count + 2, len(weights)))
+    levels, regressions = np.empty((len(so_far), len(weights))), []
+    for number, (stretch, shape) in enumerate(_LAG_FORMS):
+        parts = [
+            _rows(panel, terms, n, lag, _kernel(stretch * lag, shape), generation)
+            for n, lag in lags
+        ]
+        regression = Regression(_enough(parts), np.full(count + 2, _PRIOR_SD), by_region=True)
+        own, weekly = slice(number, None, len(_LAG_FORMS)), replace(regression, by_period=True)
+        draws[:, own], within[:, own] = (x.draws(weights[own], rng) for x in (regression, weekly))
+        levels[:, own] = regression.levels(draws[:, own], len(so_far))
+        regressions.append((regression, weekly))
+    regression, weekly = regressions[0]
+    return Effects(
+        measures=draws[:count],
+        caution=draws[count],
+        levels=levels - so_far[:, -1:] * draws[-1],
+        within_weeks=within[:count],
+        held_out=regression.held_out(count, weights),
+        held_out_within_weeks=weekly.held_out(count, weights),
+        drift=_drift(regression.rows, regression.residuals(draws.mean(axis=1)), len(so_far)),
+        seen=-regression.rows.x[:, : count + 1],
+        regions=regression.rows.regions,
+    )
+
+
+def _enough(parts: list[Rows]) -> Rows:
+    rows = Rows.joined(parts, parts[0].x.shape[1])
     if rows.regions < FEWEST_TO_COMPARE:
         problem = f"{rows.regions} regions have the counts, measures and population to learn from"
         hint = f"Give {FEWEST_TO_COMPARE} or more, or give each measure its own effect."
         raise InputError(problem, "policy", hint)
-    count = panel.measures.shape[1]
-    regression = Regression(rows, np.full(count + 2, _PRIOR_SD), by_region=True)
-    draws, weekly = regression.draws(weights, rng), replace(regression, by_period=True)
-    return Effects(
-        measures=draws[:count],
-        caution=draws[count],
-        levels=regression.levels(draws, len(so_far)) - so_far[:, -1:] * draws[-1],
-        within_weeks=weekly.draws(weights, rng)[:count],
-        held_out=regression.held_out(count, weights),
-        held_out_within_weeks=weekly.held_out(count, weights),
-        drift=_drift(rows, regression.residuals(draws.mean(axis=1)), len(panel.regions)),
-        seen=-rows.x[:, : count + 1],
-        regions=rows.regions,
+    return rows
+
+
+def _doomed(panel: Panel) -> Floats:
+    """[region, day]: deaths in a thousand among those infected so far, which stand for immunity.
+
+    They are reported weeks later. For the last weeks, the latest rate of death is carried on.
+    """
+    deaths = np.nan_to_num(panel.per_million("deaths")) / 1000
+    to_come = np.repeat(deaths[:, -WEEK:].mean(axis=1, keepdims=True), _DAYS_TO_DEATH, axis=1)
+    return np.cumsum(np.hstack([deaths, to_come]), axis=1)[:, _DAYS_TO_DEATH:]
+
+
+def _rows(
+    panel: Panel, terms: Floats, name: str, lag: int, kernel: Floats, generation: Floats
+) -> Rows:
+    """One for each region and week. Periods count weeks of infection, up to 0."""
+    weeks, counts = (
+        len(panel.days) // WEEK,
+        panel.per_million(name) * panel.populations[:, None] / MILLION,
     )
-
-
-def _rows(panel: Panel, terms: Floats, name: str, lag: int, log_r: LogR) -> Rows:
-    """One for each region and pair of weeks. Periods count weeks of infection, up to 0."""
-    weeks = len(panel.days) // WEEK
-    counts = panel.counts[name][:, -weeks * WEEK :].reshape(len(terms), weeks, WEEK).sum(axis=2)
-    before, after = counts[:, :-1], counts[:, 1:]
-    ends: Ints = len(panel.days) - 1 - WEEK * np.arange(weeks - 1)[::-1]
-    is_usable = (before >= _FEWEST) & (after * _MOST_CHANGE > before)
-    is_usable &= after < _MOST_CHANGE * before
+    seen, infectors = (
+        daily[:, -weeks * WEEK :].reshape(len(terms), weeks, WEEK).sum(axis=2)
+        for daily in (counts, signal.lfilter(generation, [1], counts, axis=1))
+    )
+    is_usable = (infectors >= _FEWEST) & (infectors < _MOST_R * seen) & (seen < _MOST_R * infectors)
+    # The first cases were infected elsewhere or found late, and would pass for fast spread.
+    wait = np.ceil(_GENERATIONS_TO_WAIT * (generation @ np.arange(len(generation))) / WEEK)
+    is_usable &= np.cumsum(np.nancumsum(seen, axis=1) >= _FEWEST, axis=1) > wait
     region, week = np.nonzero(is_usable)
-    before, after = before[is_usable], after[is_usable]
-    kernel = _kernel(lag)
+    seen, infectors = seen[is_usable], infectors[is_usable]
     padded = np.pad(terms, [(0, 0), (0, 0), (len(kernel), 0)], mode="edge")
-    felt = signal.lfilter(kernel, [1], padded, axis=2)[..., len(kernel) :]
+    felt = signal.lfilter(kernel, [1], padded, axis=2)
     return Rows(
         region=region,
-        period=week - weeks - round(lag / WEEK),
-        x=-felt[region, :, ends[week]],
-        y=log_r(np.log(after / before) / WEEK),
-        weight=1 / (1 + 4 / (before + after) / _SCATTER**2),
+        period=week + 1 - weeks - round(lag / WEEK),
+        x=-felt[region, :, (week + 1 - weeks) * WEEK - 1],
+        y=np.log(seen / infectors),
+        weight=1 / (1 + 1 / infectors / _SCATTER**2),
     ).known()
 
 
-def _kernel(lag: int) -> Floats:
-    """How much each day, counting back from a week's end, adds to its growth on the week before."""
-    edges = (np.arange(3 * lag + 2) - 0.5).clip(0) * _LAG_SHAPE / max(lag, 1e-9)
-    week = np.ones(WEEK)
-    found = np.convolve(np.diff(special.gammainc(_LAG_SHAPE, edges)), np.convolve(week, week))
+def _kernel(lag: float, shape: float) -> Floats:
+    """The share of a week's reports that were infected on each day, counting back from its end."""
+    edges = (np.arange(3 * lag + 1) + 0.5) * shape / max(lag, 1e-9)
+    found = np.convolve(np.diff(special.gammainc(shape, edges), prepend=0), np.ones(WEEK))
     return np.asarray(found / found.sum())
 
 

@@ -67,8 +67,8 @@ class Scenario:
                 spans = (window, *[Window(problem.day_zero, math.inf)] * (len(values) - 1))
                 switches |= dict(zip(inputs, zip(values, spans, strict=True), strict=True))
                 current[name] = new
-        for name, days in shifts.items():
-            if (np.diff(problem.stage_days + days) <= 0).any():
+        for name, moves in shifts.items():
+            if (np.diff(np.add(problem.stage_days, moves)) <= 0).any():
                 hint = "Shift by fewer days, or let the window take in the other stage too."
                 raise InputError(f"the shift of {name} takes a stage past another", where, hint)
         try:
