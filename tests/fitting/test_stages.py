@@ -71,8 +71,9 @@ def test_cuts_can_be_added_moved_and_dropped():
         edited(drop_cuts="2021-03-10")
 
 
-def test_the_gradient_in_a_date_is_that_of_the_density():
-    setup = set_up(epistage.read(CASES), catalog.load("sir"), Settings(population=1e6))
+@pytest.mark.parametrize("ramp", [0, 12])
+def test_the_gradient_in_a_date_is_that_of_the_density(ramp):
+    setup = set_up(epistage.read(CASES), catalog.load("sir"), Settings(population=1e6, ramp=ramp))
     first = setup.problem.day_zero
     problem = setup.problem_with(Dates((first, first + 15, first + 30), (5, 5)))
     at = np.random.default_rng(0).normal(0, 0.3, (len(problem.unknowns), 1))
@@ -121,3 +122,18 @@ def test_a_regression_names_what_it_cannot_separate():
     settings = {"stages": "none", "method": "linear", "priors": {"gamma": "lognormal(0.1, 1)"}}
     with pytest.raises(epistage.InputError, match="cannot separate beta, gamma"):
         epistage.fit(table, model, population=1e6, **settings)
+
+
+def test_a_ramp_is_a_smooth_change_even_where_two_overlap():
+    settings = {"stages": ["2021-03-16", "2021-03-21"], "ramp": 9, "draws": 100}
+    values = {"beta": [0.3, 0.1, 0.2], "I": 20}
+    fit = quiet_fit(CASES, sir(), population=1e6, values=values, **settings)
+
+    def share(start):
+        passed = np.clip((np.arange(len(CASES)) + 1 - start) / 10, 0, 1)
+        return 3 * passed**2 - 2 * passed**3
+
+    betas = 0.3 - 0.2 * share(15) + 0.1 * share(20)
+    stages = {day: {"beta": beta} for day, beta in enumerate(betas) if day}
+    run = sir().simulate(len(CASES), 1e6, {"beta": 0.3, "I": 20}, stages=stages)
+    assert fit.trajectories.fitted.to_numpy() == pytest.approx(run["cases"][1:], rel=1e-5)

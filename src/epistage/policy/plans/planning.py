@@ -123,8 +123,12 @@ def plan(estimate: Estimate, evidence: Evidence) -> Planned:
     if not found.are_within.all():
         raise constraints.infeasible(future, search, needs)
 
-    best = choices.intensities(plans[weights.index(policy.weight)])
+    own = weights.index(policy.weight)
+    best = choices.intensities(plans[own])
     compared = np.array([best, actual, 0 * actual])
+    # The curve's own figures, as working them out again could differ in the last digit.
+    pairs = zip(found, choices.score(compared[1:]), strict=True)
+    scores = Scores(*(np.concatenate([x[..., own, None], others], axis=-1) for x, others in pairs))
     everything = constraints.choices(future, limits, len(evidence.effects.T))
     rest = _rest(future, estimate.rng("economy"))
     return Planned(
@@ -132,7 +136,7 @@ def plan(estimate: Estimate, evidence: Evidence) -> Planned:
         constraints=limits,
         choices=choices,
         curve=list(map(Point, weights, plans, found.epidemic.tolist(), found.economic.tolist())),
-        scores=choices.score(compared),
+        scores=scores,
         outcomes={
             name: _outcome(future, everything, each, policy.needs | needs, rest)
             for name, each in zip(PLANS, compared, strict=True)

@@ -14,13 +14,15 @@ from epistage.arrays import Floats, Ints
 from epistage.policy.plans.choices import Choices, Scores
 from epistage.policy.plans.guide import Guide, Moves
 
-ENUMERATED = 3_000
-"""Up to this many plans, all are tried."""
+ENUMERATED = 150_000
+"""If the plans times the draws are no more than this, all plans are tried."""
 
+_AT_ONCE = 1000
 _BREADTH = 16  # neighbours to simulate at a time
 _PATH = (2, 3, 5, 8, 12, 18)  # the steps along the guide's own path that are simulated
 _MOST_ROUNDS = 60
-_KICKS = 6
+_RUNS = 350_000  # after this many, no more fresh starts are made
+_MOST_KICKS = 80
 _THOROUGH = 8  # batches of neighbours, where the guide's first choices fail
 
 
@@ -30,6 +32,7 @@ class Search:
         self._plans: list[Ints] = []
         self._places: dict[bytes, int] = {}
         self._scores: Floats = np.empty((0, 0))
+        self._runs = 0
         self._moves, self._whole = Moves.of(choices), Moves.of(choices, whole=True)
 
     def __len__(self) -> int:
@@ -45,25 +48,28 @@ class Search:
     ) -> None:
         """Most of the work goes to the `own` weight. `leads` are plans worth starting from."""
         if every := self._every_plan():
-            self._try(every)
+            for first in range(0, len(every), _AT_ONCE):
+                on_progress(first / len(every))
+                self._try(every[first : first + _AT_ONCE])
             return
         ladder, leads = self._ladder(), [plan for plan in leads if self.choices.allows(plan)]
-        steps: list[Callable[[], object]] = []
-
-        def from_constants(weight: float) -> None:
-            self._descend(self._descend(self._best(ladder, weight), weight, self._whole), weight)
-
-        def kicked() -> None:
-            self._descend(self._kicked(self.best(own), rng), own, patience=2)
-
+        ordered = sorted({*weights, own}, key=lambda weight: abs(weight - own))
         # Suppressing an outbreak and riding it out are separate valleys, so both ends are starts.
-        steps += [lambda x=x: self._descend(x, own) for x in (ladder[0], ladder[-1], *leads)]
-        for weight in sorted({*weights, own}, key=lambda weight: abs(weight - own)):
-            steps += [lambda w=weight: from_constants(w), lambda w=weight: self._polish(w, 2)]
-        steps += [kicked] * _KICKS + [lambda: self._polish(own, _THOROUGH)]
-        for done, step in enumerate(steps, 1):
-            step()
-            on_progress(done / len(steps))
+        for start in (ladder[0], ladder[-1], *leads):
+            self._descend(start, own)
+            on_progress(min(self._runs / _RUNS, 0.2))
+        for done, weight in enumerate(ordered, 1):
+            self._descend(self._descend(self._best(ladder, weight), weight, self._whole), weight)
+            self._descend(self.best(weight), weight, patience=2)
+            on_progress(0.2 + 0.5 * done / len(ordered))
+        first, turns = self._runs, itertools.cycle([x for other in ordered for x in (own, other)])
+        for done, weight in zip(range(1, _MOST_KICKS + 1), turns, strict=False):
+            self._descend(self._kicked(self.best(weight), rng), weight, patience=2)
+            share = max(done / _MOST_KICKS, (self._runs - first) / max(_RUNS - first, 1))
+            on_progress(0.7 + 0.25 * min(share, 1))
+            if share >= 1:
+                break
+        self._descend(self.best(own), own, patience=_THOROUGH)
 
     def best(self, weight: float) -> Ints:
         """Of equals, the one with the fewest measures."""
@@ -92,19 +98,18 @@ class Search:
             self._scores = np.hstack([self._scores, scores]) if self._plans else scores
             self._places |= zip(new, itertools.count(len(self._plans)))
             self._plans += new.values()
+            self._runs += len(new) * self.choices.effects.shape[1]
         return [self._places[plan.tobytes()] for plan in plans]
 
     def _best(self, plans: Sequence[Ints], weight: float) -> Ints:
         return plans[int(self.scores(plans).merit(weight).argmin())]
-
-    def _polish(self, weight: float, patience: int) -> None:
-        self._descend(self.best(weight), weight, patience=patience)
 
     def _descend(
         self, plan: Ints, weight: float, moves: Moves | None = None, patience: int = 1
     ) -> Ints:
         for _ in range(_MOST_ROUNDS):
             guide = Guide.at(self.choices, moves or self._moves, plan, weight)
+            self._runs += (2 * plan.shape[1] + 1) * self.choices.effects.shape[1]
             path, neighbours = guide.path(max(_PATH)), _distinct(guide.neighbours())
             tried = [plan, *(path[step - 1] for step in _PATH if step < len(path)), *path[-1:]]
             for _ in range(patience):
@@ -141,11 +146,11 @@ class Search:
         each = []
         for measure in range(measures):
             levels = range(choices.highest[measure] + 1)
-            if len(levels) ** periods > 30 * ENUMERATED:
+            if len(levels) ** periods > ENUMERATED:
                 return []
             rows = np.array([*itertools.product(levels, repeat=periods)])
             each.append(rows[choices.last_long_enough(rows, np.full(len(rows), measure))])
-        if math.prod(map(len, each)) > ENUMERATED:
+        if math.prod(map(len, each)) * choices.effects.shape[1] > ENUMERATED:
             return []
         return [np.array(rows) for rows in itertools.product(*each)]
 

@@ -1,0 +1,167 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.integrate import solve_ivp
+
+import epistage
+
+from support import command, noisy_cases, quiet_fit, quietly, sir, sir_outbreak
+
+CASES = noisy_cases(sir_outbreak((0.3, 0.15), change=25).cases)
+DAY_ZERO, UNTIL = pd.Timestamp("2021-03-01"), 120
+
+
+def date(day):
+    return str((DAY_ZERO + pd.Timedelta(days=day)).date())
+
+
+@pytest.fixture(scope="module")
+def exact():
+    """Nothing is fitted, so every draw is the one curve that SciPy can check."""
+    values = {"beta": [0.3, 0.15], "I": 20}
+    return quiet_fit(CASES, sir(), population=1e6, stages=[date(25)], values=values, draws=100)
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return quiet_fit(CASES, sir(), population=1e6, stages=[date(25)], draws=400)
+
+
+def reference(beta):
+    """Daily cases and active cases, for a rate that is a function of time and of I."""
+
+    def slope(t, state):
+        infection = beta(t, state[1]) * state[0] * state[1] / 1e6
+        return [-infection, infection - 0.1 * state[1]]
+
+    days = np.arange(UNTIL + 1)
+    found = solve_ivp(slope, (0, UNTIL), [1e6 - 20, 20], t_eval=days, rtol=1e-9, max_step=0.02).y
+    return -np.diff(found[0]), found[1]
+
+
+def fitted(t):
+    return 0.3 if t < 25 else 0.15
+
+
+def curve(found, series, scenario="it"):
+    return found.curves.query("scenario == @scenario and series == @series")["median"].to_numpy()
+
+
+@pytest.mark.parametrize(
+    ("change", "beta"),
+    [
+        ({"times": {"beta": 0.5}}, lambda t, _: fitted(t) * (0.5 if t >= 50 else 1)),
+        (
+            {"set": {"beta": "1/20"}, "start": date(10), "end": date(30)},
+            lambda t, _: 0.05 if 10 <= t < 30 else fitted(t),
+        ),
+        ({"hold": "beta", "start": date(25)}, lambda t, _: 0.3),
+        ({"hold": "beta", "start": date(25), "end": date(31)}, lambda t, _: fitted(t - 6)),
+        ({"shift": {"beta": -7}, "start": date(25)}, lambda t, _: fitted(t + 7)),
+        (
+            [
+                {"set": {"beta": 0.4}, "start": date(40)},
+                {"times": {"beta": 0.5}, "start": date(30)},
+            ],
+            lambda t, _: 0.2 if t >= 40 else fitted(t) * (0.5 if t >= 30 else 1),
+        ),
+    ],
+)
+def test_a_change_is_what_scipy_makes_of_it(exact, change, beta):
+    found = quietly(exact.what_if, {"it": change}, until=date(UNTIL))
+    cases, active = reference(beta)
+    assert curve(found, "cases") == pytest.approx(cases, rel=1e-4)
+    row = found.to_frame().query("scenario == 'it'").set_index("series")
+    assert row.averted.cases == pytest.approx(
+        np.sum(reference(lambda t, _: fitted(t))[0] - cases), rel=1e-4
+    )
+    assert curve(found, "active") == pytest.approx(active, rel=1e-4)
+
+
+def test_a_threshold_holds_its_class_there_and_does_nothing_before(exact):
+    change = {"times": {"beta": 0.2}, "above": {"I": 5000}, "start": date(0)}
+    found = quietly(exact.what_if, {"it": change}, until=date(UNTIL))
+    active, before = curve(found, "active"), curve(found, "active", "As fitted")
+    assert before.max() > 20_000
+    assert active[before < 5000] == pytest.approx(before[before < 5000], rel=1e-9)
+    assert active[before > 5100] == pytest.approx(5000, rel=0.01)
+
+
+def test_a_formula_can_be_changed_and_bounds_hold():
+    parameters = {"rate": "0.05 + 0.05", "share": {"value": 0.8, "bounds": [0, 1]}}
+    parameters |= {"gamma": "rate * (1 + 0 * t)"}
+    model = sir(parameters=parameters, reports={"cases": "share * infection"})
+    fit = quiet_fit(CASES, model, population=1e6, stages="none", values={"beta": 0.3, "I": 20})
+    changes = {"it": {"times": {"gamma": 2, "share": 10}, "start": date(0)}}
+    found = quietly(fit.what_if, changes, until=date(UNTIL))
+    run = sir().simulate(UNTIL, 1e6, {"beta": 0.3, "gamma": 0.2, "I": 20})
+    assert curve(found, "cases") == pytest.approx(run["cases"][1:], rel=1e-5)
+
+
+def test_shared_draws_give_a_difference_its_own_narrow_interval(fit):
+    table = quietly(fit.what_if, {"it": {"times": {"beta": 0.99}}}).to_frame()
+    _, own = (row for _, row in table.query("series == 'cases'").iterrows())
+    assert 0 < own.averted_low < own.averted_high < 0.2 * (own.high - own.low)
+    assert own.chance_lower == 1
+
+
+def test_random_paths_share_their_random_numbers(fit):
+    changes = {"same": {"times": {"beta": 1}}, "it": {"times": {"beta": 0.5}}}
+    found = quietly(fit.what_if, changes, engine="counts", until=date(70))
+    assert not found.to_frame().query("scenario == 'same'").filter(like="averted").any(axis=None)
+    own, theirs = curve(found, "cases"), curve(found, "cases", "As fitted")
+    assert (own[:50] == theirs[:50]).all()
+    assert (own[55:] < theirs[55:]).all()
+    assert any('"same" makes no difference' in warning for warning in found.warnings)
+
+
+def test_needs_follow_from_their_ratios(exact):
+    needs = {
+        "beds": {"of": "cases", "ratio": 0.1, "stay": 7, "capacity": 2000},
+        "staff": {"of": "I", "ratio": 0.5},
+        "kits": {"of": "cases", "ratio": 3, "used_up": True},
+    }
+    found = exact.what_if(needs=needs, until=date(UNTIL)).needs.set_index("need")
+    cases, active = reference(lambda t, _: fitted(t))
+    beds = 0.1 * np.convolve(cases, np.ones(7))[50:UNTIL]
+    expected = [beds.max(), 0.5 * active.max(), 3 * cases[50:].sum()]
+    assert found.peak.tolist() == pytest.approx(expected, rel=1e-4)
+    assert 0 < found.days_over.beds == np.sum(beds > 2000)
+
+
+def test_a_wave_that_is_only_put_off_is_warned_of(exact):
+    change = {"times": {"beta": 0.1}, "start": date(50), "end": date(200)}
+    with pytest.warns(epistage.EpistageWarning, match="only put off"):
+        exact.what_if({"it": {**change, "end": date(90)}}, until=date(330))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"times": {"bta": 2}}, 'no parameter "bta".*\n.*"beta"'),
+        ({"times": {"beta": -1}}, "cannot be multiplied"),
+        ({"set": {"I": 3}}, 'no parameter "I"'),
+        ({"start": date(3)}, "changes nothing"),
+        ({"time": {"beta": 2}}, 'unknown key "time"\n.*"times"'),
+        ({"times": {"beta": 2}, "start": "2020-01-01"}, "outside the run"),
+        ({"times": {"beta": 2}, "start": date(9), "end": date(9)}, "ends before"),
+        ({"times": {"beta": 2}, "above": {"H": 1}}, 'no compartment "H"'),
+        ({"shift": {"beta": 3}, "start": date(9)}, "stages begin on 2021-03-26"),
+        ({"shift": {"gamma": 3}, "start": date(25)}, "does not change between"),
+        ({"shift": {"beta": -30}, "start": date(25)}, "past another"),
+        ({"set": {"gamma": -1}}, 'scenario "it".*2021-04-20.*negative'),
+    ],
+)
+def test_bad_changes(exact, change, message):
+    with pytest.raises(epistage.InputError, match=message):
+        exact.what_if({"it": change})
+
+
+def test_a_saved_folder_gives_the_same_scenarios(fit, tmp_path):
+    changes = {"=it": {"times": {"beta": 0.5}, "above": {"I": 9000}}}
+    quietly(fit.what_if, changes, needs={"beds": {"of": "I"}}).save(tmp_path / "a", charts=["svg"])
+    assert command("run", tmp_path / "a", "--out", tmp_path / "b").code == 0
+    for name in ("scenarios.csv", "scenario-curves.csv", "needs.csv"):
+        assert (tmp_path / "a" / name).read_bytes() == (tmp_path / "b" / name).read_bytes()
+    assert "=it" in (tmp_path / "b/charts/scenario-1.svg").read_text()
+    assert "'=it" in (tmp_path / "a/scenarios.csv").read_text()
