@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 # Each worker has a core, and more threads would only get in its way.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadfile
 
-.PHONY: demo test test-long check bench calibration early stages backtests constraints
+.PHONY: demo test test-long check bench calibration early stages backtests policy constraints
 
 demo: .venv/installed
 	$(BIN)/epistage demo --out results/demo
@@ -35,6 +35,10 @@ stages: .venv/installed
 
 backtests: .venv/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/hubs.py $(BACKTEST_FLAGS)
+
+policy: .venv/installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/panels.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/plans.py --longer
 
 constraints:
 	rm -rf .venv && $(MAKE) .venv/made

@@ -109,3 +109,21 @@ def test_a_control_character_in_a_name_does_not_stop_the_charts(tmp_path):
     data = epistage.read(noisy_cases(sir_outbreak().cases), columns={"new_cases": "a\x01b:new"})
     quiet_fit(data, sir(reports={"a\x01b": "infection"})).save(tmp_path, charts=["svg", "png"])
     assert "New a b a day" in (tmp_path / "charts/fit-1.svg").read_text()
+
+
+def test_scenarios_and_plans_keep_names_as_text(fit, tmp_path):
+    needs = {HOSTILE: {"of": "I", "capacity": 100}}
+    changed = quietly(fit.what_if, {HOSTILE: {"times": {"beta": 2}}}, needs=needs)
+    measures = {HOSTILE: {"effect": 0.5, "cost": 1, "now": 1}}
+    plan = quietly(fit.plan, measures, periods=2, needs=needs, unit=HOSTILE, resamples=100)
+    for name, found in (("scenarios", changed), ("plan", plan)):
+        found.plot().save(tmp_path / f"{name}.svg")
+        with opened(found.save(tmp_path / name, charts=["svg"]), width=380) as page:
+            page.evaluate("document.querySelectorAll('main details').forEach(x => x.open = true)")
+            page.wait_for_function(
+                "[...document.querySelectorAll('figure.chart')].every(x => x.querySelector('svg'))"
+            )
+            assert page.evaluate("window.hit") is None
+            assert page.locator("img").count() == 0
+            assert HOSTILE in page.inner_text("main")
+            assert page.evaluate("document.documentElement.scrollWidth") <= 380

@@ -130,7 +130,12 @@ def intervals(title: str, names: Sequence[str], ranges: Sequence[Range]) -> Spec
 
 
 def grid(
-    title: str, rows: Sequence[str], columns: Sequence[str], values: Floats, shades: Floats
+    title: str,
+    note: str,
+    rows: Sequence[str],
+    columns: Sequence[str],
+    values: Floats,
+    shades: Floats,
 ) -> Spec:
     """Numbers [row, column], each on a shade from 0 to 1."""
     cells = [
@@ -159,7 +164,7 @@ def grid(
         {"data": {"values": cells}, "mark": mark, "encoding": own | {"x": x, "y": _names("row")}}
         for mark, own in marks
     ]
-    return framed(title, layers, _ROW_HEIGHT * len(rows), [])
+    return framed(title, layers, _ROW_HEIGHT * len(rows), [note])
 
 
 def named_points(

@@ -21,14 +21,14 @@ _AT_ONCE = 1000
 _BREADTH = 16  # neighbours to simulate at a time
 _PATH = (2, 3, 5, 8, 12, 18)  # the steps along the guide's own path that are simulated
 _MOST_ROUNDS = 60
-_RUNS = 350_000  # after this many, no more fresh starts are made
+_RUNS = 250_000  # after this many, no more fresh starts are made
 _MOST_KICKS = 80
 _THOROUGH = 8  # batches of neighbours, where the guide's first choices fail
 
 
 class Search:
-    def __init__(self, choices: Choices) -> None:
-        self.choices = choices
+    def __init__(self, choices: Choices, effort: float = 1.0) -> None:
+        self.choices, self._most_runs = choices, effort * _RUNS
         self._plans: list[Ints] = []
         self._places: dict[bytes, int] = {}
         self._scores: Floats = np.empty((0, 0))
@@ -57,15 +57,15 @@ class Search:
         # Suppressing an outbreak and riding it out are separate valleys, so both ends are starts.
         for start in (ladder[0], ladder[-1], *leads):
             self._descend(start, own)
-            on_progress(min(self._runs / _RUNS, 0.2))
+            on_progress(min(self._runs / self._most_runs, 0.2))
         for done, weight in enumerate(ordered, 1):
-            self._descend(self._descend(self._best(ladder, weight), weight, self._whole), weight)
+            self._descend(self._best(ladder, weight), weight, self._whole, patience=2)
             self._descend(self.best(weight), weight, patience=2)
             on_progress(0.2 + 0.5 * done / len(ordered))
         first, turns = self._runs, itertools.cycle([x for other in ordered for x in (own, other)])
         for done, weight in zip(range(1, _MOST_KICKS + 1), turns, strict=False):
             self._descend(self._kicked(self.best(weight), rng), weight, patience=2)
-            share = max(done / _MOST_KICKS, (self._runs - first) / max(_RUNS - first, 1))
+            share = max(done / _MOST_KICKS, (self._runs - first) / max(self._most_runs - first, 1))
             on_progress(0.7 + 0.25 * min(share, 1))
             if share >= 1:
                 break

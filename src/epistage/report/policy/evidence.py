@@ -35,11 +35,13 @@ class Shown:
     def findings(self) -> Iterator[str]:
         if learnt := self.evidence.transmission:
             total = with_range(stopped(learnt.measures.sum(axis=0)), percent)
-            top = [self.names[row] for row in np.argsort(-learnt.measures.mean(axis=1))[:3]]
+            order = np.argsort(-learnt.measures.mean(axis=1))
+            top = [self.names[at] for at in order if stopped(learnt.measures[at]).low >= _NOTHING]
+            most = f", most of all {joined([*map(_quoted, top[:3])])}" if top else ""
             caution = stopped(learnt.caution * panel.pressure("deaths", np.array(_HIGH_DEATHS)))
             yield (
                 f"In {learnt.regions} regions, all measures at their highest went with {total} "
-                f"less transmission, most of all {joined([*map(_quoted, top)])}. Apart from them, "
+                f"less transmission{most}. Apart from them, "
                 f"{_HIGH_DEATHS:.0f} deaths a week in a million people went with "
                 f"{with_range(caution, percent)} less."
             )
@@ -51,7 +53,8 @@ class Shown:
         if evidence.panel:
             yield (
                 "What was learnt from the data are associations, and not the results of trials. "
-                "Governments chose their measures, mostly together and when things were worst."
+                "Governments took their measures together, and when things were worst. So a plan's "
+                "overall strictness is better founded than its choice among the measures."
             )
         if evidence.transmission:
             yield from self._of_effects(evidence.transmission)
@@ -100,7 +103,8 @@ class Shown:
             )
         pairs = zip(self.names, learnt.measures, strict=True)
         if unclear := [_quoted(name) for name, row in pairs if stopped(row).low < _NOTHING]:
-            yield f"The data do not show that {joined(unclear, 12)} had any effect."
+            others = ", nor from one another's" * (len(unclear) > 1)
+            yield f"The data cannot tell the effect of {joined(unclear, 12)} from none{others}."
         usual, strict = (stopped(x.sum(axis=0)) for x in (learnt.measures, learnt.within_weeks))
         if strict.high < usual.estimate or strict.estimate < _MUCH_LESS * usual.estimate:
             yield (

@@ -95,7 +95,8 @@ class Shown:
             columns = [format(start, form).lstrip("0") for start in starts]
         title = f"The {plan} plan" + f", at a weight of {world.policy.weight:g}" * (plan == OPTIMAL)
         levels = intensities * self.planned.choices.levels[:, None]
-        return marks.grid(title, list(world.policy.measures), columns, levels, intensities)
+        note = "0 is no measure, and the darkest is its highest level."
+        return marks.grid(title, note, list(world.policy.measures), columns, levels, intensities)
 
     def finding(self) -> str:
         loss, figures = self.planned.world.loss, self.figures
@@ -158,7 +159,7 @@ class Shown:
         ]
         if economy := world.evidence.economy:
             gaps = {plan: x.gap for plan, x in planned.outcomes.items() if x.gap is not None}
-            title = f"The economy's gap from its trend, in {economy.composite.unit}"
+            title = f"The economy's gap, in {economy.composite.unit}, with the actual plan's band"
             charts.append(self._over_time(title, gaps, tables.real_gap(planned), is_count=False))
         return charts
 
@@ -195,6 +196,8 @@ class Shown:
         bands = {plan: outputs.bands(values) for plan, values in weekly.items()}
         for plan in reversed(PLANS):
             layers += marks.curve_with_band(calendar, weeks, bands[plan], plan, COLOURS[plan])
+            if not is_count and plan != ACTUAL:  # the three share nearly all their spread
+                del layers[-2]
         layers.append(marks.points(calendar, weeks, real, _REAL, size=14))
         colours = COLOURS | ({} if np.isnan(real).all() else {_REAL: INK})
         medians = np.concatenate([each[1] for each in bands.values()])
