@@ -44,31 +44,41 @@ def constrained(evidence, free):
     return replace(evidence, sources=replace(evidence.sources, policy=settings))
 
 
-def best_constant(choices, weight):
-    """The objective of the best of them all that meets the constraints.
+def best_constant(choices, weight, near, ceiling):
+    """The objective of the best constant plan within the constraints, if it is below `ceiling`.
 
-    A constant plan acts on each draw through one number. So the losses are tabulated against that
-    number, every plan is looked up in the table, and the best few are then simulated.
+    A constant plan acts on each draw through one number, so the losses are tabulated against that
+    number. A line below each draw's table, with its slope at the plan `near`, rules most of the
+    millions out. The rest are looked up, and the best of them are simulated.
     """
-    shifts = np.linspace(0, 1, GRID)[:, None, None] * choices.effects.sum(axis=0)
+    reach = choices.effects.sum(axis=0)
+    shifts = np.linspace(0, 1, GRID)[:, None, None] * reach
     losses = choices.simulate(-np.repeat(shifts, choices.shape[1], axis=1))
     first, second = weight / choices.scales[0], (1 - weight) / choices.scales[1]
-    table = (first * losses.epidemic + second * losses.harm).astype(np.float32)
+    table, draws = first * losses.epidemic + second * losses.harm, np.arange(len(reach))
+    places = choices.effects / reach * (GRID - 1) / choices.levels[:, None]
+    costs = choices.costs.mean(axis=1) / choices.levels
+    prices = second * costs * choices.years_paid.sum()
+    slopes = np.gradient(table, axis=0)[np.rint(near.mean(axis=1) @ places).astype(int), draws]
+    floor = np.mean(np.min(table - np.arange(GRID)[:, None] * slopes, axis=0))
+    bounds = prices + places @ slopes / len(draws)
+
     ranges = [range(top + 1) for top in choices.highest]
     split = max(0, len(ranges) - 7)
-    inner = np.array([*itertools.product(*ranges[split:])])
-    places = (choices.effects / choices.effects.sum(axis=0) * (GRID - 1)) / choices.levels[:, None]
-    costs, draws, kept = choices.costs.mean(axis=1) / choices.levels, np.arange(len(table.T)), []
-    inner_places, inner_costs = (inner @ places[split:]).astype(np.float32), inner @ costs[split:]
+    inner, kept = np.array([*itertools.product(*ranges[split:])]), []
+    inner_bounds = floor + inner @ bounds[split:]
     for outer in map(np.array, itertools.product(*ranges[:split])):
-        at = (inner_places + (outer @ places[:split] + 0.5).astype(np.float32)).astype(np.intp)
-        cost = inner_costs + outer @ costs[:split]
-        objective = table[at, draws].mean(axis=1) + second * cost * choices.years_paid.sum()
-        objective += choices.over_budget(cost * choices.years.sum()) > 0
+        open_ = inner[inner_bounds + outer @ bounds[:split] < ceiling]
+        levels = np.hstack([np.tile(outer, (len(open_), 1)), open_])
+        at = np.rint(levels @ places).astype(int)
+        objective = table[at, draws].mean(axis=1) + levels @ prices
+        objective += choices.over_budget(levels @ costs * choices.years.sum()) > 0
         for peaks in losses.peaks:
             objective += np.mean(peaks[at, draws] <= 1.01, axis=1) < choices.confidence
-        kept += [(objective[i], *outer, *inner[i]) for i in np.argsort(objective)[:20]]
-    plans = choices.constant(np.array(sorted(kept)[:400])[:, 1:].astype(np.int64))
+        kept += [(objective[i], *levels[i]) for i in np.argsort(objective)[:50]]
+    plans = choices.constant(
+        np.array(sorted(kept)[:400] or [[0] * (len(ranges) + 1)])[:, 1:].astype(np.int64)
+    )
     scores = choices.score(choices.intensities(plans))
     return scores.objective(weight)[scores.are_within].min(initial=np.inf)
 
@@ -78,7 +88,8 @@ def measured(fit, evidence, longer=False):
     found = planning.plan(fit, evidence)
     seconds, weight = time.perf_counter() - began, found.world.policy.weight
     row = dict(zip(planning.PLANS, found.scores.objective(weight), strict=True))
-    row |= {"constant": best_constant(found.choices, weight), "seconds": seconds}
+    constant = best_constant(found.choices, weight, found.best, row["optimal"] + 0.01)
+    row |= {"constant": constant, "seconds": seconds}
     if longer:
         other = search.Search(found.choices, effort=5)
         other.run([weight], weight, [], np.random.default_rng(1))

@@ -160,7 +160,7 @@ def test_the_measures_in_force_are_already_in_the_fit(exact):
 
 
 def test_vaccination_and_a_variant(exact):
-    one, start = {"masks": MEASURES["masks"]}, {"start": "2021-01-01"}
+    one, start = {"masks": MEASURES["masks"]}, {"start": "2021-03-31"}
     doses = start | {"per_day": 1, "efficacy": 0.5, "coverage": 0.9}
     plain, vaccinated, variant = (
         weekly(quietly(exact.plan, one, **SMALL | inputs))
@@ -255,3 +255,31 @@ def test_a_saved_folder_gives_the_same_plans(learn, tmp_path):
         first, second = (pd.read_csv(tmp_path / x / f"{name}.csv") for x in "ab")
         pd.testing.assert_frame_equal(first, second, rtol=1e-9)
     assert "associations" in outcome.err
+
+
+def test_a_measure_shows_in_the_reports_only_after_their_delay():
+    values = {"beta": 0.22, "I": 20}
+    fit = quiet_fit(CASES, sir(), population=1e6, stages="none", values=values, delay=9, draws=100)
+    plan = quietly(fit.plan, {"masks": MEASURES["masks"] | {"now": 1}}, **SMALL)
+    run = sir().simulate(184, 1e6, values, stages={39: {"beta": 0.22 / 0.75}})
+    assert weekly(plan) == pytest.approx(run["cases"][31:].reshape(-1, 7).sum(1), rel=1e-3)
+
+
+def test_an_unconstrained_capacity_and_a_wave_beyond_the_tail_are_warned_of(exact):
+    needs = {"beds": {"of": "I", "capacity": 10}}
+    plan = quietly(
+        exact.plan, MEASURES, **SMALL | {"period": 5, "tail": 14, "after": "lift"}, needs=needs
+    )
+    assert any("constraints.capacity" in warning for warning in plan.warnings)
+    assert any("Give a longer tail" in warning for warning in plan.warnings)
+
+
+def test_a_series_that_a_region_lacks_is_not_taken_for_zero(learn):
+    planned, _, counts, output = learn
+    blanked = counts.assign(new_deaths=counts.new_deaths.mask(counts.region == "R07"))
+    without, plan = (planned(table, output) for table in (counts[counts.region != "R07"], blanked))
+    pd.testing.assert_frame_equal(plan.tables["measures"][:1], without.tables["measures"][:1])
+    assert any('R07 ("deaths")' in warning for warning in plan.warnings)
+    for series in ("A", "aid"):
+        with pytest.raises(epistage.InputError, match=f'R03: the data have no "{series}"'):
+            planned(counts.assign(**{series: counts[series].mask(counts.region == "R03")}), output)

@@ -165,3 +165,16 @@ def test_a_saved_folder_gives_the_same_scenarios(fit, tmp_path):
         assert (tmp_path / "a" / name).read_bytes() == (tmp_path / "b" / name).read_bytes()
     assert "=it" in (tmp_path / "b/charts/scenario-1.svg").read_text()
     assert "'=it" in (tmp_path / "a/scenarios.csv").read_text()
+
+
+def test_a_stage_that_was_found_is_held_from_each_draws_own_date():
+    noisy = noisy_cases(sir_outbreak((0.3, 0.2), change=25).cases, dispersion=0.05)
+    fit = quiet_fit(noisy, sir(), population=1e6, draws=200)
+    stage = fit.stages.iloc[1]
+    assert stage.start_low < stage.start
+    changes = {"it": {"hold": "beta", "start": stage.start}}
+    changes["same"] = {"hold": "beta", "start": date(1)}
+    found = (
+        quietly(fit.what_if, changes).to_frame().query("series == 'cases'").set_index("scenario")
+    )
+    assert found.averted_high.it == pytest.approx(found.averted_high.same)

@@ -15,6 +15,9 @@ from epistage.arrays import Floats, Ints
 from epistage.fitting.unknowns import Unknown
 from epistage.model.priors import Prior
 
+NEAR = 3
+"""The days by which a user may miss the date of the stage that is meant."""
+
 
 @dataclass(frozen=True, eq=False)
 class Dates:

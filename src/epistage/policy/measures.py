@@ -89,6 +89,8 @@ def read(source: Source) -> dict[str, Measure]:
                 raise InputError(
                     f"the {key} has half a range", where, f"Give both {ends[0]} and {ends[1]}."
                 )
+            if span and key in given:
+                raise InputError(f"the {key} has both a number and a range", where, "Keep one.")
             given |= {key: span} if span else {}
         given |= {key: labels[row] for key, labels in texts.items() if labels[row]}
         measures[name] = documents.validate(given, Measure, where)

@@ -30,7 +30,7 @@ def brief(value: float) -> str:
     for size, suffix in ((1e9, "bn"), (1e6, "m")):
         if abs(value) >= size:
             return number(value / size) + suffix
-    return number(round(value))
+    return number(round(value)) if abs(value) >= 10 else amount(value)
 
 
 def amount(value: float) -> str:

@@ -17,7 +17,16 @@ from epistage.policy.scenarios.outcomes import Outcome, Outcomes
 from epistage.policy.scenarios.schema import AS_FITTED, Change
 from epistage.report import marks
 from epistage.report.marks import BLUE, INK, ORANGE, Spec
-from epistage.report.phrases import capitalised, joined, noun, number, people, percent, with_range
+from epistage.report.phrases import (
+    brief,
+    capitalised,
+    joined,
+    noun,
+    number,
+    people,
+    percent,
+    with_range,
+)
 
 _HEADLINES = ("cases", "deaths", INFECTIONS)
 _LINGERING = 2.0
@@ -53,7 +62,7 @@ class WhatIfs:
                 found.append(f"{name}: {joined(parts)}, {self.period}.")
         for need in self.outcomes.settings.needs:
             demands = {name: x.demands[need] for name, x in self.outcomes.results.items()}
-            found.append(demand_sentence(need, demands))
+            found.append(demand_sentence(need, demands, self.period))
         return found
 
     def warnings(self) -> list[str]:
@@ -155,15 +164,16 @@ class WhatIfs:
             yield f"the change in {names} {stages}, {abs(days)} days {side}"
 
 
-def demand_sentence(name: str, demands: Mapping[str, Demand]) -> str:
+def demand_sentence(name: str, demands: Mapping[str, Demand], period: str) -> str:
     """The first of the `demands` is given in full."""
     lead, first = next(iter(demands.items()))
     how = "come to" if first.need.used_up else "peak at"
-    text = f'{capitalised(name)} needed {how} {with_range(first.peak, people)} under "{lead}".'
+    peak = with_range(first.peak, brief)
+    text = f'{capitalised(name)} needed {how} {peak} under "{lead}", {period}.'
     if first.need.capacity is None:
         return text
     over = [f'"{n}" ({percent(x.chance_over or 0)})' for n, x in demands.items() if x.chance_over]
-    capacity = f"the capacity of {people(first.need.capacity)}"
+    capacity = f"the capacity of {brief(first.need.capacity)}"
     if not over:
         return f"{text} They stay within {capacity} in every case."
     return f"{text} They may exceed {capacity} under {joined(over)}."

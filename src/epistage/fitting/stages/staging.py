@@ -8,7 +8,7 @@ from epistage.arrays import Floats
 from epistage.data.calendar import When
 from epistage.errors import InputError, listing
 from epistage.fitting import beginning
-from epistage.fitting.dates import Dates
+from epistage.fitting.dates import NEAR, Dates
 from epistage.fitting.optimiser import climb, holding
 from epistage.fitting.setup import Setup
 from epistage.fitting.stages import tree
@@ -19,7 +19,6 @@ from epistage.fitting.unknowns import changeable
 
 _MANY = 4  # stages, among whose values random starts rarely find the best
 _GENTLE_STEP = 0.5
-_NEAR = 3  # days by which a user may miss the cut that is meant
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +79,7 @@ def _meant(setup: Setup, found: list[int], when: When, where: str) -> int:
     calendar, delay = setup.region.calendar, setup.settings.delay
     day = calendar.day(when, where) + delay
     nearest = min(found, key=lambda cut: abs(cut - day), default=None)
-    if nearest is None or abs(nearest - day) > _NEAR:
+    if nearest is None or abs(nearest - day) > NEAR:
         dates = listing(calendar.label(cut - delay) for cut in found)
         hint = f"The later stages begin on {dates}." if found else "There is only one stage."
         raise InputError(f"no stage begins near {calendar.label(day - delay)}", where, hint)

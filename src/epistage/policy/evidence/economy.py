@@ -125,6 +125,7 @@ def estimate(
     data: Panel, found: Mapping[str, Gaps], since: int, weights: Floats, rng: np.random.Generator
 ) -> Economy:
     terms, days = terms_of(data), data.days[data.days >= since]
+    found = {name: gaps.seen_on(days) for name, gaps in found.items()}
     known = {name: gaps.until(days[-1]) for name, gaps in found.items()}
     scales = indicators.scales(known, days)
     composite = indicators.composite(known, scales, data.days)

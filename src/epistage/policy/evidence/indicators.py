@@ -47,6 +47,12 @@ class Gaps:
     """The usual days in a period."""
     unmatched: tuple[str, ...] = ()
 
+    def seen_on(self, days: Ints) -> "Gaps":
+        """In the regions that have a whole period among these days."""
+        seen = {name: gap.until(days[-1]).daily(days) for name, gap in self.regions.items()}
+        kept = {name: self.regions[name] for name, x in seen.items() if np.isfinite(x).any()}
+        return replace(self, regions=kept)
+
     def until(self, day: int) -> "Gaps":
         return replace(self, regions={name: gap.until(day) for name, gap in self.regions.items()})
 

@@ -74,6 +74,8 @@ class Evidence:
     panel: Panel | None
     transmission: Effects | None
     economy: Economy | None
+    lacking: dict[str, str]
+    """The regions that were not learnt from, each with a series that it lacks."""
 
     @property
     def measures(self) -> Mapping[str, Measure]:
@@ -92,11 +94,18 @@ def learn(sources: Sources, estimate: Estimate) -> Evidence:
     effects = given.effects(measures, count, rng) if given.are_given(measures, "effect") else None
     costs = given.costs(measures, count, rng) if not sources.gaps else None
     if effects is not None and costs is not None:
-        return Evidence(sources, effects, costs, None, None, None)
+        return Evidence(sources, effects, costs, None, None, None, {})
     progress.report(_LEARNING, 0.0)
     last = estimate.problem.last_day
-    days = np.arange(min(sources.since, last) - _LEAD_IN, last + 1)
-    found = Panel.of(data, [*data.populations], days, measures, policy.targeted, policy.support)
+    if sources.since >= last:
+        hint = f"Give a day before the last that is fitted, {data._calendar.label(last)}."
+        raise InputError("it leaves nothing to learn from", "policy, since", hint)
+    days, lacking = np.arange(sources.since - _LEAD_IN, last + 1), _lacking(sources, last)
+    if not (regions := [name for name in data.populations if name not in lacking]):
+        name, series = next(iter(lacking.items()))
+        hint = f'{name} lacks "{series}", for one. Add it, or give the effects and costs.'
+        raise InputError("no region has all the series to learn from", "policy", hint)
+    found = Panel.of(data, regions, days, measures, policy.targeted, policy.support)
     weights, learnt, costed = regression.resampling(len(found.regions), count, rng), None, None
     if effects is None:
         learnt = transmission.estimate(
@@ -107,7 +116,18 @@ def learn(sources: Sources, estimate: Estimate) -> Evidence:
     if sources.gaps:
         costed = economy.estimate(found, sources.gaps, sources.since, weights, rng)
     progress.report(_LEARNING, 1.0)
-    return Evidence(sources, effects, costs, found, learnt, costed)
+    return Evidence(sources, effects, costs, found, learnt, costed, lacking)
+
+
+def _lacking(sources: Sources, last: int) -> dict[str, str]:
+    """A series that is absent is unknown. Taking it for 0 would credit its part to the others."""
+    data, policy = sources.data, sources.policy
+    known = {name: data._region(name).between(last=last).names for name in data.populations}
+    counts = [n for n in panel.COUNTS if sources.gaps or any(n in own for own in known.values())]
+    needed = [*counts, *(m.series for m in policy.measures.values())]
+    needed += [policy.support] * bool(sources.gaps)
+    missing = {name: [n for n in needed if n and n not in own] for name, own in known.items()}
+    return {name: series[0] for name, series in missing.items() if series}
 
 
 def _check_recorded(data: Data, measures: Mapping[str, Measure]) -> None:

@@ -60,6 +60,9 @@ class Panel:
             support=helped,
         )
 
+    def has(self, name: str) -> bool:
+        return bool(np.isfinite(self.counts[name]).any())
+
     def per_million(self, name: str) -> Floats:
         """[region, day]. Days before the first report count as none."""
         counts = self.counts[name]

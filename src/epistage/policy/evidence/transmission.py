@@ -85,6 +85,7 @@ def estimate(
         levels[:, own] = regression.levels(draws[:, own], len(so_far))
         regressions.append((regression, weekly))
     regression, weekly = regressions[0]
+    draws[count:] *= panel.has("deaths")  # with none, these would be the prior's alone
     return Effects(
         measures=draws[:count],
         caution=draws[count],

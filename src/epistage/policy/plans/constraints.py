@@ -1,5 +1,6 @@
 """A user's constraints, to the choices that they leave; and which binds, if they leave none."""
 
+import decimal
 import functools
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,6 +14,8 @@ from epistage.policy.plans.choices import Choices
 from epistage.policy.plans.search import Search
 from epistage.policy.plans.world import YEAR, World
 from epistage.policy.schema import Constraints, Policy
+
+_UPWARDS = decimal.Context(prec=3, rounding=decimal.ROUND_UP)
 
 
 def in_region(policy: Policy, region: str) -> Constraints:
@@ -69,8 +72,8 @@ def infeasible(world: World, search: Search, needs: Mapping[str, Need]) -> Input
     found, where = search.choices, f"the plan for {world.estimate.setup.region.name}"
     if (cheapest := search.cheapest_within_capacity()) is not None:
         problem = f"the budget binds: {found.budget:g} cannot keep {listing(needs)} within capacity"
-        least = float(found.spending(found.intensities(cheapest)))
-        return InputError(problem, where, f"The cheapest plan found that does costs {least:.3g}.")
+        least = _UPWARDS.create_decimal(float(found.spending(found.intensities(cheapest))))
+        return InputError(problem, where, f"The cheapest plan found that does costs {least:f}.")
 
     def excess(choices: Choices) -> dict[str, float]:
         margins = choices.score(

@@ -75,15 +75,19 @@ class Dynamics:
         if solution.failed.any():
             run = int(solution.failed.argmax())
             at = inputs[..., run], solution.halts[:, run]
-            raise explain(
-                model, self.solver.engine, *at, lambda t: self.calendar.label(self.days[0] + t)
-            )
+            label, first = self.calendar.label, self.days[0]
+            error = explain(model, self.solver.engine, *at, lambda t: label(first + t))
+            hint = f"{error.hint}\nThe model must hold for an outbreak with no measures at all."
+            raise InputError(error.problem, f"a plan, {error.where}", hint, error.excerpt)
         return solution.outputs
 
 
 def protection(vaccination: Vaccination, calendar: Calendar, edges: Ints) -> Floats:
-    """[piece]: the rate at which the susceptible become immune. Doses go to people at random."""
-    start = max(calendar.day(vaccination.start, "vaccination, start"), edges[0])
+    """[piece]: the rate at which the susceptible become immune. Doses go to people at random.
+
+    Those given before the first edge count towards the coverage. Their effect is in the fit.
+    """
+    start = calendar.day(vaccination.start, "vaccination, start")
     covered = np.clip(vaccination.per_day * (edges - start), 0, vaccination.coverage)
     return np.asarray(-np.diff(np.log1p(-vaccination.efficacy * covered)) / np.diff(edges))
 

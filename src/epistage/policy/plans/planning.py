@@ -64,6 +64,8 @@ class Planned:
     outcomes: dict[str, Outcome]
     if_lifted: Range | None
     """The epidemic's further loss in the tail, if the best plan's measures all ended with it."""
+    rise_at_the_end: float
+    """That loss in the tail's last week over the week before, unless it is negligible."""
     tried: int
 
     @property
@@ -142,6 +144,7 @@ def plan(estimate: Estimate, evidence: Evidence) -> Planned:
             for name, each in zip(PLANS, compared, strict=True)
         },
         if_lifted=_if_lifted(future, everything.shifts(best[None])),
+        rise_at_the_end=_rise_at_the_end(future, everything.shifts(best[None])),
         tried=len(search),
     )
 
@@ -149,6 +152,13 @@ def plan(estimate: Estimate, evidence: Evidence) -> Planned:
 def _check(estimate: Estimate, evidence: Evidence) -> None:
     region, model = estimate.setup.region.name, estimate.problem.solver.model
     where = f"the plan for {region}"
+    known = evidence.sources.data._region(region).between(last=estimate.problem.last_day).names
+    unknown = (
+        m.series for m in evidence.measures.values() if m.now is None and m.series not in known
+    )
+    if series := evidence.lacking.get(region) or next(filter(None, unknown), None):
+        hint = "Add it to the data. A measure whose effect and cost are given can have now instead."
+        raise InputError(f'the data have no "{series}" for it by the last fitted day', where, hint)
     if evidence.panel and region not in evidence.panel.regions:
         raise InputError("the data have no population for it", where, "Add it to populations.")
     if evidence.economy:
@@ -207,3 +217,9 @@ def _if_lifted(future: World, shifts: Floats) -> Range | None:
     loss = future.outputs[future.loss]
     lifted, held = (loss.daily(future.run(shifts, each)).sum(axis=0) for each in (False, True))
     return Range.of(lifted - held)
+
+
+def _rise_at_the_end(future: World, shifts: Floats) -> float:
+    daily = np.median(future.outputs[future.loss].daily(future.run(shifts))[1:], axis=1)
+    last, before = daily[-WEEK:].sum(), daily[-2 * WEEK : -WEEK].sum()
+    return float(last / before) if last >= 1 and before > 0 else 1.0

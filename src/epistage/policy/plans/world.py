@@ -47,6 +47,8 @@ class World:
     """[output, day, draw] of the fit, for those who are still in a bed as the plan begins."""
     harms: Floats | None
     """[harm, draw]"""
+    committed: Floats
+    """[draw]: the change in log transmission behind the reports that are already on their way."""
 
     @classmethod
     def of(cls, estimate: Estimate, evidence: Evidence) -> "World":
@@ -55,13 +57,15 @@ class World:
         edges = period_edges(calendar, origin, policy)
         days = np.arange(origin, edges[-1] + policy.tail + 1)
         step = WEEK if policy.vaccination or policy.variant else BLOCK
-        pieces = np.union1d(edges[edges < days[-1]], days[:-1:step])
+        # The model keeps the time of the reports, which show a measure only after their delay.
+        delay = estimate.setup.settings.delay
+        pieces = np.union1d((edges + delay)[edges + delay < days[-1]], days[:-1:step])
         projection = Projection.of(estimate, origin)
         runs = 1 + np.resize(
             rng.permutation(projection.values.shape[1] - 1), len(evidence.effects.T)
         )
         added = _transmission(projection, runs, evidence, pieces, rng)
-        bounds = np.append(pieces, days[-1])
+        bounds = np.append(pieces, days[-1]) - delay
         if policy.variant:
             added[FACTOR] = (
                 added[FACTOR] * dynamics.advantage(policy.variant, calendar, bounds)[:, None]
@@ -72,7 +76,9 @@ class World:
         if economy:
             harms = economy.draws(COMPOSITE, estimate.setup.region.name)[len(evidence.effects) : -1]
         carried = Dynamics.of(projection, runs, days, pieces, added)
-        return cls(estimate, evidence, edges, carried, projection.outputs[..., runs], harms)
+        lately = in_force(estimate, evidence, np.arange(origin - delay, origin + 1)).mean(axis=1)
+        before, committed = projection.outputs[..., runs], -lately @ evidence.effects
+        return cls(estimate, evidence, edges, carried, before, harms, committed)
 
     @property
     def policy(self) -> Policy:
@@ -98,8 +104,10 @@ class World:
     def run(self, shifts: Floats, is_held: bool | None = None) -> Floats:
         """[output, day, plan × draw], from the change in log transmission [plan, period, draw]."""
         is_held = self.policy.after == "hold" if is_held is None else is_held
-        shifts = np.concatenate([shifts, shifts[:, -1:] * is_held], axis=1)
-        periods = np.searchsorted(self.edges, self.dynamics.pieces, "right") - 1
+        first = np.broadcast_to(self.committed[: shifts.shape[2]], shifts[:, :1].shape)
+        shifts = np.concatenate([first, shifts, shifts[:, -1:] * is_held], axis=1)
+        felt = self.edges + self.estimate.setup.settings.delay
+        periods = np.searchsorted(felt, self.dynamics.pieces, "right")
         return self.dynamics.run(shifts[:, periods].swapaxes(0, 1))
 
     def losses(self, capacities: Mapping[str, Need], shifts: Floats) -> Losses:
@@ -130,7 +138,7 @@ class World:
     def harm(self, found: Floats, draws: int) -> Floats:
         """[week, run]: the gap that the epidemic itself opens in the economy."""
         total = np.zeros(((found.shape[1] - 1) // WEEK, found.shape[2]))
-        if self.harms is None:
+        if self.harms is None or not len(total):
             return total
         each = total.reshape(len(total), -1, draws)
         pressures = {
@@ -189,7 +197,7 @@ def _transmission(
     """The inputs that say what transmission would be with no measures."""
     estimate, learnt, known = projection.estimate, evidence.transmission, evidence.panel
     problem, name = estimate.problem, estimate.setup.region.name
-    fitted = np.arange(problem.stage_days[-1], problem.last_day + 1)
+    fitted = np.arange(problem.stage_days[-1], problem.last_day + 1) - estimate.setup.settings.delay
     stopped = in_force(estimate, evidence, fitted).mean(axis=1) @ evidence.effects
     if not (learnt and known):
         return {FACTOR: np.exp(stopped)}
@@ -203,11 +211,13 @@ def _transmission(
     free = log_r + stopped + learnt.caution * panel.alarm(remembered[-len(fitted) :]).mean()
     usual = learnt.levels[region] if learnt.drift.blocks[region] else free
     drift = _drift(learnt, region, free - usual, (pieces - pieces[0]) // BLOCK, rng)
-    return {
-        FACTOR: np.exp(usual + drift - log_r),
-        CAUTION: learnt.caution,
-        REMEMBERED: remembered[-1] * inputs[POPULATION] / MILLION,
-    }
+    found = {FACTOR: np.exp(usual + drift - log_r)}
+    if known.has("deaths"):
+        found |= {
+            CAUTION: learnt.caution,
+            REMEMBERED: remembered[-1] * inputs[POPULATION] / MILLION,
+        }
+    return found
 
 
 def _drift(

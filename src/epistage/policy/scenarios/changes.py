@@ -11,6 +11,7 @@ import numpy as np
 
 from epistage.arrays import Floats, Ints
 from epistage.errors import InputError, listing, suggest
+from epistage.fitting.dates import NEAR, Dates
 from epistage.fitting.setup import Setup
 from epistage.model import rewrite
 from epistage.model.definition import Definition
@@ -56,6 +57,11 @@ class Scenario:
         for change in changes:
             window = _window(setup, change, where, until)
             firsts.append(window.start + min([0, *change.shift.values()]))
+            stage = _found_near(problem.dates, window.start)
+            if stage is not None and (change.hold or change.shift):
+                firsts[-1] -= (
+                    window.start - problem.stage_days[stage] + problem.dates.reaches[stage - 1]
+                )
             fitted.check_changeable([*change.hold, *change.shift], where)
             holds += [(name, window) for name in change.hold]
             for name, days in change.shift.items():
@@ -92,7 +98,13 @@ class Scenario:
             found[:, own.index(name)] = course
         for name, window in self.holds:
             course = found[:, own.index(name)]
-            course[window.holds(days) > 0] = course[max(window.start - days[0] - 1, 0)]
+            start = np.full(values.shape[1], window.start)
+            if (stage := _found_near(problem.dates, window.start)) is not None:
+                start = np.floor(dates.starts(values[problem.date_rows])[stage]).astype(np.int64)
+            before = course[(start - days[0] - 1).clip(0, len(days) - 1), np.arange(len(start))]
+            course[:] = np.where(
+                (start <= days[:, None]) & (days[:, None] < window.end), before, course
+            )
         for name, (value, window) in self.switches.items():
             found[:, self.model.inputs.index(name)] = value * window.holds(days)[:, None]
         return found
@@ -111,12 +123,19 @@ def _window(setup: Setup, change: Change, where: str, until: int) -> Window:
     return Window(start + delay, end + delay)
 
 
+def _found_near(dates: Dates, day: int) -> int | None:
+    """The stage that a date means, if its own was found from the data and so differs by draw."""
+    return next((stage for stage in dates.moving if abs(dates.days[stage] - day) <= NEAR), None)
+
+
 def _moved(setup: Setup, name: str, window: Window, where: str) -> Ints:
     """1 for each stage that begins in the window. With no end, that is the stage at its start."""
     problem = setup.problem
     days = np.array(problem.stage_days)
     last = window.end if math.isfinite(window.end) else window.start
     is_moved = (window.start <= days) & (days <= last) & (days > problem.day_zero)
+    if (stage := _found_near(problem.dates, window.start)) is not None:
+        is_moved[stage] = True
     if not is_moved.any():
         dates = listing(map(setup.region.calendar.label, setup.starts[1:]))
         hint = f"The later stages begin on {dates}." if dates else "There is only one stage."

@@ -41,10 +41,11 @@ class Shown:
             caution = stopped(learnt.caution * panel.pressure("deaths", np.array(_HIGH_DEATHS)))
             yield (
                 f"In {learnt.regions} regions, all measures at their highest went with {total} "
-                f"less transmission{most}. Apart from them, "
-                f"{_HIGH_DEATHS:.0f} deaths a week in a million people went with "
+                f"less transmission{most}."
+            ) + (
+                f" Apart from them, {_HIGH_DEATHS:.0f} deaths a week in a million people went with "
                 f"{with_range(caution, percent)} less."
-            )
+            ) * bool(caution.high)
             if learnt.held_out:
                 yield f"On regions left out, {held_out(learnt.held_out, 'R')}"
 
@@ -55,6 +56,14 @@ class Shown:
                 "What was learnt from the data are associations, and not the results of trials. "
                 "Governments took their measures together, and when things were worst. So a plan's "
                 "overall strictness is better founded than its choice among the measures."
+            )
+        if evidence.lacking:
+            names = [f'{name} ("{series}")' for name, series in evidence.lacking.items()]
+            yield f"These regions lack a series, and were not learnt from: {listing(names, 6)}."
+        if evidence.transmission and evidence.panel and not evidence.panel.has("deaths"):
+            yield (
+                "The data have no deaths, so people's own caution is not allowed for, and is "
+                "credited to the measures."
             )
         if evidence.transmission:
             yield from self._of_effects(evidence.transmission)

@@ -35,6 +35,7 @@ _USUAL = 0.99  # of the rows that were learnt from
 _OFTEN = 0.2  # of a plan's weeks
 _NOTABLE_WAVE = 0.25  # of the loss in the plan itself
 _SLACK = 0.05
+_RISING = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,13 +137,23 @@ class Shown:
             yield "the actual plan breaks a capacity or the budget, under the model."
         elif objective[1] < objective[0] - 1e-9:
             yield "the actual plan beats the best, with levels or timings that were not allowed."
-        for name in planned.constraints.capacity:
-            chance = planned.outcomes[OPTIMAL].demands[name].chance_over or 0
-            if chance > 1 - planned.constraints.confidence + _SLACK:
-                yield (
-                    f"on further draws, the best plan exceeds the capacity for {name} with a "
-                    f"chance of {percent(chance)}. Ask for more draws."
-                )
+        if planned.rise_at_the_end > _RISING:
+            rise = percent(planned.rise_at_the_end - 1)
+            yield (
+                f"under the best plan, {noun(loss)} are rising by {rise} a week where the tail "
+                "ends, and that wave is not counted. Give a longer tail."
+            )
+        for name, demand in planned.outcomes[OPTIMAL].demands.items():
+            chance = demand.chance_over or 0
+            exceeds = (
+                f"the best plan exceeds the capacity for {name} with a chance of {percent(chance)}"
+            )
+            if chance <= 1 - planned.constraints.confidence + _SLACK:
+                continue
+            if name in planned.constraints.capacity:
+                yield f"on further draws, {exceeds}. Ask for more draws."
+            else:
+                yield f"{exceeds}. To keep within it, list it under constraints.capacity."
 
     @cached_property
     def charts(self) -> list[Spec]:
