@@ -7,6 +7,7 @@ from epistage._version import __version__
 from epistage.errors import EpistageWarning, InputError
 
 if TYPE_CHECKING:
+    from epistage.api.batch import fit_regions
     from epistage.api.comparison import Comparison, compare_fits
     from epistage.api.fit import Fit, Forecast, fit
     from epistage.api.forecasts import Backtest, Forecasts, Scores, backtest, forecast, score
@@ -33,6 +34,7 @@ __all__ = [
     "backtest",
     "compare_fits",
     "fit",
+    "fit_regions",
     "forecast",
     "load_model",
     "read",
@@ -55,6 +57,7 @@ _HOMES = {
     "backtest": "api.forecasts",
     "compare_fits": "api.comparison",
     "fit": "api.fit",
+    "fit_regions": "api.batch",
     "forecast": "api.forecasts",
     "load_model": "api.model",
     "read": "data.reader",

@@ -2,6 +2,7 @@ import shutil
 from contextlib import contextmanager
 from xml.etree import ElementTree
 
+import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
@@ -127,3 +128,26 @@ def test_scenarios_and_plans_keep_names_as_text(fit, tmp_path):
             assert page.locator("img").count() == 0
             assert HOSTILE in page.inner_text("main")
             assert page.evaluate("document.documentElement.scrollWidth") <= 380
+
+
+def test_the_overview_of_a_batch_sorts_filters_and_keeps_names_as_text(tmp_path):
+    cases = noisy_cases(sir_outbreak().cases)
+    parts = [cases.assign(region=HOSTILE), (cases // 3).assign(region="Small")]
+    parts += [cases.assign(region=f"Quiet {number}", new_cases=0) for number in range(2000)]
+    quietly(epistage.fit_regions, pd.concat(parts), tmp_path, "sir", population=1e6)
+    with opened(tmp_path / "report.html") as page:
+
+        def names():
+            return page.locator("#regions tbody td:first-child").all_inner_texts()
+
+        assert (names()[:2], len(names())) == ([HOSTILE, "Small"], 100)
+        page.get_by_role("button", name="Region").click()
+        page.get_by_role("button", name="Region").click()
+        assert names()[:2] == ["Small", "Quiet 999"]
+        page.get_by_label("Find").fill("IMG")
+        page.get_by_role("button", name=HOSTILE).click()
+        assert "The reproduction number" in page.inner_text(".opened")
+        page.get_by_label("Find").fill("")
+        page.get_by_label("Show").select_option("too few cases")
+        assert page.inner_text("#shown") == "100 of 2,000"
+        assert (page.evaluate("window.hit"), page.locator("img").count()) == (None, 0)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from epistage import documents
+from epistage import documents, workers
 from epistage.api.charts import stacked
 from epistage.data import populations as population_table
 from epistage.data.dataset import Data
@@ -121,7 +121,12 @@ class Backtest(Scores):
 
 
 def forecast(
-    data: Data | Source, horizon: str = "4w", *, populations: Populations = None, **settings: Any
+    data: Data | Source,
+    horizon: str = "4w",
+    *,
+    populations: Populations = None,
+    scheduler: str | None = None,
+    **settings: Any,
 ) -> Forecasts:
     """Quantiles for every region and series.
 
@@ -130,10 +135,13 @@ def forecast(
     end               use only what was known on this day
     reference_date    forecast the periods that end on this day or later
     seed              of the baseline's random walk
+    scheduler         the address of a Dask cluster, in place of the local cores
     """
     section = documents.validate({"horizon": horizon}, ForecastSection)
     request = documents.validate(settings, Request)
-    return Forecasts(forecasts.forecast(_data(data, populations), section, request), section)
+    with workers.on(scheduler):
+        made = forecasts.forecast(as_data(data, populations), section, request)
+    return Forecasts(made, section)
 
 
 def backtest(
@@ -142,6 +150,7 @@ def backtest(
     *,
     populations: Populations = None,
     truth: Data | Source | None = None,
+    scheduler: str | None = None,
     **settings: Any,
 ) -> Backtest:
     """Forecast from past origins with every member, and score each against `truth` or the data.
@@ -152,8 +161,11 @@ def backtest(
     section = documents.validate({"horizon": horizon}, ForecastSection)
     own = {key: settings.pop(key) for key in Rolling.model_fields if key in settings}
     request, rolling = documents.validate(settings, Request), documents.validate(own, Rolling)
-    outcomes = None if truth is None else _data(truth)
-    tested = forecasts.backtested(_data(data, populations), section, request, rolling, outcomes)
+    outcomes = None if truth is None else as_data(truth)
+    with workers.on(scheduler):
+        tested = forecasts.backtested(
+            as_data(data, populations), section, request, rolling, outcomes
+        )
     return Backtest(tested.scored, tested, section)
 
 
@@ -184,7 +196,7 @@ def score(
     else:
         name, other = _reference(predictions.read(against), models)
         found = predictions.joined([found, other])
-    scored = scores.score(found, _data(truth), name, days, targets)
+    scored = scores.score(found, as_data(truth), name, days, targets)
     forecasts.warn(scored.remarks)
     return Scores(scored)
 
@@ -203,7 +215,7 @@ def _reference(other: Predictions, taken: Sequence[str]) -> tuple[str, Predictio
     return name, replace(other, keys=other.keys.assign(model=name))
 
 
-def _data(data: Data | Source, populations: Populations = None) -> Data:
+def as_data(data: Data | Source, populations: Populations = None) -> Data:
     data = data if isinstance(data, Data) else read(data)
     if isinstance(populations, Mapping):
         populations = pd.DataFrame(populations.items(), columns=["region", "population"])

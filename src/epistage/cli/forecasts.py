@@ -19,7 +19,6 @@ Horizon = Annotated[str, Option(metavar="4w|28d", help="How far ahead, by weeks 
 Member = Annotated[str | None, _text("NAME", "ensemble, or trend, compartment or baseline alone.")]
 Regions = Annotated[Pairs, repeatable("--region", "NAME", "Only this one; all are learnt from.")]
 Series = Annotated[str | None, _text("NAME,..", "Only these; the others may still lead them.")]
-Populations = Annotated[str | None, _text("FILE", "A table of regions and their populations.")]
 
 
 def forecast(
@@ -30,7 +29,7 @@ def forecast(
     member: Member = None,
     regions: Regions = None,
     series: Series = None,
-    populations: Populations = None,
+    populations: options.Populations = None,
     end: Annotated[str | None, _text("DATE", "Use only what was known that day.", "--to")] = None,
     reference_date: Annotated[
         str | None, _text("DATE", "Forecast the periods that end on this day or later.")
@@ -45,11 +44,12 @@ def forecast(
     duplicates: options.Duplicates = None,
     charts: options.Charts = None,
     seed: options.Seed = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Forecast every region and series in a file, and write a results folder."""
     content = _study(context)
     content["ensemble"] |= given(reference_date=reference_date)
-    run_study(content, Path(), out)
+    run_study(content, Path(), out, scheduler)
 
 
 def backtest(
@@ -64,7 +64,7 @@ def backtest(
     member: Member = None,
     regions: Regions = None,
     series: Series = None,
-    populations: Populations = None,
+    populations: options.Populations = None,
     columns: options.Columns = None,
     year: options.Year = None,
     date_order: options.DateOrder = None,
@@ -75,11 +75,12 @@ def backtest(
     duplicates: options.Duplicates = None,
     charts: options.Charts = None,
     seed: options.Seed = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Forecast from past origins, on the data as known then, and score every member."""
     outcomes = None if truth is None else options.data(truth, context)
     rolling = given(start=start, every=every, truth=outcomes)
-    run_study(_study(context) | {"backtest": rolling}, Path(), out)
+    run_study(_study(context) | {"backtest": rolling}, Path(), out, scheduler)
 
 
 def score(

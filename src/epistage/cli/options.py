@@ -47,6 +47,12 @@ Duplicates = Annotated[
     str | None, option("sum|last", "What to do with several rows for one date.", _READING)
 ]
 Seed = Annotated[int | None, Option(metavar="N", help="The same seed gives the same numbers.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="A Dask cluster, in place of the local cores.")
+]
+Populations = Annotated[
+    str | None, Option(metavar="FILE", help="A table of regions and their populations.")
+]
 Charts = Annotated[
     str | None, Option(metavar="png,svg,pdf", help="Also save each chart in these formats.")
 ]

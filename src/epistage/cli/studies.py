@@ -29,6 +29,7 @@ def run(
     out: options.Out,
     charts: options.Charts = None,
     seed: options.Seed = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Do everything that a study file asks for."""
     from epistage.study import steps
@@ -41,7 +42,7 @@ def run(
     for part in content.get("parts", []):
         for settings in (part.get("fit", {}), *part.get("fits", {}).values()):
             settings.update(given(seed=seed))
-    run_study(content, base, out)
+    run_study(content, base, out, scheduler)
 
 
 def fit(
@@ -55,6 +56,10 @@ def fit(
         str | None, Option(metavar="N|fitted", help="The number of people.", show_default=False)
     ] = None,
     region: options.Region = None,
+    populations: options.Populations = None,
+    fewest: Annotated[
+        int | None, option("N", "The cases that each of many regions needs.", _DATA)
+    ] = None,
     start: Annotated[str | None, option("DATE", "The model's day 0.", _DATA, "--from")] = None,
     end: Annotated[
         str | None, option("DATE", "The last day to fit; later days are held out.", _DATA, "--to")
@@ -151,6 +156,9 @@ def fit(
         Pairs, repeatable("--below", "CLASS=N", "Find when a compartment stays below N.")
     ] = None,
     paths: Annotated[int | None, Option(metavar="P", help="Draw random paths of the fit.")] = None,
+    quick: Annotated[
+        bool | None, option("", "Less work; by default, for over 100 regions.", _METHOD)
+    ] = None,
     starts: Annotated[int | None, option("N", "Starting points for the search.", _METHOD)] = None,
     draws: Annotated[int | None, option("N", "Draws behind the intervals.", _METHOD)] = None,
     columns: options.Columns = None,
@@ -164,8 +172,12 @@ def fit(
     horizon: Annotated[str, Option(metavar="28d|4w", help="How far to forecast.")] = "28d",
     charts: options.Charts = None,
     seed: options.Seed = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
-    """Fit a model to a file of case counts, forecast from it, and write a results folder."""
+    """Fit a model to a file of case counts, forecast from it, and write a results folder.
+
+    With no --region, every region is fitted. If that is interrupted, run it again to go on.
+    """
     settings = given(
         region=region,
         start=start,
@@ -200,30 +212,34 @@ def fit(
         l2=l2,
         profiles=items(profiles),
         below=pairs(below, "--below", "CLASS=N"),
+        quick=quick,
         starts=starts,
         draws=draws,
         seed=seed,
     )
     models = [model] if os.path.lexists(model) else items(model) or [model]
     methods = items(method) or ["auto"]
-    content = {
+    content: dict[str, Any] = {
         "model": models[0],
         "data": options.data(file, context),
-        "fit": settings | {"method": methods[0]},
+        "fit": settings | given(method=method and methods[0]),
         "parts": _compared(models, methods, given(every=every, window=window)),
         "forecast": {"horizon": horizon},
         "report": {"charts": items(charts)},
     }
-    run_study(content, Path(), out)
+    if batch := given(populations=populations, fewest=fewest):
+        content["batch"] = batch | given(regions=region and [region])
+        content["fit"].pop("region", None)
+    run_study(content, Path(), out, scheduler)
 
 
-def run_study(content: dict[str, Any], base: Path, out: Path) -> None:
-    from epistage import documents
+def run_study(content: dict[str, Any], base: Path, out: Path, scheduler: str | None) -> None:
+    from epistage import documents, workers
     from epistage.study import results, steps
     from epistage.study.schema import Study
 
     study = documents.validate(content, Study)
-    with console.watching():
+    with console.watching(), workers.on(scheduler):
         findings = steps.run(study, base, out)
     for sentence in findings:
         console.show(console.wrapped(sentence, "- ", sys.stdout))

@@ -115,9 +115,15 @@ class Data:
         )
         return pd.DataFrame(dict(zip(TIDY_COLUMNS, columns, strict=True)))
 
+    def _only(self, region: str) -> "Data":
+        """`select` for one of `regions`, in a time that does not grow with their number."""
+        return replace(
+            self, _series={region: self._series[region]}, _places={region: self._places[region]}
+        )
+
     def _region(self, name: str | None = None) -> Region:
         """With no name, the only one."""
-        if name is None and len(self.regions) > 1:
+        if name is None and len(self._series) > 1:
             hint = f"Choose one with --region: {listing(self.regions, separator='; ')}."
             raise InputError(f"there are {len(self.regions):,} regions", self.source, hint)
         name = self.regions[0] if name is None else name

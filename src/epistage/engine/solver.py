@@ -3,19 +3,17 @@
 import ctypes
 import functools
 import math
-import os
 import struct
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from epistage import threads
 from epistage.arrays import Flags, Floats
 from epistage.engine import jit
 from epistage.engine.kernel import Plan
 from epistage.engine.system import output_names
-from epistage.errors import InputError
 from epistage.model.definition import Definition
 
 TOLERANCE = 1e-6
@@ -124,21 +122,8 @@ class Solver:
         def solve(first: int) -> None:
             kernel(plan, *arrays, schedule.tolerance, first, min(first + task, width))
 
-        if width <= task:
-            solve(0)
-        else:
-            with ThreadPoolExecutor(thread_count()) as pool:  # ctypes releases the GIL
-                list(pool.map(solve, range(0, width, task)))
+        threads.share(solve, range(0, width, task))  # ctypes releases the GIL
         return Solution(outputs[..., :runs], halts[:, :runs])
-
-
-def thread_count() -> int:
-    if not (asked := os.environ.get("EPISTAGE_THREADS")):
-        usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
-        return len(usable) or os.cpu_count() or 1
-    if not asked.isdecimal() or int(asked) < 1:
-        raise InputError(f'"{asked}" is not a count', "EPISTAGE_THREADS", "Set it to 1 or more.")
-    return int(asked)
 
 
 @functools.lru_cache(maxsize=256)

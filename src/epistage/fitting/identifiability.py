@@ -11,7 +11,7 @@ from epistage.fitting.problem import Problem
 MOST_SCORE_SD = 1 / 3
 """A score's posterior variance is how far its mean follows a shift of the prior: here, a ninth."""
 
-_POINTS = 16
+_POINTS, _QUICK_POINTS = 16, 3
 _ROUNDING = 1e-11  # of the largest information: the square of the solver's error, and some
 
 
@@ -24,28 +24,32 @@ class Combinations:
     """Those that these data pin down, by the same standard as for a single unknown."""
 
 
-def combinations(estimate: Estimate) -> Combinations:
-    information, _, is_visible = _spectrum(estimate)
-    count = information.shape[1]
-    visible = int(is_visible.sum(axis=1).max())
-    determined = np.median((information + 1 > MOST_SCORE_SD**-2).sum(axis=1))
-    return Combinations(count, visible, min(int(determined), visible))
-
-
-def unseen_variance(estimate: Estimate) -> Floats:
-    """For each of the model's scores, its prior variance along directions that no data see."""
-    _, axes, is_visible = _spectrum(estimate)
-    weights = (estimate.problem.inputs.mixing @ axes) ** 2
-    return np.asarray(np.median((weights * ~is_visible[:, None]).sum(axis=2), axis=0))
-
-
-def _spectrum(estimate: Estimate) -> tuple[Floats, Floats, Flags]:
+@dataclass(frozen=True, eq=False)
+class Spectrum:
     """Of the Fisher information at several draws: at the mode itself it can lose a rank."""
-    problem, count = estimate.problem, len(estimate.problem.inputs.unknowns)
-    found = problem.expand(estimate.draws[:, :_POINTS])
-    information, axes = np.linalg.eigh(found.curvature[:, :count, :count] - np.eye(count))
-    noise = _ROUNDING * information.max(axis=1, keepdims=True, initial=1.0)
-    return information, axes, information > noise
+
+    information: Floats
+    axes: Floats
+    """[point, unknown, direction], in the scores that the unknowns' own priors take."""
+    is_visible: Flags
+
+    @classmethod
+    def of(cls, estimate: Estimate) -> "Spectrum":
+        problem, count = estimate.problem, len(estimate.problem.inputs.unknowns)
+        points = _QUICK_POINTS if estimate.setup.settings.quick else _POINTS
+        found = problem.expand(estimate.draws[:, :points])
+        information, axes = np.linalg.eigh(found.curvature[:, :count, :count] - np.eye(count))
+        noise = _ROUNDING * information.max(axis=1, keepdims=True, initial=1.0)
+        return cls(information, problem.inputs.mixing @ axes, information > noise)
+
+    def combinations(self) -> Combinations:
+        visible = int(self.is_visible.sum(axis=1).max())
+        determined = np.median((self.information + 1 > MOST_SCORE_SD**-2).sum(axis=1))
+        return Combinations(self.information.shape[1], visible, min(int(determined), visible))
+
+    def unseen_variance(self) -> Floats:
+        """For each of the model's scores, its prior variance along directions that no data see."""
+        return np.asarray(np.median((self.axes**2 * ~self.is_visible[:, None]).sum(axis=2), axis=0))
 
 
 def prior_influence(problem: Problem, scores: Floats, result: Floats) -> dict[str, float]:

@@ -10,7 +10,7 @@ from epistage.arrays import Floats
 from epistage.data.calendar import WEEKDAYS
 from epistage.fitting import weekday
 from epistage.fitting.estimate import Estimate
-from epistage.fitting.identifiability import MOST_SCORE_SD, unseen_variance
+from epistage.fitting.identifiability import MOST_SCORE_SD, Spectrum
 from epistage.fitting.ranges import Range
 from epistage.fitting.unknowns import Inputs
 from epistage.model.definition import TIME
@@ -33,13 +33,13 @@ class Parameter:
     score: float = 0.0
 
 
-def parameters(estimate: Estimate) -> list[Parameter]:
+def parameters(estimate: Estimate, spectrum: Spectrum) -> list[Parameter]:
     problem = estimate.problem
     scores = np.column_stack([estimate.best, estimate.draws])
     values = problem.values(scores)
     found, dates = list(_fixed(estimate)), problem.dates.unknowns
     unseen = np.zeros(len(scores))
-    unseen[: len(problem.inputs.unknowns)] = unseen_variance(estimate)
+    unseen[: len(problem.inputs.unknowns)] = spectrum.unseen_variance()
     rows = zip(problem.unknowns, problem.mixing @ scores, values, unseen, strict=True)
     for unknown, score, value, ridge in rows:
         if unknown.stages or not (weekday.is_own(unknown.name) or unknown in dates):

@@ -1,5 +1,6 @@
 """An estimate with its interval."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,17 @@ import numpy as np
 from epistage.arrays import Floats
 
 LEVELS = (0.025, 0.975)
+
+
+def quantiles(values: Floats, levels: Sequence[float]) -> Floats:
+    """[level, ...], over the last axis. NumPy's own take several times as long as its sort."""
+    ordered = np.sort(values)
+    parts, below = np.modf(np.multiply(levels, ordered.shape[-1] - 1))
+    low, high = (ordered[..., (below + step).astype(np.intp)] for step in (0, parts > 0))
+    with np.errstate(invalid="ignore"):
+        found = np.where(high == low, low, low + parts * (high - low))
+    found = np.where(np.isnan(ordered[..., -1:]), np.nan, found)
+    return found.transpose(-1, *range(found.ndim - 1))
 
 
 class Range(NamedTuple):
@@ -19,9 +31,9 @@ class Range(NamedTuple):
     @classmethod
     def about(cls, best: float, draws: Floats) -> "Range":
         """A skewed posterior's mode can lie outside its central 95%, which then stretches to it."""
-        low, high = np.quantile(draws, LEVELS)
+        low, high = quantiles(draws, LEVELS)
         return cls(float(best), float(min(low, best)), float(max(high, best)))
 
     @classmethod
     def of(cls, draws: Floats) -> "Range":
-        return cls.about(float(np.median(draws)), draws)
+        return cls.about(float(quantiles(draws, (0.5,))[0]), draws)

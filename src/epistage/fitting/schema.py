@@ -13,6 +13,7 @@ from epistage.model.expression import constant
 from epistage.model.schema import Bounds, Engine, NumberOrText, Ramp, number_or_text
 
 FITTED = "fitted"
+QUICK = {"method": "gaussian", "starts": 3, "draws": 200}
 LikelihoodName = Literal["auto", "negbin", "poisson", "least-squares", "correlated"]
 Finder = Literal["auto", "tree"]
 _DATES = TypeAdapter(list[When], config={"defer_build": True})
@@ -127,6 +128,13 @@ class Settings(Section):
     starts: Annotated[int, Field(ge=1, le=limits.STARTS)] = 12
     draws: Annotated[int, Field(ge=100, le=limits.DRAWS)] = 1000
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    quick: bool | None = None
+    """Less work, for a first look. None is no, except in a large batch."""
+
+    def hastened(self) -> "Settings":
+        """With `QUICK` in place of the defaults, if that was asked for."""
+        unset = {key: x for key, x in QUICK.items() if key not in self.model_fields_set}
+        return self.model_copy(update=unset) if self.quick else self
 
     @property
     def finds_stages(self) -> bool:

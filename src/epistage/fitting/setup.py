@@ -27,6 +27,7 @@ from epistage.model.variant import with_formulas
 _FEWEST_VALUES = 4
 _DAYS_AHEAD = 366
 _MOST_NOTES = 8
+_LEAD_IN = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +77,7 @@ class Setup:
 def set_up(data: Data, model: Definition, settings: Settings) -> Setup:
     data = data if settings.region is None else data.select(settings.region)
     region = data._region()
+    settings = _from_the_outbreak(settings.hastened(), region)
     window = Window.of(settings, region)
     if region.population and not _says_population(model, settings):
         settings = settings.model_copy(update={"population": region.population})
@@ -121,6 +123,18 @@ def set_up(data: Data, model: Definition, settings: Settings) -> Setup:
         ),
         given=given,
     )
+
+
+def _from_the_outbreak(settings: Settings, region: Region) -> Settings:
+    """A quick fit leaves out the zeros long before an outbreak, which take stages to explain."""
+    if not settings.quick or settings.start is not None or not settings.finds_stages:
+        return settings
+    window = Window.of(settings, region)
+    usual = [s for s in region.between(last=window.end).series if s.is_usual]
+    firsts = [int(s.days[s.values > 0][0]) for s in usual if (s.values > 0).any()]
+    if not firsts or min(firsts) - _LEAD_IN <= min(s.days[0] for s in usual):
+        return settings
+    return settings.model_copy(update={"start": region.calendar.when(min(firsts) - _LEAD_IN)})
 
 
 def _ramp(model: Definition, settings: Settings) -> int:

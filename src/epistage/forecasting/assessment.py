@@ -6,7 +6,7 @@ import pandas as pd
 
 from epistage.fitting.criterion import Criterion
 from epistage.fitting.estimate import Estimate
-from epistage.fitting.identifiability import Combinations, combinations
+from epistage.fitting.identifiability import Combinations, Spectrum
 from epistage.fitting.parameters import Parameter, parameters
 from epistage.fitting.profile import Profile, profiles
 from epistage.fitting.ranges import Range
@@ -51,13 +51,14 @@ class Assessment:
 def assess(estimate: Estimate) -> Assessment:
     problem, observations = estimate.problem, estimate.setup.observations
     ahead = Projection.of(estimate, problem.last_day, outlook.PEAK_SEARCH_DAYS)
-    projection = Projection.of(estimate, max(map(last_observed, observations)))
+    last = max(map(last_observed, observations))
+    projection = ahead if last <= problem.last_day else Projection.of(estimate, last)
     tracks = [track(projection, found, last_observed(found)) for found in observations]
-    stages = outlook.stages(ahead)
+    stages, spectrum = outlook.stages(ahead), Spectrum.of(estimate)
     return Assessment(
         estimate=estimate,
-        parameters=parameters(estimate),
-        combinations=combinations(estimate),
+        parameters=parameters(estimate, spectrum),
+        combinations=spectrum.combinations(),
         criterion=Criterion.at(problem, estimate.best),
         stages=stages,
         attributions=attribution.usual(ahead, stages),

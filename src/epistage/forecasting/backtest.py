@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epistage import limits, progress
+from epistage import limits, threads, workers
 from epistage.data.dataset import Data
 from epistage.errors import InputError
 from epistage.forecasting.ensemble import knowledge, rounds
@@ -44,25 +44,20 @@ def run(data: Data, horizon: Horizon, request: Request, rolling: Rolling) -> Rou
     calendar, days = data._calendar, round_days(data, request, rolling)
     found = Rounds(data, request, [], {member: [] for member in MEMBERS}, [])
     errors, made = list[InputError](), set[tuple[str, int]]()
-    for done, day in enumerate(days):
-        progress.report(f"Forecasting from {len(days)} origins", done / len(days))
-        # A round on a date of publication takes that date as its reference, as the hubs' do.
-        reference = calendar.when(day) if len(data._published) else None
-        asked = request.model_copy(update={"end": calendar.when(day), "reference_date": reference})
-        try:
-            with progress.watched_by(lambda task, share: None):
-                one = rounds.forecast(data, horizon, asked, MEMBERS)
-        except InputError as error:
-            errors.append(error)
-            found.remarks.append(f"There is no round on {calendar.label(day)}: {error.problem}.")
+    task = f"Forecasting from {len(days)} origins"
+    for day, one in zip(
+        days, workers.in_order(_round, (data, horizon, request), days, task), strict=True
+    ):
+        if isinstance(one, InputError):
+            errors.append(one)
+            found.remarks.append(f"There is no round on {calendar.label(day)}: {one.problem}.")
             continue
         # Of several rounds in one week, the first is the one that the week's date stands for.
-        fresh = {(block.target, block.reference) for block in one.blocks()} - made
+        fresh = {(block.target, block.reference) for block in one[request.member]} - made
         made |= fresh
         found.days.extend([day] * bool(fresh))
         for member, blocks in found.blocks.items():
-            blocks += [b for b in one.blocks(member) if (b.target, b.reference) in fresh]
-    progress.report(f"Forecasting from {len(days)} origins", 1.0)
+            blocks += [b for b in one[member] if (b.target, b.reference) in fresh]
     if not found.days:
         raise errors[-1]
     if not len(data._published):
@@ -71,6 +66,19 @@ def run(data: Data, horizon: Horizon, request: Request, rolling: Rolling) -> Rou
             "If those values were revised, forecasts made at the time would have done worse."
         )
     return found
+
+
+def _round(work: tuple[Data, Horizon, Request], day: int) -> dict[Member, list[Block]] | InputError:
+    data, horizon, request = work
+    when = data._calendar.when(day)
+    # A round on a date of publication takes that date as its reference, as the hubs' do.
+    dates = {"end": when, "reference_date": when if len(data._published) else None}
+    try:
+        with threads.alone():
+            made = rounds.forecast(data, horizon, request.model_copy(update=dates), MEMBERS)
+    except InputError as error:
+        return error
+    return {member: made.blocks(member) for member in MEMBERS}
 
 
 def round_days(data: Data, request: Request, rolling: Rolling) -> list[int]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from epistage.arrays import Floats
 from epistage.fitting.channel import Channel
-from epistage.fitting.ranges import LEVELS, Range
+from epistage.fitting.ranges import LEVELS, Range, quantiles
 from epistage.forecasting.projection import Projection
 
 _SETTLED = 0.01  # of a total, added in the last month searched
@@ -31,7 +31,7 @@ def bands(projection: Projection, last_day: int) -> Floats:
     problem = projection.estimate.problem
     people = projection.outputs[: len(problem.solver.model.compartments), :, 1:]
     levels = (LEVELS[0], 0.5, LEVELS[1])
-    return np.quantile(people[:, : last_day - problem.day_zero + 1], levels, axis=-1)
+    return quantiles(people[:, : last_day - problem.day_zero + 1], levels)
 
 
 def table(projection: Projection, found: Floats) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from epistage.arrays import Floats, Ints
 from epistage.fitting.estimate import Estimate
-from epistage.fitting.ranges import LEVELS, Range
+from epistage.fitting.ranges import LEVELS, Range, quantiles
 from epistage.forecasting.outlook import SURE
 from epistage.forecasting.projection import Projection
 from epistage.model import reproduction
@@ -34,7 +34,7 @@ def course(projection: Projection) -> Course:
     problem = estimate.problem
     days = np.arange(problem.day_zero, problem.last_day + 1)
     found = _effective(projection, days)
-    low, high = np.quantile(found[:, 1:], LEVELS, axis=1)
+    low, high = quantiles(found[:, 1:], LEVELS)
     r = np.array([found[:, 0], np.minimum(low, found[:, 0]), np.maximum(high, found[:, 0])])
     dated = days - estimate.setup.settings.delay
     return Course(dated, r, _turn(dated, found), _dynamic(estimate, days))

@@ -104,7 +104,8 @@ def depleted(projection: Projection) -> float:
 def peaks(projection: Projection) -> list[Peak]:
     problem = projection.estimate.problem
     found = [_peak(projection, channel) for channel in problem.channels]
-    if found[0].chance_passed > SURE or not problem.inputs.unknowns:
+    is_quick = projection.estimate.setup.settings.quick
+    if found[0].chance_passed > SURE or not problem.inputs.unknowns or is_quick:
         return found
     values = problem.values(rivals(projection.estimate))
     solution = problem.solve(values, problem.day_zero + projection.outputs.shape[1] - 1)

@@ -13,6 +13,7 @@ from epistage.fitting.estimate import Estimate
 
 _MOST_FAILURES = 0.01
 _NOISY_DRAWS = 10_000  # noise is cheap, so each run gets several helpings of it
+_QUICK_DRAWS = 600
 _MOST_NOISY_VALUES = 4_000_000
 
 
@@ -88,5 +89,6 @@ class Projection:
         return own
 
     def _copies(self, periods: int) -> int:
-        wanted = min(_NOISY_DRAWS, _MOST_NOISY_VALUES // max(1, periods))
+        most = _QUICK_DRAWS if self.estimate.setup.settings.quick else _NOISY_DRAWS
+        wanted = min(most, _MOST_NOISY_VALUES // max(1, periods))
         return max(1, round(wanted / self.values.shape[1]))

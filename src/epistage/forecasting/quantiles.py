@@ -9,6 +9,7 @@ import pandas as pd
 from epistage.arrays import Floats, Ints
 from epistage.fitting.channel import Channel
 from epistage.fitting.estimate import Estimate
+from epistage.fitting.ranges import quantiles
 from epistage.forecasting import hubverse
 from epistage.forecasting.horizon import Horizon
 from epistage.forecasting.hubverse import LEVELS, Block
@@ -39,9 +40,7 @@ def forecast(estimate: Estimate, horizon: Horizon) -> list[Quantiles]:
     }
     projection = Projection.of(estimate, max(int(ends[-1]) for _, ends in targets.values()))
     return [
-        Quantiles(
-            channel, *target, np.quantile(_draws(projection, channel, *target), LEVELS, axis=1)
-        )
+        Quantiles(channel, *target, quantiles(_draws(projection, channel, *target), LEVELS))
         for channel, target in targets.items()
     ]
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from epistage.arrays import Flags, Floats, Ints
 from epistage.data.series import Periods
+from epistage.fitting import ranges
 from epistage.fitting.channel import Channel
 from epistage.fitting.estimate import Estimate
 from epistage.fitting.observations import Observations
@@ -34,8 +35,8 @@ def track(projection: Projection, observations: Observations, last_day: int) -> 
     past, later = periods[~held_out], periods[held_out]
     quantiles = np.hstack(
         [
-            np.quantile(
-                projection.observed(channel, part.starts, part.ends, name), (0.5, *BANDS), 1
+            ranges.quantiles(
+                projection.observed(channel, part.starts, part.ends, name), (0.5, *BANDS)
             )
             for name, part in (("fitted", past), ("projected", later))
             if len(part)

@@ -181,6 +181,10 @@ def _matrices(
 
 
 def _spectral_radius(infections: Floats, transitions: Floats) -> Floats:
+    size = transitions.shape[-1]
+    entering = [row for row in range(size) if infections[..., row, :].any()]
+    if len(entering) == 1 and not any(transitions[..., i, i + 1 :].any() for i in range(size)):
+        return _along_a_chain(infections[..., entering[0], :], transitions, entering[0])
     finite = (np.isfinite(infections) & np.isfinite(transitions)).all((-2, -1), keepdims=True)
     identity = np.eye(transitions.shape[-1])
     # Every infected person must leave in the end, or the matrix counts nothing.
@@ -195,3 +199,16 @@ def _spectral_radius(infections: Floats, transitions: Floats) -> Floats:
     # With no rate below 0, the largest root is itself positive (Perron and Frobenius).
     is_positive = roots.real.max(axis=-1) >= radius * (1 - 1e-6)
     return np.where(defined[..., 0, 0] & is_positive, radius, np.nan)
+
+
+def _along_a_chain(spread: Floats, transitions: Floats, first: int) -> Floats:
+    """The usual case, which needs no eigenvalues: all enter one class, and only move on."""
+    size, stays = transitions.shape[-1], list[Floats]()
+    leaving = [transitions[..., row, row] for row in range(size)]
+    with np.errstate(all="ignore"):
+        for row in range(size):
+            arriving = sum(transitions[..., row, other] * stays[other] for other in range(row))
+            stays.append(((row == first) - arriving) / leaving[row])
+        found = sum(spread[..., row] * stays[row] for row in range(size))
+    all_leave = np.minimum.reduce(leaving) > 1e-13 * np.maximum.reduce(leaving)
+    return np.where(all_leave & (found >= 0) & (found < np.inf), found, np.nan)

@@ -13,7 +13,7 @@ from epistage.arrays import Floats
 from epistage.documents import Section
 from epistage.errors import InputError, suggest
 from epistage.fitting.problem import Problem
-from epistage.fitting.ranges import LEVELS, Range
+from epistage.fitting.ranges import LEVELS, Range, quantiles
 from epistage.model.definition import Definition
 
 Positive = Annotated[float, Field(gt=0)]
@@ -98,7 +98,7 @@ def demand(need: Need, daily: Floats, first: int) -> Floats:
 
 def bands(curves: Floats) -> Floats:
     """[low, median, high; day], from [day, run]."""
-    return np.quantile(curves, (LEVELS[0], 0.5, LEVELS[1]), axis=1)
+    return quantiles(curves, (LEVELS[0], 0.5, LEVELS[1]))
 
 
 def table(demands: Mapping[str, Mapping[str, Demand]], heading: str) -> pd.DataFrame:

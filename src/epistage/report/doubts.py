@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from epistage.fitting.likelihoods import Correlated
+from epistage.fitting.misfit import Misfit
 from epistage.fitting.observations import unusable
 from epistage.fitting.parameters import Parameter
 from epistage.forecasting.assessment import FITTED, HELD_OUT, HELD_OUT_NEAR, Assessment
@@ -39,6 +40,13 @@ _STILL_FALLING = 0.95  # the loss at the end, over that a tenth of the iteration
 def doubts(assessment: Assessment) -> list[str]:
     checks = (_model, _fit, _held_out, _peaks, _population, _parameters, _data, _search)
     return [doubt for check in checks for doubt in check(assessment)]
+
+
+def latest_drift(misfit: Misfit) -> int:
+    """1 or -1 if the latest values run above or below the curve, and otherwise 0."""
+    recent = misfit.residuals[-_RECENT:]
+    is_clear = abs(recent.sum()) > _DRIFT * np.sqrt(len(recent) * misfit.excess)
+    return int(np.sign(recent.sum()) * is_clear)
 
 
 def _model(assessment: Assessment) -> Iterator[str]:
@@ -84,7 +92,6 @@ def _fit(assessment: Assessment) -> Iterator[str]:
     estimate = assessment.estimate
     for channel, misfit in zip(estimate.problem.channels, estimate.misfits, strict=True):
         r2, what = assessment.scores[FITTED][channel.name].r2, noun(channel.name)
-        recent = misfit.residuals[-_RECENT:]
         if channel.name in undescribed(assessment):
             yield (
                 f"The model does not describe {what} (R² {r2:.2f}), so do not rely on R, the peak "
@@ -102,8 +109,8 @@ def _fit(assessment: Assessment) -> Iterator[str]:
                 "of their pattern. The ranges were widened for this, and may still be too narrow. "
                 "Another stage may help."
             )
-        if abs(recent.sum()) > _DRIFT * np.sqrt(len(recent) * misfit.excess):
-            side, error = ("above", "low") if recent.sum() > 0 else ("below", "high")
+        if drift := latest_drift(misfit):
+            side, error = ("above", "low") if drift > 0 else ("below", "high")
             yield (
                 f"The latest values of {what} run {side} the curve, so the projection is probably "
                 f"too {error}. If the trend has changed, add a stage."
@@ -264,6 +271,13 @@ def _search(assessment: Assessment) -> Iterator[str]:
         )
     if not estimate.converged:
         yield "The search for the best fit did not settle. Try more --starts, or fewer unknowns."
+    if estimate.setup.settings.quick:
+        yield (
+            "This is a quick fit. Its ranges may be too narrow, and any peak to come was not "
+            "tested against other priors. Before you act on it, fit it in full, with --no-quick."
+        )
+        if estimate.setup.settings.method == "gaussian":
+            return
     if not estimate.trusted and (found := estimate.diagnostics):
         yield (
             f"NUTS did not sample well ({sampling(found)}), so the ranges may be wrong. Ask for "

@@ -17,9 +17,9 @@ from epistage.report import phrases
 _GLOBALS = "window.vegaEmbed = vegaEmbed;"
 
 
-def render(template: str, **names: Any) -> str:
+def render(template: str, has_charts: bool = True, **names: Any) -> str:
     page = _environment().get_template(template)
-    return page.render(vega=Markup(_vega()), version=__version__, **names)
+    return page.render(vega=Markup(_vega() if has_charts else ""), version=__version__, **names)
 
 
 @functools.cache

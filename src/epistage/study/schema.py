@@ -69,6 +69,16 @@ class PolicySection(Policy):
     indicators: dict[str, IndicatorSection] = {}
 
 
+class BatchSection(Section):
+    regions: list[str] = []
+    populations: str | None = None
+    """A table of them, or a publisher like jhu."""
+    fewest: Annotated[int, Field(ge=0)] = 30
+    """The cases that a region needs, to be fitted."""
+    reports: bool | None = None
+    """Whether each region has a results folder of its own. By default, if they are few."""
+
+
 class ReportSection(Section):
     title: str = ""
     about: str = ""
@@ -120,16 +130,18 @@ class Study(Section):
     backtest: BacktestSection | None = None
     what_if: WhatIf | None = None
     policy: PolicySection | None = None
+    batch: BatchSection | None = None
 
     @model_validator(mode="after")
     def _has_one_purpose(self) -> Self:
         fitting = self.model_fields_set & {"model", "fit", "parts"}
         others = self.parts or self.ensemble or self.backtest
-        if sum(map(bool, (self.what_if, self.policy, others))) > 1:
-            problem = (
-                f"{'what_if' if self.what_if else 'policy'} cannot go with the rest of this study"
-            )
+        own = [name for name in ("what_if", "policy", "batch") if getattr(self, name)]
+        if len(own) + bool(others) > 1:
+            problem = f"{own[0]} cannot go with the rest of this study"
             raise InputError(problem, hint="Give it a study file of its own, with just the fit.")
+        if self.batch and self.fit.region:
+            raise InputError("a batch is of several regions", hint="List them under batch.regions.")
         if fitting and (self.ensemble or self.backtest):
             hint = "Keep the fit in one study file, and the ensemble or backtest in another."
             raise InputError(f'"{min(fitting)}" has no effect on an ensemble', hint=hint)

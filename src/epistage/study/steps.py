@@ -18,7 +18,7 @@ from epistage.policy.scenarios.schema import WhatIf
 from epistage.report.doubts import doubts
 from epistage.report.page import Words
 from epistage.report.what_if import WhatIfs
-from epistage.study import collected, folder, forecasts, inputs, parts, policy, results
+from epistage.study import batch, collected, folder, forecasts, inputs, parts, policy, results
 from epistage.study.schema import ForecastSection, PolicySection, ReportSection, Study
 
 _BUILT_IN = Path(__file__).parent / "builtin"
@@ -46,7 +46,12 @@ def run(study: Study, base: Path, out: Path) -> list[str]:
     if study.policy:
         return _run_policy(study, study.policy, base, out)
     folder.check(out, results.NAMES)
-    setup = set_up(inputs.read(study.data, base), catalog.load(study.model, base), study.fit)
+    model, data = catalog.load(study.model, base), inputs.read(study.data, base)
+    if study.batch and study.batch.populations is not None:
+        data = inputs.with_populations(data, study.batch.populations, base)
+    if study.batch or (len(data.regions) > 1 and not study.fit.region and not study.what_if):
+        return batch.run(data, model, study, out)[1]
+    setup = set_up(data, model, study.fit)
     if study.what_if and not study.fit.finds_stages and not study.fit.edits_stages:
         outcomes.prepare(setup, study.what_if)  # a slip then costs no time
     assessment = fit(setup)

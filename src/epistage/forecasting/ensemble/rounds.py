@@ -1,11 +1,12 @@
 """One round of forecasts: every region and series, from one origin."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from epistage import limits, progress
+from epistage import limits, workers
 from epistage.arrays import Ints
 from epistage.data.calendar import Calendar
 from epistage.data.dataset import Data
@@ -45,6 +46,16 @@ class Round:
         return [found.blocks[member or self.request.member] for found in self.series.values()]
 
 
+class _Job(NamedTuple):
+    name: str
+    rows: Ints
+    reference: int
+    length: int
+    ends: Ints
+    members: Sequence[Member]
+    seed: int
+
+
 def forecast(
     data: Data, horizon: Horizon, request: Request, members: Sequence[Member] = ()
 ) -> Round:
@@ -62,32 +73,45 @@ def forecast(
     reference = _reference(request, calendar, known.last_day)
     origin = known.last_day if reference is None else max(known.last_day, reference - 1)
 
-    names, found = _chosen(request.series, known), {}
-    for done, name in enumerate(names):
-        progress.report("Forecasting", done / len(names))
-        history, panel = known.histories[name], known.histories[name].panel
+    jobs = []
+    for name in _chosen(request.series, known):
+        panel = known.histories[name].panel
         rows = np.flatnonzero(np.isin(panel.regions, regions or panel.regions))
-        if not len(rows):
-            continue
-        cadence = WEEK if panel.cadence == WEEK else 1
-        length, ends = horizon.periods(origin, cadence, int(panel.last_days.max()))
-        size, hint = len(panel.regions) * len(ends) * len(LEVELS), "Give a shorter one."
-        limits.check(size, limits.FORECAST_VALUES, "quantiles", "horizon", hint)
-        others = [other for other in known.histories.values() if other is not history]
-        forecaster = Forecaster(history, others, length, ends, request.seed)
-        shown = tuple(panel.regions[row] for row in rows)
-        dated = int(ends[0]) if reference is None else reference
-        blocks = {
-            member: Block(name, shown, dated, length, ends, forecaster.quantiles(member)[rows])
-            for member in members or [request.member]
-        }
-        weights = forecaster.weights if "ensemble" in blocks else {}
-        found[name] = Projected(history, known.reported[name], rows, blocks, weights)
-    progress.report("Forecasting", 1.0)
+        if len(rows):
+            cadence = WEEK if panel.cadence == WEEK else 1
+            length, ends = horizon.periods(origin, cadence, int(panel.last_days.max()))
+            size, hint = len(panel.regions) * len(ends) * len(LEVELS), "Give a shorter one."
+            limits.check(size, limits.FORECAST_VALUES, "quantiles", "horizon", hint)
+            dated = int(ends[0]) if reference is None else reference
+            jobs.append(
+                _Job(name, rows, dated, length, ends, members or [request.member], request.seed)
+            )
+    made = workers.in_order(_series, known.histories, jobs, "Forecasting")
+    found = {
+        job.name: Projected(known.histories[job.name], known.reported[job.name], job.rows, *each)
+        for job, each in zip(jobs, made, strict=True)
+    }
     if not found:
         hint = "Choose another --region or --series."
         raise InputError("these regions have no such series to forecast", data.source, hint)
     return Round(data, request, known, found)
+
+
+def _series(
+    histories: Mapping[str, History], job: _Job
+) -> tuple[dict[Member, Block], dict[str, float]]:
+    """A series is one job, as its regions learn from one another."""
+    history, others = histories[job.name], [x for name, x in histories.items() if name != job.name]
+    forecaster = Forecaster(history, others, job.length, job.ends, job.seed)
+    place = (
+        job.name,
+        tuple(history.panel.regions[row] for row in job.rows),
+        job.reference,
+        job.length,
+        job.ends,
+    )
+    blocks = {each: Block(*place, forecaster.quantiles(each)[job.rows]) for each in job.members}
+    return blocks, forecaster.weights if "ensemble" in blocks else {}
 
 
 def _reference(request: Request, calendar: Calendar, last_day: int) -> int | None:

@@ -2,17 +2,15 @@
 
 import itertools
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from epistage import limits
+from epistage import limits, threads
 from epistage.arrays import Floats, Ints
 from epistage.data.calendar import Calendar
-from epistage.engine.solver import thread_count
 from epistage.errors import InputError
 from epistage.fitting.estimate import Estimate
 from epistage.forecasting.projection import Projection
@@ -33,7 +31,7 @@ from epistage.policy.schema import Policy
 
 YEAR = 365.0
 _MONTH = 30  # where there are no dates
-_VALUES_AT_ONCE = 250_000  # that stay in a core's cache, and are too few for more threads
+_VALUES_AT_ONCE = 250_000  # that stay in a core's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,9 +121,8 @@ class World:
             return np.array([total, self.harm(found, draws).sum(axis=0) * WEEK / YEAR, *peaks])
 
         step = max(1, _VALUES_AT_ONCE // size)
-        with ThreadPoolExecutor(thread_count()) as pool:
-            parts = pool.map(of, (shifts[at : at + step] for at in range(0, plans, step)))
-            found = np.hstack(list(parts)).reshape(-1, plans, draws)
+        parts = threads.share(of, [shifts[at : at + step] for at in range(0, plans, step)])
+        found = np.hstack(parts).reshape(-1, plans, draws)
         return Losses(found[0], found[1], found[2:])
 
     def weekly(self, name: str, found: Floats) -> Floats:

@@ -1,0 +1,193 @@
+"""The overview of many regions' fits."""
+
+import collections
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from epistage.data.series import Periods
+from epistage.forecasting.assessment import FITTED, Assessment
+from epistage.forecasting.tracks import Track
+from epistage.report import html
+from epistage.report.doubts import latest_drift
+from epistage.report.findings import undescribed
+from epistage.report.phrases import joined, noun, ratio
+
+FITTED_WELL, DOUBTFUL, TOO_FEW, FAILED = "fitted", "look closer", "too few cases", "failed"
+GROWING, SHRINKING, UNCLEAR = "growing", "shrinking", "unclear"
+
+_POINTS = 24  # of a small curve
+_WIDE_R = 3.0  # the interval's high end over its low end
+_ABSURD_R = 20.0
+_SHORT_STAGE = 14
+_FAR, _TURN = 1.5, 1.1
+_FASTEST = 5
+_SOME = 50  # in the last week, for a region to be named among the fastest
+
+
+@dataclass(frozen=True)
+class Row:
+    """One region. The fields up to `reason` are the columns of regions.csv."""
+
+    region: str
+    status: str
+    series: str = ""
+    total: float | None = None
+    """Of a count on the fitted days, or a level's highest value."""
+    latest: float | None = None
+    """A count in the last seven days, or a level's last value."""
+    r: float | None = None
+    r_low: float | None = None
+    r_high: float | None = None
+    trend: str = ""
+    stages: int | None = None
+    last_stage: str | int | None = None
+    r2: float | None = None
+    reason: str = ""
+    curves: list[list[int]] = field(default_factory=list)
+    """The data and the fit, from 0 to 100."""
+
+    @classmethod
+    def of(cls, assessment: Assessment) -> "Row":
+        setup, track, now = assessment.estimate.setup, assessment.tracks[0], assessment.effective_r
+        channel, seen = track.channel, track.channel.increments
+        weeks = _last_weeks(seen)
+        is_known = ~np.isnan(track.periods.values) & ~track.held_out
+        both = np.array([track.periods.values, track.curve])[:, is_known]
+        parts = np.array_split(both, min(_POINTS, both.shape[1]), axis=1)
+        curves = np.array([part.mean(axis=1) for part in parts]).T.clip(0)
+        trend = now and (GROWING if now.low > 1 else SHRINKING if now.high < 1 else UNCLEAR)
+        reasons = [*_reasons(assessment), *_lately(track, trend or "")]
+        return cls(
+            region=setup.region.name,
+            status=DOUBTFUL if reasons else FITTED_WELL,
+            series=channel.name,
+            total=float(seen.values.sum() if channel.is_count else seen.values.max()),
+            latest=float(weeks[-1] if channel.is_count else seen.values[-1]),
+            r=now and now.estimate,
+            r_low=now and now.low,
+            r_high=now and now.high,
+            trend=trend or "",
+            stages=len(assessment.stages),
+            last_stage=setup.region.calendar.stamp(assessment.stages[-1].start),
+            r2=assessment.scores[FITTED][channel.name].r2,
+            reason="; ".join(reasons),
+            curves=np.rint(100 * curves / curves.max()).astype(int).tolist(),
+        )
+
+
+def findings(rows: Sequence[Row]) -> list[str]:
+    statuses = collections.Counter(row.status for row in rows)
+    fitted = [row for row in rows if row.stages]
+    left = [f"{statuses[TOO_FEW]:,} had too few cases"] * bool(statuses[TOO_FEW])
+    left += [f"{statuses[FAILED]:,} failed"] * bool(statuses[FAILED])
+    found = [f"All {len(rows):,} regions were fitted."]
+    if left:
+        found = [f"{len(fitted):,} of {len(rows):,} regions were fitted; {joined(left)}."]
+    trends = collections.Counter(row.trend for row in fitted)
+    if any(row.trend for row in fitted):
+        found.append(
+            f"On the last day fitted, the outbreak was growing in {trends[GROWING]:,} and "
+            f"shrinking in {trends[SHRINKING]:,}. In {trends[UNCLEAR]:,} the data cannot tell."
+        )
+    sound = [row for row in fitted if row.status == FITTED_WELL and row.trend == GROWING]
+    sound = sorted((x for x in sound if (x.latest or 0) >= _SOME), key=lambda x: -(x.r_low or 0))
+    if len(sound) > 1:
+        named = [f"{row.region} ({ratio(row.r or 0)})" for row in sound[:_FASTEST]]
+        found.append(
+            f"Among sound fits with {_SOME} or more {noun(sound[0].series)} lately, R is most "
+            f"surely high in {'; '.join(named)}."
+        )
+    return found
+
+
+def warnings(rows: Sequence[Row], is_quick: bool) -> Iterator[str]:
+    if is_quick:
+        yield (
+            "These are quick fits, with few starts and Gaussian ranges. Before you act on one "
+            "region's figures, fit it alone and in full."
+        )
+    if doubtful := [row for row in rows if row.status == DOUBTFUL]:
+        reasons = collections.Counter(x for row in doubtful for x in row.reason.split("; "))
+        parts = [f"{reason} ({count:,})" for reason, count in reasons.most_common()]
+        yield f"A closer look is needed in {len(doubtful):,} of them: {'; '.join(parts)}."
+    failed = [row for row in rows if row.status == FAILED]
+    yield from (f"{row.region} could not be fitted: {row.reason}" for row in failed[:_FASTEST])
+    if len(failed) > _FASTEST:
+        yield f"Nor could {len(failed) - _FASTEST:,} more, which regions.csv lists."
+
+
+def page(
+    title: str,
+    about: str,
+    rows: Sequence[Row],
+    words: Sequence[tuple[list[str], list[str], str]],
+    doubts: list[str],
+) -> str:
+    """`words` has each region's findings, its warnings, and the path of its own report."""
+    keys = ("findings", "warnings", "report")
+    table = [
+        vars(row) | dict(zip(keys, own, strict=True)) for row, own in zip(rows, words, strict=True)
+    ]
+    series = next((noun(row.series) for row in rows if row.series), "cases")
+    return html.render(
+        "batch.html",
+        has_charts=False,
+        title=title,
+        about=about,
+        findings=findings(rows),
+        doubts=doubts,
+        table=table,
+        series=series,
+        statuses=collections.Counter(row.status for row in rows),
+    )
+
+
+def _reasons(assessment: Assessment) -> Iterator[str]:
+    """Those of the warnings that put the latest R in doubt."""
+    estimate, now = assessment.estimate, assessment.effective_r
+    if undescribed(assessment):
+        yield "the curve misses the data"
+    if any(latest_drift(misfit) for misfit in estimate.misfits):
+        yield "the latest values leave the curve"
+    if not estimate.converged or estimate.staging.is_full:
+        yield "the search did not settle"
+    # Gaussian draws seldom pass their own test. What narrows R's range is a recent change of stage.
+    if estimate.setup.settings.method != "gaussian" and not estimate.trusted:
+        yield "the ranges may be wrong"
+    problem = estimate.problem
+    if len(problem.stage_days) > 1 and problem.last_day - problem.stage_days[-1] < _SHORT_STAGE:
+        yield "the last stage has only just begun"
+    if now and now.high > _WIDE_R * now.low:
+        yield "R is barely determined"
+    if any(stage.r0 and stage.r0.low > _ABSURD_R for stage in assessment.stages):
+        yield "a stage has an implausible R"
+
+
+def _lately(track: Track, trend: str) -> Iterator[str]:
+    """Noisy days can hide a turn from the fit, which whole weeks show."""
+    if not track.channel.is_by_period:
+        return
+    is_known = ~np.isnan(track.periods.values) & ~track.held_out
+    seen = track.periods[is_known]
+    before, last = _last_weeks(seen)
+    fitted = _last_weeks(replace(seen, values=track.curve[is_known]))[-1]
+    if _is_clearly_more(last, fitted, _FAR) or _is_clearly_more(fitted, last, _FAR):
+        yield "the last week is far from the curve"
+    if (trend == GROWING and _is_clearly_more(before, last, _TURN)) or (
+        trend == SHRINKING and _is_clearly_more(last, before, _TURN)
+    ):
+        yield "the last week went the other way"
+
+
+def _is_clearly_more(count: float, other: float, factor: float) -> bool:
+    """By this factor, and by more than counting alone could explain."""
+    return count > factor * other and (count - other) ** 2 > 4 * abs(count + other)
+
+
+def _last_weeks(seen: Periods) -> tuple[float, float]:
+    """The counts in the week before last, and in the last."""
+    lengths, last = seen.lengths.clip(1), seen.ends[-1]
+    two, one = (seen.values @ np.clip((seen.ends - last + x) / lengths, 0, 1) for x in (14, 7))
+    return float(two - one), float(one)

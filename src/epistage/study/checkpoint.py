@@ -1,0 +1,40 @@
+"""The finished parts of a batch, kept in its results folder until the whole is written."""
+
+import contextlib
+import hashlib
+import json
+import shutil
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from epistage import cache, workers
+
+NAME = ".epistage-unfinished"
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    folder: Path
+
+    @classmethod
+    def of(cls, results: Path, *work: str) -> "Checkpoint":
+        """`work` is all that the parts depend on. What was kept for any other work is dropped."""
+        key = hashlib.sha256(json.dumps([workers.fingerprint(), *work]).encode()).hexdigest()
+        for other in (results / NAME).glob("*"):
+            if other.name != key:
+                shutil.rmtree(other, ignore_errors=True)
+        return cls(results / NAME / key)
+
+    def load(self, part: int) -> Any:
+        """None if it is not there, or is damaged."""
+        with contextlib.suppress(OSError, ValueError, zlib.error):
+            return json.loads(zlib.decompress((self.folder / str(part)).read_bytes()))
+        return None
+
+    def keep(self, part: int, content: Any) -> None:
+        cache.write_whole(self.folder / str(part), zlib.compress(json.dumps(content).encode(), 1))
+
+    def clear(self) -> None:
+        shutil.rmtree(self.folder.parent, ignore_errors=True)

@@ -1,0 +1,207 @@
+"""Run many jobs: here, on all local cores, or on a Dask cluster. Their results are the same."""
+
+import functools
+import hashlib
+import os
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, as_completed
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any, TypeVar
+
+from epistage import progress, threads
+from epistage.errors import InputError
+
+S = TypeVar("S")
+T = TypeVar("T")
+R = TypeVar("R")
+
+_WORTH_STARTING = 4.0  # seconds of work; processes take a second or two to import what they need
+_RETRIES = 2
+_CONNECT_SECONDS = 20
+
+_client: ContextVar[Any] = ContextVar("client", default=None)
+
+
+@contextmanager
+def on(scheduler: str | None) -> Iterator[None]:
+    """Within the block, jobs go to the Dask scheduler at this address, if one is given."""
+    if scheduler is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        hint = 'Install the extra "cluster": in a clone of epistage, pip install ".[cluster]".'
+        raise InputError("a cluster needs Dask", "--scheduler", hint) from None
+    try:
+        client: Any = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        hint = "Give the address that `dask scheduler` prints, like tcp://10.0.0.5:8786."
+        raise InputError(f"no scheduler answers ({error})", "--scheduler", hint) from None
+    with client:
+        token = _client.set(client)
+        try:
+            yield
+        finally:
+            _client.reset(token)
+
+
+def each(
+    job: Callable[[S, T], R],
+    shared: S,
+    items: Sequence[T],
+    task: str,
+    lost: Callable[[T], R] | None = None,
+) -> Iterator[tuple[int, R]]:
+    """Each item's place and result, as it is finished.
+
+    `lost` stands in for a job that kills every cluster worker that it is given to.
+    """
+    if threads.is_alone():
+        found: Iterator[tuple[int, R]] = enumerate(job(shared, item) for item in items)
+    elif client := _client.get():
+        found = _on_cluster(client, job, shared, items, lost)
+    else:
+        found = _locally(job, shared, items)
+    progress.report(task, 0.0)
+    for done, result in enumerate(found, 1):
+        progress.report(task, done / len(items))
+        yield result
+
+
+def in_order(job: Callable[[S, T], R], shared: S, items: Sequence[T], task: str) -> list[R]:
+    found = dict(each(job, shared, items, task))
+    return [found[place] for place in range(len(items))]
+
+
+@functools.cache
+def fingerprint() -> str:
+    """Of this package's source. Results from any other must not be mixed with its own."""
+    digest, package = hashlib.sha256(), Path(__file__).parent
+    for path in sorted(package.rglob("*.py"), key=Path.as_posix):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
+
+
+def _locally(job: Callable[[S, T], R], shared: S, items: Sequence[T]) -> Iterator[tuple[int, R]]:
+    """Here for as long as the rest promises to be short. That also compiles what they will need."""
+    began, cores = time.monotonic(), threads.count()
+    for place, item in enumerate(items):
+        left, spent = len(items) - place, time.monotonic() - began
+        if cores > 1 < left and spent * left > _WORTH_STARTING * place > 0:
+            yield from _in_processes(job, shared, items, place, min(cores, left))
+            return
+        with _blas().limit(limits=1):
+            found = _quietly(job, shared, item)
+        yield place, found
+
+
+def _in_processes(
+    job: Callable[[S, T], R], shared: S, items: Sequence[T], first: int, count: int
+) -> Iterator[tuple[int, R]]:
+    # Unlike the standard library's pool, loky's does not run the user's script again in each.
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(count, initializer=_end_with, initargs=(os.getpid(),))
+    places, is_done = {}, False
+    try:
+        for place in range(first, len(items)):
+            places[pool.submit(_in_a_worker, job, shared, items[place], fingerprint())] = place
+        for future in as_completed(places):
+            yield places.pop(future), future.result()
+        is_done = True
+    except BrokenExecutor:
+        hint = "Run it again, with a lower EPISTAGE_THREADS if memory is short."
+        raise OSError(f"a worker process was killed. {hint}") from None
+    finally:
+        pool.shutdown(kill_workers=not is_done)
+
+
+def _on_cluster(
+    client: Any,
+    job: Callable[[S, T], R],
+    shared: S,
+    items: Sequence[T],
+    lost: Callable[[T], R] | None,
+) -> Iterator[tuple[int, R]]:
+    import distributed
+
+    if not client.nthreads():
+        progress.report("Waiting for a worker to join the cluster", 0.0)
+        client.wait_for_workers(1)
+        progress.report("Waiting for a worker to join the cluster", 1.0)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        # As a task and not scattered, so that the scheduler can make it again if a worker dies.
+        common = client.submit(_Sealed(shared).opened, pure=False)
+        futures = client.map(
+            functools.partial(_unsealed, job, fingerprint()),
+            list(map(_Sealed, items)),
+            shared=common,
+            key=job.__name__.strip("_"),
+            pure=False,
+            retries=_RETRIES,
+        )
+    places = {future.key: place for place, future in enumerate(futures)}
+    for future in distributed.as_completed(futures, loop=client.loop):
+        place = places[future.key]
+        try:
+            yield place, future.result()
+        except distributed.KilledWorker:
+            if lost is None:
+                raise OSError("a job ended every worker that it was given to") from None
+            yield place, lost(items[place])
+        future.release()
+
+
+class _Sealed:
+    """Dask would otherwise look inside lists and dataclasses for tasks of its own."""
+
+    def __init__(self, content: Any) -> None:
+        self._content = content
+
+    def opened(self) -> Any:
+        return self._content
+
+
+def _unsealed(job: Callable[[S, T], R], source: str, item: _Sealed, shared: S) -> R:
+    return _in_a_worker(job, shared, item.opened(), source)
+
+
+def _in_a_worker(job: Callable[[S, T], R], shared: S, item: T, source: str) -> R:
+    if source != fingerprint():
+        hint = "Install the same one on every machine."
+        raise InputError("a worker has another version of epistage", "--scheduler", hint)
+    _blas().limit(limits=1)
+    with threads.alone():
+        return _quietly(job, shared, item)
+
+
+def _quietly(job: Callable[[S, T], R], shared: S, item: T) -> R:
+    with progress.watched_by(lambda task, share: None):
+        return job(shared, item)
+
+
+@functools.cache
+def _blas() -> Any:
+    """Its threads would fight the other jobs for cores, and their number can change a rounding."""
+    import scipy.linalg  # noqa: F401  (it loads a library of its own)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def _end_with(parent: int) -> None:
+    """A worker whose parent was killed would otherwise wait for ever."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
