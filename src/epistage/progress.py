@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+COMPILING = "Compiling the model, once only"
+
 Watcher = Callable[[str, float], None]
 """Called with what is being done, and the share of it that is finished."""
 

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from epistage import InputError
+from epistage.fitting import nuts
 
 from support import estimates, noisy_cases, quiet_fit, sir, sir_outbreak
 
@@ -40,3 +41,30 @@ def test_without_the_extra_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "arviz", None)
     with pytest.raises(InputError, match=r"\[bayes\]"):
         quiet_fit(CASES, sir(), population=1e6, method="nuts")
+
+
+def test_the_draws_of_a_curved_density_have_its_moments():
+    """x is standard normal, and y is normal about x² / 2 with sd 0.5."""
+
+    def density(points):
+        x, y = points.T
+        gap = (y - x**2 / 2) / 0.25
+        return -0.5 * x**2 - 0.125 * gap**2, np.column_stack([x * gap - x, -gap])
+
+    start = np.zeros((1, 2)), np.diag([1.0, 4.0])
+    (x, y), found = nuts.sample(density, *start, 40_000, np.random.default_rng(0), lambda _: None)
+    assert [x.mean(), x.var(), y.mean(), y.var()] == pytest.approx([0, 1, 0.5, 0.75], abs=0.04)
+    assert np.mean(np.abs(x) > 1.96) == pytest.approx(0.05, abs=0.006)
+    assert found.r_hat < 1.01
+
+
+def test_groups_that_stay_in_separate_modes_fail_the_diagnostics():
+    def density(points):
+        gaps = points - 20 * np.sign(points)
+        return -0.5 * gaps[:, 0] ** 2, -gaps
+
+    modes = np.array([[-20.0], [20.0]])
+    _, found = nuts.sample(
+        density, modes, np.eye(1), 1000, np.random.default_rng(1), lambda _: None
+    )
+    assert not found.are_good

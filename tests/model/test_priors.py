@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from epistage.model.priors import UNBOUNDED, parse_prior
+from epistage.model.priors import UNBOUNDED, Priors, parse_prior
 
 FAMILIES = {
     "lognormal(0.5, 0.7)": stats.lognorm(0.7, scale=0.5),
@@ -24,6 +24,9 @@ def test_scores_map_to_scipys_quantiles(text, bounds):
     slopes = (above - below) * stats.norm.pdf(scores) / reference.pdf(expected)
 
     np.testing.assert_allclose(prior.value(scores), expected, rtol=1e-8)
-    np.testing.assert_allclose(prior.slope(scores, expected), slopes, rtol=1e-7)
+    several, each = Priors([prior, parse_prior("normal(3, 2)", ""), prior]), np.tile(scores, (3, 1))
+    values = several.values(each)
+    np.testing.assert_allclose(values, [expected, 3 + 2 * scores, expected], rtol=1e-8)
+    np.testing.assert_allclose(several.slopes(each, values)[2], slopes, rtol=1e-7)
     np.testing.assert_allclose([prior.score(value) for value in expected], scores, atol=1e-7)
     assert prior.support == pytest.approx(np.clip(reference.support(), *bounds))

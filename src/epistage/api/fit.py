@@ -178,7 +178,7 @@ class Fit:
             for u, draws in zip(problem.unknowns, values, strict=True)
         }
         statistics = {"diverging": found.diverging} if found else None
-        return nuts.libraries()[1].from_dict(posterior, sample_stats=statistics)
+        return nuts.arviz().from_dict(posterior, sample_stats=statistics)
 
     def save(
         self,

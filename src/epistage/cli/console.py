@@ -41,13 +41,16 @@ def wrapped(text: str, lead: str, stream: TextIO) -> str:
 
 
 @contextmanager
-def watching() -> Iterator[None]:
-    """Show progress while the block runs, and its warnings when it ends."""
+def watching(is_chatty: bool = False) -> Iterator[None]:
+    """Show progress while the block runs, and its warnings when it ends.
+
+    A log gets a line only for work that is long; or, if `is_chatty`, for compiling too.
+    """
     caught: list[warnings.WarningMessage] = []
     try:
         with warnings.catch_warnings(record=True) as caught, ExitStack() as stack:
             warnings.simplefilter("always", EpistageWarning)
-            watcher = _Bars(stack) if sys.stderr.isatty() else _Lines()
+            watcher = _Bars(stack) if sys.stderr.isatty() else _Lines(is_chatty)
             stack.enter_context(progress.watched_by(watcher))
             yield
     finally:
@@ -78,12 +81,13 @@ class _Bars:
 class _Lines:
     """For a log: a line for each task, once the work has turned out to be long."""
 
-    def __init__(self) -> None:
-        self._began = time.monotonic()
+    def __init__(self, is_chatty: bool) -> None:
+        self._began, self._is_chatty = time.monotonic(), is_chatty
         self._told: set[str] = set()
 
     def __call__(self, task: str, share: float) -> None:
         is_long = time.monotonic() - self._began > _PATIENCE_SECONDS
+        is_long |= self._is_chatty and task == progress.COMPILING
         if is_long and share < 1 and task not in self._told:
             self._told.add(task)
             show(f"{task}...", sys.stderr)

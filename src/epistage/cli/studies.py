@@ -239,7 +239,7 @@ def run_study(content: dict[str, Any], base: Path, out: Path, scheduler: str | N
     from epistage.study.schema import Study
 
     study = documents.validate(content, Study)
-    with console.watching(), workers.on(scheduler):
+    with console.watching(is_chatty=True), workers.on(scheduler):
         findings = steps.run(study, base, out)
     for sentence in findings:
         console.show(console.wrapped(sentence, "- ", sys.stdout))

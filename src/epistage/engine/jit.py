@@ -26,10 +26,10 @@ def kernel(model: Definition, engine: str, lanes: int, sensitivities: bool) -> K
     key = repr((_structure(model), engine, lanes, sensitivities, _toolchain()))
 
     def build() -> bytes:
-        progress.report("Compiling the model", 0.0)
+        progress.report(progress.COMPILING, 0.0)
         machine = target_machine()
         code: bytes = machine.emit_object(optimised(model, engine, lanes, sensitivities, machine))
-        progress.report("Compiling the model", 1.0)
+        progress.report(progress.COMPILING, 1.0)
         return code
 
     with _lock:
@@ -48,6 +48,11 @@ def optimised(model: Definition, engine: str, lanes: int, sensitivities: bool, m
     passes = llvm.create_pass_builder(machine, options)
     passes.getModulePassManager().run(module, passes)
     return module
+
+
+def vector_width() -> int:
+    """The floats in one of this processor's vectors; or in two, where they are very short."""
+    return 8 if "+avx512f" in _processor()[1] else 4
 
 
 def target_machine() -> Any:

@@ -124,4 +124,8 @@ def _record(
     t = day.as_value() if isinstance(day, Index) else float(day)
     running = control.running()
     for row, number in enumerate(system.outputs(t)):
-        outputs[((days + 1) * row + day) * width + run] = np.where(running, number, np.nan)
+        place = ((days + 1) * row + day) * width + run
+        outputs[place] = np.where(running, number, np.nan)
+        # Each row and day lies far from the last, which the processor cannot foresee.
+        if system.code.lanes > 1:
+            outputs.prefetch(place + (2 * system.code.lanes - 1))

@@ -20,8 +20,8 @@ TOLERANCE = 1e-6
 STEPS_PER_DAY = 100_000
 
 _STEPS_PER_RUN = 20_000_000  # a kernel cannot be interrupted, so it must end in seconds
-_BATCH_LANES = 16  # two of the widest vectors: one works while the other waits for its result
-_SENSITIVITY_LANES = 8
+# One vector works while the other waits for its result. More would not fit in the registers.
+_BATCH_LANES, _SENSITIVITY_LANES = 2 * jit.vector_width(), jit.vector_width()
 _VALUES_PER_TASK = 250_000  # enough work to be worth handing to a thread
 
 

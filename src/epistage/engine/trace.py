@@ -137,6 +137,14 @@ class Array:
     def __setitem__(self, index: Index | int, value: Number) -> None:
         self.code.builder.store(self.code.node(value), self._address(index), align=8)
 
+    def prefetch(self, index: Index | int) -> None:
+        """Ask for this place to be brought into the cache. It need not exist."""
+        module, word = self.code.module, ir.IntType(32)
+        signature = ir.FunctionType(ir.VoidType(), [POINTER, word, word, word])
+        name = "llvm.prefetch.p0"
+        function = module.globals.get(name) or ir.Function(module, signature, name)
+        self.code.builder.call(function, [self._address(index), word(0), word(2), word(1)])
+
     def integer(self, index: Index | int) -> Index:
         return Index(self.code, self.code.builder.load(self._address(index), typ=INTEGER))
 

@@ -18,6 +18,7 @@ from epistage.fitting.channel import Channel
 from epistage.fitting.problem import Problem
 from epistage.model.dual import Dual, slope_of, value_of
 from epistage.model.expression import Number
+from epistage.model.priors import Priors
 
 _SINGULAR = 1e-7
 _FARTHEST_SCORE, _BOUND_SCORE = 8.0, 2.5
@@ -161,7 +162,8 @@ class Differences:
         is_low, is_high = np.isclose(values[:, None], ends, 1e-6, 1e-6).T
         best = np.select([is_low, is_high], [-_BOUND_SCORE, _BOUND_SCORE], best)
         best = np.nan_to_num(best, posinf=_FARTHEST_SCORE, neginf=-_FARTHEST_SCORE)
-        slopes = np.array([p.slope(z, p.value(z)) for p, z in zip(priors, best, strict=True)])
+        together = Priors(priors)
+        slopes = together.slopes(best[:, None], together.values(best[:, None]))[:, 0]
         variances, axes = np.linalg.eigh(covariance / np.outer(slopes, slopes))
         offsets = axes * np.sqrt(variances.clip(0, 1)) @ rng.standard_normal((len(best), draws))
         scores = np.column_stack([best, best[:, None] + offsets])

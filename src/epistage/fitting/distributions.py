@@ -14,6 +14,8 @@ from epistage.model.expression import Number
 
 Scoring = tuple[tuple[Floats, Floats], ...]
 
+_MANY_RUNS = 16
+
 
 class Normal(NamedTuple):
     mean: Number
@@ -57,14 +59,14 @@ class NegativeBinomial(NamedTuple):
 
     def log_density(self, observed: Floats) -> Number:
         size, excess = 1 / self.dispersion, self.dispersion * self.mean
-        ways = special.gammaln(observed + size) - special.gammaln(size)
+        ways = _shifted(special.gammaln, observed, size) - special.gammaln(size)
         odds = observed * np.log(excess) - (observed + size) * np.log1p(excess)
         return ways - special.gammaln(observed + 1) + odds
 
     def scoring(self, observed: Floats) -> Scoring:
         size, excess = 1 / self.dispersion, self.dispersion * self.mean
         error = (observed - self.mean) / (1 + excess)
-        gap = np.log1p(excess) - special.digamma(observed + size) + special.digamma(size)
+        gap = np.log1p(excess) - _shifted(special.digamma, observed, size) + special.digamma(size)
         # For the mean, the curvature in its log at this very count, which serves better than its
         # average when the model is far off. For the dispersion, the Gaussian limit.
         bend = (1 + self.dispersion * observed) / (self.mean * (1 + excess) ** 2)
@@ -83,3 +85,11 @@ class NegativeBinomial(NamedTuple):
     def draw(self, rng: np.random.Generator) -> Number:
         rate = rng.gamma(1 / self.dispersion, self.dispersion * np.maximum(self.mean, 0))
         return Poisson(rate).draw(rng)
+
+
+def _shifted(function: np.ufunc, observed: Floats, size: Floats) -> Number:
+    """Of their sum. These are most of a likelihood's cost, and small counts repeat."""
+    if np.size(size) < _MANY_RUNS or np.ndim(size) != 1:
+        return function(observed + size)
+    distinct, places = np.unique(observed[:, 0], return_inverse=True)
+    return function(distinct[:, None] + size)[places]

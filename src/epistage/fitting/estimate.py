@@ -21,6 +21,7 @@ from epistage.fitting.stages.staging import NOT_STAGED, Staging, stage
 _MOST_MODES = 3
 _LEAST_MODE_SHARE = 0.01
 _MODE_SEPARATION = 4.0  # in standard deviations
+_QUICKLY_ENOUGH = 0.01  # in log posterior
 _FITTING, _SAMPLING = "Fitting", "Finding the intervals"
 
 
@@ -104,7 +105,8 @@ def _together(
     progress.report(_FITTING, 0.0)
     starts = beginning.starts(setup, problem, rng)
     starts = starts if lead is None else np.column_stack([lead, starts])
-    summits = climb(_on_whole_days(problem), starts, functools.partial(progress.report, _FITTING))
+    climbed = functools.partial(climb, enough=_QUICKLY_ENOUGH) if settings.quick else climb
+    summits = climbed(_on_whole_days(problem), starts, functools.partial(progress.report, _FITTING))
     if not np.isfinite(summits.value[0]):
         raise beginning.cannot_run(setup, starts[:, :1])
     progress.report(_FITTING, 1.0)
@@ -112,10 +114,11 @@ def _together(
     misfits = misfit.measure(problem, summits.scores[0])
     if any(found.weight < 1 for found in misfits):
         problem = problem.weighted([found.weight for found in misfits])
-        summits = climb(_on_whole_days(problem), summits.scores.T)
+        summits = climbed(_on_whole_days(problem), summits.scores.T)
     best, converged = summits.scores[0], bool(summits.converged[0])
     if problem.dates.moving:
-        summits = _with_dates_free(problem, summits)
+        freed = climbed(problem.expand, summits.scores[list(_modes(summits))].T, racing=False)
+        summits = freed._replace(converged=np.ones(len(freed.value), bool))
     if settings.method != "nuts":
         draws = _draw(problem, summits, setup, rng)
         return Estimate(setup, best, draws.scores, misfits, converged, draws.trusted)
@@ -123,7 +126,9 @@ def _together(
         summits.scores[list(_modes(summits))],
         functools.partial(progress.report, _SAMPLING),
     )
-    scores, found = nuts.sample(problem, modes, summits.curvature[0], settings.draws, rng, report)
+    scores, found = nuts.sample(
+        problem.slope, modes, summits.curvature[0], settings.draws, rng, report
+    )
     report(1.0)
     return Estimate(setup, best, scores, misfits, converged, found.are_good, found)
 
@@ -133,12 +138,6 @@ def _on_whole_days(problem: Problem) -> Expand:
     is_free = np.ones(len(problem.unknowns), bool)
     is_free[problem.date_rows] = False
     return holding(problem.expand, is_free) if problem.dates.moving else problem.expand
-
-
-def _with_dates_free(problem: Problem, held: Summits) -> Summits:
-    modes = held.scores[list(_modes(held))]
-    freed = climb(problem.expand, modes.T, racing=False)
-    return freed._replace(converged=np.ones(len(modes), bool))
 
 
 def _in_turn(setup: Setup, rng: np.random.Generator) -> Estimate:

@@ -1,4 +1,9 @@
-"""Draws by the No-U-Turn Sampler, through nutpie, on the compiled gradient."""
+"""Draws by the No-U-Turn Sampler, with many short chains that the engine runs side by side.
+
+A gradient costs little more for a hundred chains than for one, and together they learn the metric
+in a few steps. They form four groups, each from one starting point, so R-hat between the groups
+shows whether the start was forgotten (Margossian et al. 2024). A group counts as one chain.
+"""
 
 import warnings
 from collections.abc import Callable
@@ -7,12 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from epistage.arrays import Floats
+from epistage.arrays import Flags, Floats
 from epistage.errors import InputError
-from epistage.fitting.problem import Problem
+from epistage.fitting.trajectories import Density, Points, move
 
 CHAINS = 4
-_TUNING_DRAWS = 300
+_DRAWS_EACH, _FEWEST_IN_A_GROUP, _MOST_IN_A_GROUP = 32, 4, 32
+_WINDOWS = (6, 10, 20, 40, 80, 160)  # of tuning, which ends when the chains mix within one
+_MIXED = 0.3  # the share of a window's variance that lies between its chains
+_ACCEPTANCE = 0.9
+_FIRST_DOUBLINGS, _MOST_DOUBLINGS, _UNCUT = 4, 9, 0.8
 _MOST_R_HAT = 1.05
 _FEWEST_EFFECTIVE = 100
 
@@ -23,7 +32,7 @@ class Diagnostics:
     """The highest of any unknown."""
     effective_draws: float
     """The lowest of any unknown, in the bulk or the tails."""
-    diverging: Floats
+    diverging: Flags
     """[chain, draw]"""
 
     @property
@@ -36,76 +45,96 @@ class Diagnostics:
         return has_mixed and not self.divergences
 
 
-def libraries() -> tuple[Any, Any]:
-    """nutpie and ArviZ."""
+def arviz() -> Any:
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # ArviZ announces its next version on import
+            warnings.simplefilter("ignore")  # it announces its next version on import
             import arviz
-            import nutpie.compiled_pyfunc
     except ImportError:
         hint = 'Install the extra "bayes": in a clone of epistage, pip install ".[bayes]".'
-        raise InputError("this needs nutpie and ArviZ", hint=hint) from None
-    return nutpie, arviz
+        raise InputError("this needs ArviZ", hint=hint) from None
+    return arviz
 
 
 def sample(
-    problem: Problem,
+    density: Density,
     modes: Floats,
     curvature: Floats,
     count: int,
     rng: np.random.Generator,
     on_progress: Callable[[float], None],
 ) -> tuple[Floats, Diagnostics]:
-    """Scores [unknown, draw], chain after chain. Each chain starts near one of `modes`."""
-    nutpie, arviz = libraries()
-    size, each = len(curvature), -(-count // CHAINS)
-    # In these coordinates the first mode is round, which nutpie's diagonal scaling cannot arrange.
-    whiten = np.linalg.cholesky(curvature).T
-    colour = np.linalg.inv(whiten)
-
-    def density(position: Floats) -> tuple[float, Floats]:
-        # It must not raise: an exception would kill nutpie's worker.
-        found = problem.expand((modes[0] + colour @ position)[:, None])
-        return float(found.value[0]), found.gradient[0] @ colour
-
-    def start(seed: int) -> Floats:
-        own = np.random.default_rng(seed)
-        return np.asarray(whiten @ (own.choice(modes) - modes[0]) + own.normal(0, 0.3, size))
-
-    model = nutpie.compiled_pyfunc.from_pyfunc(
-        size,
-        lambda: density,
-        lambda *_: lambda position: {"scores": modes[0] + colour @ position},
-        [np.dtype(float)],
-        [(size,)],
-        ["scores"],
-        make_initial_point_fn=start,
-    )
-    options = {"draws": each, "tune": _TUNING_DRAWS, "chains": CHAINS, "target_accept": 0.9}
-    # One core, because the density holds Python's lock for most of its time.
-    running = nutpie.sample(
-        model, seed=int(rng.integers(2**63)), cores=1, progress_bar=False, blocking=False, **options
-    )
-    try:
-        trace = _finished(running, on_progress)
-    except BaseException:
-        running.cancel()
-        raise
+    """Scores [unknown, draw], chain after chain. Each group starts near one of `modes`."""
+    library, each, size = arviz(), -(-count // CHAINS), len(curvature)
+    members = int(np.clip(each // _DRAWS_EACH, _FEWEST_IN_A_GROUP, _MOST_IN_A_GROUP))
+    colour = np.linalg.inv(np.linalg.cholesky(curvature))
+    starts = rng.choice(modes, CHAINS)
+    for _ in range(10):  # a start must be a place where the model can run
+        moved = starts + rng.normal(0, 0.3, starts.shape) @ colour
+        if np.isfinite(density(moved)[0]).all():
+            starts = moved
+            break
+    chains = _Chains(density, np.repeat(starts, members, axis=0), colour, rng)
+    for done, length in enumerate(_WINDOWS):
+        window = np.array([chains.move(is_tuning=True)[0] for _ in range(length)])
+        on_progress(0.6 * (done + 1) / len(_WINDOWS))
+        if done and (window.mean(axis=0).var(axis=0) < _MIXED * window.var(axis=(0, 1))).all():
+            break
+        if length < _WINDOWS[-1]:
+            chains.learn(window[length // 2 :].reshape(-1, size))
+    found, length = [], -(-each // members)
+    for done in range(length):
+        found.append(np.column_stack(chains.move()).astype(float))
+        on_progress(0.6 + 0.4 * done / length)
+    kept = np.stack(found, axis=1).reshape(CHAINS, -1, size + 1)[:, :each]
+    scores = np.moveaxis(kept[..., :size], -1, 0)
     with np.errstate(all="ignore"):  # a chain that never moved has no variance
-        r_hat = np.nan_to_num(arviz.rhat(trace)["scores"].to_numpy(), nan=99, posinf=99).max()
-        sizes = [arviz.ess(trace, method=part)["scores"].to_numpy() for part in ("bulk", "tail")]
-    diverging = trace.sample_stats["diverging"].to_numpy()
-    diagnostics = Diagnostics(float(r_hat), float(np.nan_to_num(sizes).min()), diverging)
-    return trace.posterior["scores"].to_numpy().reshape(-1, size).T, diagnostics
+        r_hat = np.nan_to_num([library.rhat(row) for row in scores], nan=99, posinf=99).max()
+        sizes = [library.ess(row, method=part) for row in scores for part in ("bulk", "tail")]
+    diagnostics = Diagnostics(float(r_hat), float(np.nan_to_num(sizes).min()), kept[..., size] > 0)
+    return scores.reshape(size, -1), diagnostics
 
 
-def _finished(running: Any, on_progress: Callable[[float], None]) -> Any:
-    """Wait in short spells, so that progress shows and Ctrl-C is heard."""
-    spells = 0
-    while True:
-        try:
-            return running.wait(timeout=0.25)
-        except TimeoutError:
-            spells += 1
-            on_progress(spells / (spells + 40))  # how long a draw takes is not known ahead
+class _Chains:
+    """They move in coordinates in which the posterior is round: scores = position @ colour."""
+
+    _points: Points
+
+    def __init__(
+        self, density: Density, scores: Floats, colour: Floats, rng: np.random.Generator
+    ) -> None:
+        self._density, self._rng, self._step = density, rng, len(colour) ** -0.25
+        self._doublings = _FIRST_DOUBLINGS
+        self._place(scores, colour)
+
+    def move(self, is_tuning: bool = False) -> tuple[Floats, Flags]:
+        """The scores [chain, unknown], and which chains diverged on the way."""
+        # Steps that were all alike could fall in with the trajectories' own period.
+        steps = self._step * self._rng.uniform(0.8, 1.2, len(self._points.value))
+        with np.errstate(all="ignore"):
+            moved = move(self._rounded, self._points, steps, self._doublings, self._rng)
+        self._points, diverged = moved.points, moved.diverged
+        if is_tuning:
+            self._step *= np.exp(moved.acceptance.mean() - _ACCEPTANCE)
+            # All wait for the longest trajectory, so the rare long ones are cut short.
+            wanted = np.quantile(moved.depths, _UNCUT, method="higher")
+            self._doublings = int(np.clip(wanted, max(self._doublings - 1, 2), _MOST_DOUBLINGS))
+        return self._points.position @ self._colour, diverged
+
+    def learn(self, scores: Floats) -> None:
+        """The metric, from `scores` [point, unknown] and, where they are few, the last one."""
+        share = len(scores) / (len(scores) + 10 * len(self._colour))
+        covariance = (
+            share * np.atleast_2d(np.cov(scores.T)) + (1 - share) * self._colour.T @ self._colour
+        )
+        self._place(
+            self._points.position @ self._colour, np.linalg.cholesky(covariance).T.astype(float)
+        )
+
+    def _place(self, scores: Floats, colour: Floats) -> None:
+        self._colour, position = colour, scores @ np.linalg.inv(colour)
+        self._points = Points(position, *self._rounded(position))
+
+    def _rounded(self, position: Floats) -> tuple[Floats, Floats]:
+        value, gradient = self._density(position @ self._colour)
+        return value, gradient @ self._colour.T

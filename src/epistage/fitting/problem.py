@@ -18,6 +18,7 @@ from epistage.fitting.dates import Dates
 from epistage.fitting.unknowns import Inputs, Unknown
 from epistage.model.dual import Dual, value_of
 from epistage.model.expression import Number
+from epistage.model.priors import Priors
 
 _VALUES_AT_ONCE = 4_000_000
 
@@ -73,10 +74,8 @@ class Problem:
         return mixing
 
     def values(self, scores: Floats) -> Floats:
-        scores = self.mixing @ scores
         with np.errstate(all="ignore"):
-            found = [u.prior.value(score) for u, score in zip(self.unknowns, scores, strict=True)]
-        return np.reshape(found, scores.shape)
+            return self._priors.values(self.mixing @ scores)
 
     def with_own(self, rows: Sequence[Dual] | Floats) -> Iterator[tuple[Channel, Number]]:
         """Each channel, with those of the unknowns' `rows` that are its own."""
@@ -108,10 +107,9 @@ class Problem:
 
     def linearised(self, scores: Floats) -> tuple[list[Dual], list[Dual], Flags]:
         """The unknowns and each channel's output, with their slopes in the scores; and failures."""
-        values = self.values(scores)
-        triples = zip(self.unknowns, self.mixing @ scores, values, strict=True)
-        slopes = np.array([u.prior.slope(z, x) + 0 * z for u, z, x in triples])
-        seeds = self.mixing[..., None] * slopes[:, None]
+        own = self.mixing @ scores
+        values = self._priors.values(own)
+        seeds = self.mixing[..., None] * self._priors.slopes(own, values)[:, None]
         solution, moves = self.solver.sensitivities(*self._seeded(values, seeds), self._searching)
         outputs = []
         for channel in self.channels:
@@ -120,10 +118,11 @@ class Problem:
             outputs.append(Dual(solution.outputs[channel.row], slope))
         return list(map(Dual, values, seeds[:, :, None])), outputs, solution.failed
 
-    def expand(self, scores: Floats) -> Expansion:
+    def expand(self, scores: Floats, is_curved: bool = True) -> Expansion:
+        """If not `is_curved`, the curvature is left at the prior's."""
         size, runs = scores.shape
-        value, gradient = -0.5 * np.sum(scores**2, axis=0), -scores.T.copy()
-        curvature = np.tile(np.eye(size), (runs, 1, 1))
+        value, gradient = -0.5 * np.sum(scores**2, axis=0), -scores.T
+        curvature = np.zeros((runs, size, size))
         with np.errstate(all="ignore"):
             values, outputs, failed = self.linearised(scores)
             for (channel, own), output in zip(self.with_own(values), outputs, strict=True):
@@ -131,13 +130,21 @@ class Problem:
                 found, observed = moving._make(map(value_of, moving)), channel.likelihood.response
                 value += channel.weight * found.log_density(observed).sum(axis=0)
                 for parameter, (score, weight) in zip(moving, found.scoring(observed), strict=True):
-                    jacobian = np.broadcast_to(parameter.slope, (size, *score.shape)).T
-                    weighted = jacobian * np.broadcast_to(weight, score.shape).T[..., None]
+                    jacobian, weight = parameter.slope.T, weight + 0 * score
+                    if jacobian.shape[1] < len(score):  # it is the same for all observations
+                        score, weight = score.sum(axis=0)[None], weight.sum(axis=0)[None]
                     gradient += channel.weight * (score.T[:, None] @ jacobian)[:, 0]
-                    curvature += channel.weight * (weighted.mT @ jacobian)
+                    if is_curved:
+                        weighted = jacobian * (channel.weight * weight).T[..., None]
+                        curvature += weighted.mT @ jacobian
             sound = ~failed & np.isfinite(value + gradient.sum(1) + curvature.sum((1, 2)))
-        gradient[~sound], curvature[~sound] = 0.0, np.eye(size)
-        return Expansion(np.where(sound, value, -np.inf), gradient, curvature)
+        if not sound.all():
+            value[~sound], gradient[~sound], curvature[~sound] = -np.inf, 0.0, 0.0
+        return Expansion(value, gradient, curvature + np.eye(size))
+
+    def slope(self, points: Floats) -> tuple[Floats, Floats]:
+        """The log posterior and its gradient, at `points` [run, unknown]."""
+        return self.expand(points.T, is_curved=False)[:2]
 
     def residuals(self, scores: Floats) -> list[Floats]:
         """Each channel's, at one point: independent and standard normal, if all is well."""
@@ -166,6 +173,10 @@ class Problem:
                 found = channel.distribution(solution.outputs[channel.row], own)
                 total += channel.weight * found.log_density(channel.likelihood.response).sum(axis=0)
         return np.where(np.isfinite(total) & ~solution.failed, total, -np.inf)
+
+    @cached_property
+    def _priors(self) -> Priors:
+        return Priors([unknown.prior for unknown in self.unknowns])
 
     @cached_property
     def _searching(self) -> Schedule:

@@ -7,7 +7,7 @@ from scipy import special
 
 from epistage.data.calendar import weekday
 from epistage.data.series import Periods
-from epistage.model.dual import linear
+from epistage.model.dual import Dual, linear, value_of
 from epistage.model.expression import Number
 from epistage.model.priors import Prior
 
@@ -28,8 +28,12 @@ def is_own(name: str) -> bool:
 
 def factors(unknowns: Sequence[Number]) -> Number:
     """[weekday, run], Monday first."""
-    raw = np.exp(sum(row[:, None] * size for row, size in zip(_PATTERNS, unknowns, strict=True)))
-    return raw / linear(lambda a: a.mean(axis=-2, keepdims=True), raw)
+    raw = np.exp(_PATTERNS.T @ np.array([value_of(size) for size in unknowns]))
+    found = raw / raw.sum(axis=0) * 7
+    if not isinstance(unknowns[0], Dual):
+        return found
+    moves = _PATTERNS.T @ np.concatenate([size.slope for size in unknowns], axis=1)
+    return Dual(found, found * (moves - (found * moves).sum(axis=1, keepdims=True) / 7))
 
 
 def is_present(counts: Periods) -> bool:

@@ -41,7 +41,9 @@ def linear(function: Callable[[Number], Number], number: Number) -> Number:
     """Apply a linear map that counts its axes from the last, such as picking or summing days."""
     if not isinstance(number, Dual):
         return function(number)
-    slope = np.broadcast_to(number.slope, (len(number.slope), *number.value.shape))
+    slope, shape = number.slope, number.value.shape
+    if slope.shape[1:] != shape:
+        slope = np.broadcast_to(slope, (len(slope), *shape))
     return Dual(function(number.value), function(slope))
 
 

@@ -6,13 +6,14 @@ and the spread that remains shows directly how much the data have taught.
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
+from epistage.arrays import Floats
 from epistage.errors import InputError, suggest
 from epistage.model.expression import Number, constant
 
@@ -42,7 +43,7 @@ def _gamma_value(z: Number, shape: float, rate: float) -> Number:
 
 
 def _gamma_log_density(x: Number, shape: float, rate: float) -> Number:
-    return shape * math.log(rate) + special.xlogy(shape - 1, x) - rate * x - math.lgamma(shape)
+    return shape * np.log(rate) + special.xlogy(shape - 1, x) - rate * x - special.gammaln(shape)
 
 
 def _beta_log_density(x: Number, a: float, b: float) -> Number:
@@ -112,15 +113,7 @@ class Prior:
 
     def value(self, score: Number) -> Number:
         """The quantity whose rank in this prior is that of `score` in the standard normal."""
-        return _FAMILIES[self.family].value(self._uncut(score), *self.arguments)
-
-    def slope(self, score: Number, value: Number) -> Number:
-        """d value / d score."""
-        uncut = self._uncut(score)
-        slope = _FAMILIES[self.family].slope(uncut, value, *self.arguments)
-        if self._cut is None:
-            return slope
-        return slope * self._cut[2] * np.exp(0.5 * (uncut * uncut - score * score))
+        return _FAMILIES[self.family].value(_uncut(score, self._cut), *self.arguments)
 
     def score(self, value: float) -> float:
         """The inverse of `value`: infinite where the prior rules the value out."""
@@ -159,12 +152,46 @@ class Prior:
         with np.errstate(divide="ignore"):
             return float(_FAMILIES[self.family].score(value, *self.arguments))
 
-    def _uncut(self, score: Number) -> Number:
-        if self._cut is None:
-            return score
-        below, above, mass = self._cut
-        lower, upper = below + mass * special.ndtr(score), above + mass * special.ndtr(-score)
-        return np.copysign(special.ndtri(np.minimum(lower, upper)), lower - upper)
+
+class Priors:
+    """Many at once, with those of one family together. Arrays are [prior, run]."""
+
+    def __init__(self, priors: Sequence[Prior]) -> None:
+        rows: dict[tuple[str, bool], list[int]] = {}
+        for row, prior in enumerate(priors):
+            rows.setdefault((prior.family, prior._cut is not None), []).append(row)
+        self._groups = [
+            (
+                np.array(own),
+                _FAMILIES[family],
+                tuple(np.array([priors[row].arguments for row in own]).T[..., None]),
+                tuple(np.array([priors[row]._cut for row in own]).T[..., None]) if is_cut else None,
+            )
+            for (family, is_cut), own in rows.items()
+        ]
+
+    def values(self, scores: Floats) -> Floats:
+        found = np.empty(scores.shape)
+        for rows, family, arguments, cut in self._groups:
+            found[rows] = family.value(_uncut(scores[rows], cut), *arguments)
+        return found
+
+    def slopes(self, scores: Floats, values: Floats) -> Floats:
+        """Of the values, in the scores."""
+        found = np.empty(scores.shape)
+        for rows, family, arguments, cut in self._groups:
+            uncut = _uncut(own := scores[rows], cut)
+            slope = family.slope(uncut, values[rows], *arguments)
+            found[rows] = slope * cut[2] * np.exp(0.5 * (uncut**2 - own**2)) if cut else slope
+        return found
+
+
+def _uncut(score: Number, cut: Sequence[Number] | None) -> Number:
+    if cut is None:
+        return score
+    below, above, mass = cut
+    lower, upper = below + mass * special.ndtr(score), above + mass * special.ndtr(-score)
+    return np.copysign(special.ndtri(np.minimum(lower, upper)), lower - upper)
 
 
 def parse_prior(text: str, where: str) -> Prior:

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import signal
 
 from epistage.arrays import Floats, Ints
 from epistage.data.dataset import Data
@@ -71,10 +70,12 @@ class Panel:
 
     def remembered(self) -> Floats:
         """[region, day]: the deaths in a million people that are still in mind."""
+        from scipy.signal import lfilter
+
         kept = np.exp(-1 / MEMORY_DAYS)
         deaths = np.nan_to_num(self.per_million("deaths"))
         gain = MEMORY_DAYS * (1 - kept)
-        return np.asarray(np.maximum(signal.lfilter([gain], [1, -kept], deaths, axis=1), 0))
+        return np.asarray(np.maximum(lfilter([gain], [1, -kept], deaths, axis=1), 0))
 
 
 def alarm(remembered: Floats) -> Floats:

@@ -11,8 +11,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, optimize
-from scipy.sparse import csgraph
 
 from epistage.arrays import Flags, Floats, Ints
 from epistage.fitting.ranges import Range
@@ -153,6 +151,8 @@ class Regression:
         return moments[periods:, periods:] - across.T @ levels, levels
 
     def _solved(self, moments: Floats, centre: Floats) -> Floats:
+        from scipy import linalg, optimize
+
         stiffness = self._noise / self.prior_sd**2
         root = linalg.cholesky(moments[:-1, :-1] + np.diag(stiffness))
         target = linalg.solve_triangular(root, moments[:-1, -1] + stiffness * centre, trans="T")
@@ -182,6 +182,8 @@ def resampling(regions: int, count: int, rng: np.random.Generator) -> Floats:
 
 def entangled(draws: Floats) -> list[list[int]]:
     """Groups of terms in which one's share rises as another's falls."""
+    from scipy.sparse import csgraph
+
     centred = draws - draws.mean(axis=1, keepdims=True)
     scaled = centred / (np.linalg.norm(centred, axis=1, keepdims=True) + _TINY)
     count, labels = csgraph.connected_components(scaled @ scaled.T < _ENTANGLED)

@@ -10,7 +10,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import signal, special
+from scipy import special
 
 from epistage.arrays import Floats
 from epistage.errors import InputError
@@ -122,13 +122,15 @@ def _rows(
     panel: Panel, terms: Floats, name: str, lag: int, kernel: Floats, generation: Floats
 ) -> Rows:
     """One for each region and week. Periods count weeks of infection, up to 0."""
+    from scipy.signal import lfilter
+
     weeks, counts = (
         len(panel.days) // WEEK,
         panel.per_million(name) * panel.populations[:, None] / MILLION,
     )
     seen, infectors = (
         daily[:, -weeks * WEEK :].reshape(len(terms), weeks, WEEK).sum(axis=2)
-        for daily in (counts, signal.lfilter(generation, [1], counts, axis=1))
+        for daily in (counts, lfilter(generation, [1], counts, axis=1))
     )
     is_usable = (infectors >= _FEWEST) & (infectors < _MOST_R * seen) & (seen < _MOST_R * infectors)
     # The first cases were infected elsewhere or found late, and would pass for fast spread.
@@ -137,7 +139,7 @@ def _rows(
     region, week = np.nonzero(is_usable)
     seen, infectors = seen[is_usable], infectors[is_usable]
     padded = np.pad(terms, [(0, 0), (0, 0), (len(kernel), 0)], mode="edge")
-    felt = signal.lfilter(kernel, [1], padded, axis=2)
+    felt = lfilter(kernel, [1], padded, axis=2)
     return Rows(
         region=region,
         period=week + 1 - weeks - round(lag / WEEK),
