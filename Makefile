@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 # Each worker has a core, and more threads would only get in its way.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadfile
 
-.PHONY: demo test test-long check bench calibration early stages backtests policy constraints
+.PHONY: demo test test-long check bench speed calibration early stages backtests policy constraints
 
 demo: .venv/installed
 	$(BIN)/epistage demo --out results/demo
@@ -20,8 +20,11 @@ check: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/installed
-	$(BIN)/python benchmarks/speed.py
+bench: .venv/installed-dev .venv/installed-peers
+	$(BIN)/python benchmarks/peers/table.py .venv/peers/bin/python
+
+speed: .venv/installed-dev
+	$(BIN)/python benchmarks/speed.py --counties
 	$(BIN)/python benchmarks/reading.py
 
 calibration: .venv/installed
@@ -57,4 +60,9 @@ constraints:
 
 .venv/installed-dev: .venv/installed
 	$(INSTALL) --editable '.[dev]'
+	@touch $@
+
+.venv/installed-peers: .venv/made benchmarks/peers/requirements.txt
+	$(PYTHON) -m venv .venv/peers
+	.venv/peers/bin/python -m pip install --quiet --requirement benchmarks/peers/requirements.txt
 	@touch $@

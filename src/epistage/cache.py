@@ -18,18 +18,24 @@ def folder() -> Path:
 
 def cached(kind: str, key: str, make: Callable[[], bytes]) -> bytes:
     """What `make` returns, from the disk if it was made before under this `key`."""
-    name = hashlib.sha256(key.encode()).hexdigest()
-    path = folder() / kind / name
+    if (content := load(kind, key)) is None:
+        store(kind, key, content := make())
+    return content
+
+
+def load(kind: str, key: str) -> bytes | None:
     with contextlib.suppress(OSError):
-        entry = path.read_bytes()
+        entry = (path := _path(kind, key)).read_bytes()
         content = entry[_CHECKSUM_BYTES:]
         # Entries hold machine code, so a damaged one must never get as far as being run.
-        if entry[:_CHECKSUM_BYTES] == _checksum(name, content):
+        if entry[:_CHECKSUM_BYTES] == _checksum(path.name, content):
             return content
-    content = make()
+    return None
+
+
+def store(kind: str, key: str, content: bytes) -> None:
     with contextlib.suppress(OSError):
-        write_whole(path, _checksum(name, content) + content)
-    return content
+        write_whole(path := _path(kind, key), _checksum(path.name, content) + content)
 
 
 def write_whole(path: Path, content: bytes) -> None:
@@ -41,6 +47,10 @@ def write_whole(path: Path, content: bytes) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _path(kind: str, key: str) -> Path:
+    return folder() / kind / hashlib.sha256(key.encode()).hexdigest()
 
 
 def _checksum(name: str, content: bytes) -> bytes:

@@ -184,3 +184,17 @@ def test_a_terminal_shows_progress_bars(here):
 def test_help_loads_no_heavy_library():
     script = "import sys, epistage.cli; print({'numpy', 'pandas', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [
+        (["--help"], {"numpy", "pandas", "pydantic"}),
+        (["demo"], {"altair", "loky", "scipy.optimize", "scipy.signal", "scipy.stats", "sympy"}),
+    ],
+)
+def test_a_command_imports_nothing_slow_that_it_does_not_use(arguments, unwanted, tmp_path):
+    python = [sys.executable, "-X", "importtime", "-m", "epistage"]
+    done = subprocess.run([*python, *arguments], cwd=tmp_path, capture_output=True, text=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert (done.returncode, "typer" in imported, imported & unwanted) == (0, True, set())

@@ -1,6 +1,9 @@
 """The `epistage` command. It exits with 0 on success, 2 on bad input and 1 on any other failure."""
 
+import atexit
+import gc
 import io
+import os
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -36,6 +39,12 @@ def _epistage(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if arguments is None:
+        # The libraries make many objects that live to the end, and are not worth searching.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
+        # The matrices are small, and its threads would only take cores from the engine's.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")

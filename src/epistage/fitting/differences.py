@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-from scipy import linalg, optimize
 
 from epistage.arrays import Flags, Floats
 from epistage.errors import InputError, listing
@@ -72,7 +71,9 @@ class Differences:
         if len(first) <= is_free.sum() or not is_free.any() or not np.isfinite(first).all():
             hint = "It needs daily data for a compartment, and more days than unknowns."
             raise InputError("there is too little to regress", WHERE, hint)
-        found = optimize.least_squares(
+        from scipy.optimize import least_squares
+
+        found = least_squares(
             lambda free: errors(free)[0],
             start[is_free],
             lambda free: errors(free)[1],
@@ -134,6 +135,8 @@ class Differences:
         return np.where(np.isnan(shown), self._guess, shown), np.isnan(shown)
 
     def _check_rank(self, slopes: Floats, is_free: Flags) -> None:
+        from scipy import linalg
+
         unseen = linalg.null_space(slopes / (np.linalg.norm(slopes, axis=0) + 1e-300), _SINGULAR)
         names = np.array([unknown.name for unknown in self.problem.inputs.unknowns])[is_free]
         if tied := dict.fromkeys(names[np.sum(unseen**2, axis=1) > 1e-6].tolist()):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epistage import threads
 from epistage.arrays import Flags, Floats
 from epistage.engine.solver import Schedule, Solution, Solver
 from epistage.fitting.channel import Channel
@@ -20,7 +21,8 @@ from epistage.model.dual import Dual, value_of
 from epistage.model.expression import Number
 from epistage.model.priors import Priors
 
-_VALUES_AT_ONCE = 4_000_000
+_VALUES_AT_ONCE = 500_000
+_FEWEST_RUNS, _MOST_RUNS = 16, 300
 
 
 class Expansion(NamedTuple):
@@ -102,8 +104,10 @@ class Problem:
 
     def log_posterior(self, scores: Floats) -> Floats:
         rows = self.solver.output_rows * (self.last_day - self.day_zero + 1)
-        parts = np.array_split(scores, -(-scores.shape[1] * rows // _VALUES_AT_ONCE), axis=1)
-        return np.concatenate([self._log_posterior(part) for part in parts])
+        # The parts do not depend on the number of threads, and so neither does any rounding.
+        size = min(max(_VALUES_AT_ONCE // rows, _FEWEST_RUNS), _MOST_RUNS)
+        parts = np.array_split(scores, -(-scores.shape[1] // size), axis=1)
+        return np.concatenate(threads.share(self._log_posterior, parts))
 
     def linearised(self, scores: Floats) -> tuple[list[Dual], list[Dual], Flags]:
         """The unknowns and each channel's output, with their slopes in the scores; and failures."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from epistage.arrays import Flags, Floats, Ints
 from epistage.data.series import Kind, Region, Series
@@ -77,7 +77,9 @@ def fit_rate(
         hint = "Check its expression at t = 0, or start from other values with --guess."
         raise InputError("it is not a finite number on every day", where, hint)
     size = np.abs(observed[is_used]).mean() or 1.0
-    found = optimize.least_squares(
+    from scipy.optimize import least_squares
+
+    found = least_squares(
         lambda values: (curve(values) - observed)[is_used] / size,
         start,
         bounds=np.transpose([model.quantities[name].bounds for name in free]),

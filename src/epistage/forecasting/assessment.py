@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from epistage import threads
 from epistage.fitting.criterion import Criterion
 from epistage.fitting.estimate import Estimate
 from epistage.fitting.identifiability import Combinations, Spectrum
@@ -53,7 +54,7 @@ def assess(estimate: Estimate) -> Assessment:
     ahead = Projection.of(estimate, problem.last_day, outlook.PEAK_SEARCH_DAYS)
     last = max(map(last_observed, observations))
     projection = ahead if last <= problem.last_day else Projection.of(estimate, last)
-    tracks = [track(projection, found, last_observed(found)) for found in observations]
+    tracks = threads.share(lambda x: track(projection, x, last_observed(x)), observations)
     stages, spectrum = outlook.stages(ahead), Spectrum.of(estimate)
     return Assessment(
         estimate=estimate,

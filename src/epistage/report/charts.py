@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from epistage import threads
 from epistage.data.repairs import Repair
 from epistage.data.series import Periods
 from epistage.fitting.descent import Descent
@@ -42,7 +43,7 @@ def projected(estimate: Estimate, horizon_days: int) -> list[Track]:
     shown = origin + max(_MOST_HELD_OUT_SHOWN, origin - problem.day_zero)
     last = max(origin + horizon_days, min(shown, max(map(last_observed, observations))))
     projection = Projection.of(estimate, last)
-    return [track(projection, found, last) for found in observations]
+    return threads.share(lambda found: track(projection, found, last), observations)
 
 
 def forecast(estimate: Estimate, found: Quantiles) -> Spec:

@@ -7,6 +7,7 @@ from typing import Any
 
 import jinja2
 import vl_convert
+from jinja2.bccache import Bucket
 from markupsafe import Markup
 
 from epistage import cache, progress
@@ -22,10 +23,24 @@ def render(template: str, has_charts: bool = True, **names: Any) -> str:
     return page.render(vega=Markup(_vega() if has_charts else ""), version=__version__, **names)
 
 
+class _Compiled(jinja2.BytecodeCache):
+    """Jinja itself checks that an entry is of this source, and of this Python."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        bucket.bytecode_from_string(cache.load("templates", self._key(bucket)) or b"")
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        cache.store("templates", self._key(bucket), bucket.bytecode_to_string())
+
+    def _key(self, bucket: Bucket) -> str:
+        return f"{bucket.key} {jinja2.__version__} {__version__}"
+
+
 @functools.cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("epistage.report"),
+        bytecode_cache=_Compiled(),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
