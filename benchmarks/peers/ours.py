@@ -36,6 +36,8 @@ def fit(active):
     model, data = epistage.load_model("seirr"), _levels(active, 0)
     guesses = {name: x for name, x in common.GUESS.items() if "later" not in name}
     settings = {"stages": [common.CUT], "likelihood": "least-squares", "guesses": guesses}
+    # The peers have no priors, so these are wide enough to reach their fit.
+    settings["priors"] = {name: f"lognormal({x}, 3)" for name, x in guesses.items()}
     return common.timed(
         lambda: epistage.fit(data, model, quick=True, starts=1, **settings),
         lambda found: float(found.metrics.rmse[0]),

@@ -42,8 +42,17 @@ def seirr(beta, tolerance):
     return jnp.stack(solve(slope, tuple(common.START), values(beta), DAYS, tolerance))
 
 
+def seirr_alone(beta, tolerance):
+    """One array is the quicker state for one solve, and a tuple for many."""
+
+    def stacked(t, state, values):
+        return jnp.stack(slope(t, state, values))
+
+    return solve(stacked, jnp.array(common.START), values(beta), DAYS, tolerance).T
+
+
 def diffrax_one():
-    jitted, beta = jax.jit(seirr), jnp.array(common.BETA)
+    jitted, beta = jax.jit(seirr_alone), jnp.array(common.BETA)
 
     def make(tolerance):
         tolerance = jnp.array(tolerance)
@@ -97,6 +106,7 @@ def optimistix_fit(active):
 
     def residuals(logs, _):
         x = dict(zip(GUESS, jnp.exp(logs), strict=True))
+        x["k"] = x["k"] / (1 + x["k"])  # it is at most 1
         start = x["N"] - x["E"] - x["I"], x["E"], x["I"], 0.0, 0.0
         early = x["beta"], x["k"], x["mu"], common.GAMMA, x["N"]
         late = x["later_beta"], x["k"], x["mu"], x["later_gamma"], x["N"]
