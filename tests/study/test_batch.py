@@ -162,3 +162,30 @@ def test_a_turn_that_the_fit_missed_is_flagged(tmp_path):
     found = quietly(epistage.fit_regions, table, tmp_path, "sir", stages="none", **SETTINGS)
     assert found.status.tolist() == ["fitted", "look closer"]
     assert "the last week went the other way" in found.reason[1]
+
+
+def test_a_slip_does_not_cost_an_interrupted_batch_its_regions(tmp_path, monkeypatch):
+    monkeypatch.setenv("EPISTAGE_THREADS", "1")
+    settings = SETTINGS | {"data": regions(2), "folder": tmp_path, "model": "sir"}
+    monkeypatch.setattr(batch, "_files", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        epistage.fit_regions(**settings)
+    kept = sorted(tmp_path.glob(f"{NAME}/*/*"))
+    with pytest.raises(epistage.InputError, match="Check --from"):
+        epistage.fit_regions(**settings, start="2030-01-01")
+    assert sorted(tmp_path.glob(f"{NAME}/*/*")) == kept != []
+
+
+def test_one_region_with_a_table_of_populations_is_an_ordinary_fit(file, tmp_path):
+    (tmp_path / "people.csv").write_text("region,population\nR01,1234567\n")
+    options = "--region", "R01", "--populations", tmp_path / "people.csv", "--quick"
+    outcome = command("fit", file, *options, "--out", tmp_path / "out")
+    assert "The reproduction number" in outcome.out
+    assert "no one population" not in outcome.err
+    assert "R01,1,N,1234567," in (tmp_path / "out/parameters.csv").read_text()
+
+
+def test_a_quick_fit_draws_no_population_that_the_cases_rule_out():
+    cases = noisy_cases(sir_outbreak(days=25).cases)
+    fit = quiet_fit(cases, "sir", stages="none", quick=True)
+    assert cases.new_cases.sum() < fit.parameters.set_index("parameter").low.N

@@ -11,6 +11,7 @@ from epistage.api.forecasts import Populations, as_data
 from epistage.api.model import Model, load_model
 from epistage.data.dataset import Data
 from epistage.data.files.load import Source
+from epistage.errors import InputError
 from epistage.study import batch
 from epistage.study.schema import BatchSection, Study
 
@@ -30,6 +31,8 @@ def fit_regions(
     the same call takes it up again. The settings are those of `fit`, with `horizon` and the keys of
     a study file's [batch] table.
     """
+    if "region" in settings:
+        raise InputError("it fits several", "region", "List them as regions, or use fit.")
     own = {key: settings.pop(key) for key in BatchSection.model_fields if key in settings}
     forecast = {key: settings.pop(key) for key in ["horizon"] if key in settings}
     content = {"data": {"file": ""}, "fit": settings, "batch": own, "forecast": forecast}

@@ -16,7 +16,6 @@ from epistage.data.reader import read
 from epistage.errors import InputError
 from epistage.fitting.schema import FITTED
 from epistage.forecasting.assessment import Assessment
-from epistage.model.definition import POPULATION
 from epistage.policy import measures as measure_table
 from epistage.policy.plans.planning import OPTIMAL
 from epistage.policy.schema import Indicator, Policy
@@ -117,7 +116,7 @@ def planned(assessment: Assessment, data: Data, measures: Any, settings: dict[st
     checked = documents.validate(settings | {"measures": measures or {}}, Policy)
     ready = policy.checked(data, checked, indicators, [setup.region.name])
     # The populations are for learning. They must not fix N when the study is run again.
-    is_fitted = any(unknown.name == POPULATION for unknown in setup.problem.unknowns)
+    is_fitted = setup.problem.inputs.fits_population
     fit = setup.settings.model_copy(update={"population": FITTED} if is_fitted else {})
     return Plan(steps.warned(policy.plan(ready, fit, [assessment])))
 

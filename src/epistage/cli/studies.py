@@ -228,8 +228,7 @@ def fit(
         "report": {"charts": items(charts)},
     }
     if batch := given(populations=populations, fewest=fewest):
-        content["batch"] = batch | given(regions=region and [region])
-        content["fit"].pop("region", None)
+        content["batch"] = batch
     run_study(content, Path(), out, scheduler)
 
 

@@ -161,6 +161,8 @@ def _draw(
     settings, density = setup.settings, problem.log_posterior
     modes = _modes(summits)
     parts, days = [], max(problem.last_day - problem.day_zero, 1)
+    # A Gaussian puts a fitted N below the cases already seen, which are its only bound.
+    is_pruned = bool(settings.quick) and problem.inputs.fits_population
     for done, (mode, share) in enumerate(modes.items()):
         place = density, summits.scores[mode], summits.curvature[mode]
         count = max(1, round(share * settings.draws))
@@ -169,7 +171,7 @@ def _draw(
             progress.report(_SAMPLING, (done + share) / len(modes))
 
         if settings.method == "gaussian":
-            parts.append(sampler.gaussian(*place, count, rng))
+            parts.append(sampler.gaussian(*place, count, rng, is_pruned))
         else:
             parts.append(sampler.sample(*place, count, rng, report, days))
         report(1.0)

@@ -31,6 +31,7 @@ _MOST_DAYS = 150_000_000  # to simulate in all, which takes a minute or two
 _FORGOTTEN = 0.3  # the correlation with earlier positions at which those no longer matter
 _SETTLED = 0.15  # the change in any mean or spread, in sds, that is put down to chance
 _ACCEPTANCE = 0.3
+_RULED_OUT = 7.0  # in log weight, below the best tenth of the draws
 _DEGREES_OF_FREEDOM = 10.0
 
 
@@ -41,13 +42,22 @@ class Draws(NamedTuple):
 
 
 def gaussian(
-    log_density: LogDensity, mode: Floats, curvature: Floats, count: int, rng: np.random.Generator
+    log_density: LogDensity,
+    mode: Floats,
+    curvature: Floats,
+    count: int,
+    rng: np.random.Generator,
+    is_pruned: bool = False,
 ) -> Draws:
-    """The Gaussian at the mode. It is trusted if importance weights would change little."""
+    """The Gaussian at the mode. It is trusted if importance weights would change little.
+
+    If it `is_pruned`, draws that the data rule out are dropped.
+    """
     offsets, expected_fall = _offsets(curvature, 1.0, count, rng)
     scores = mode[:, None] + offsets
     log_weights = log_density(scores) + expected_fall
-    return Draws(scores[:, np.isfinite(log_weights)], _effective_share(log_weights) > 0.3)
+    least = np.sort(log_weights)[-1 - count // 10] - _RULED_OUT if is_pruned else -np.inf
+    return Draws(scores[:, log_weights > least], _effective_share(log_weights) > 0.3)
 
 
 def sample(

@@ -38,6 +38,10 @@ class Inputs:
     mixing: Floats
     """Turns independent scores into scores with the priors' correlation."""
 
+    @property
+    def fits_population(self) -> bool:
+        return any(unknown.name == POPULATION for unknown in self.unknowns)
+
     def filled(self, values: Floats) -> Floats:
         """[stage, input, run], from the unknowns' `values` [unknown, run]."""
         inputs = np.repeat(self.fixed[..., None], values.shape[-1], axis=-1)

@@ -157,6 +157,8 @@ def _reasons(assessment: Assessment) -> Iterator[str]:
     if estimate.setup.settings.method != "gaussian" and not estimate.trusted:
         yield "the ranges may be wrong"
     problem = estimate.problem
+    if estimate.setup.settings.quick and problem.inputs.fits_population:
+        yield "its population is not known"
     if len(problem.stage_days) > 1 and problem.last_day - problem.stage_days[-1] < _SHORT_STAGE:
         yield "the last stage has only just begun"
     if now and now.high > _WIDE_R * now.low:

@@ -73,6 +73,9 @@ def run(data: Data, model: Definition, study: Study, out: Path) -> tuple[pd.Data
     batch, settings = study.batch or BatchSection(), study.fit
     chosen = {each.regions[0]: each for each in map(data.select, batch.regions)}
     regions = list(chosen.values()) or [data._only(name) for name in data.regions]
+    if settings.backlogs:
+        hint = "Name its --region, or let --repair backlogs find each region's own."
+        raise InputError("a backlog belongs to one region", "backlog", hint)
     if settings.quick is None:
         settings = settings.model_copy(update={"quick": len(regions) > _LARGE})
     has_reports = len(regions) <= _FEW if batch.reports is None else batch.reports
@@ -87,9 +90,12 @@ def run(data: Data, model: Definition, study: Study, out: Path) -> tuple[pd.Data
     finished = _finished(work, regions, checkpoint)
     rows = [each.row for each in finished]
     if not any(row.stages for row in rows):
-        checkpoint.clear()
+        checkpoint.drop()
         row = next((row for row in rows if row.status == FAILED), rows[0])
-        raise InputError(f"no region could be fitted. {row.region}: {row.reason}", data.source)
+        hint = "Check --from and --to, or lower --fewest." * (row.status == TOO_FEW)
+        raise InputError(
+            f"no region could be fitted. {row.region}: {row.reason}", data.source, hint
+        )
 
     progress.report("Writing the results", 0.0)
     doubts = [*overview.warnings(rows, bool(settings.quick)), *(note.text for note in data._notes)]
@@ -125,12 +131,19 @@ def _fit_region(work: Work, data: Data) -> Finished:
     (name,) = data.regions
     try:
         if (total := _total(data, work.settings)) < work.batch.fewest:
-            return Finished.without_a_fit(name, TOO_FEW, f"fewer than {work.batch.fewest}", total)
+            return Finished.without_a_fit(
+                name, TOO_FEW, f"fewer than {work.batch.fewest} on the days fitted", total
+            )
         return _fitted(work, data)
     except InputError as error:
-        return Finished.without_a_fit(name, FAILED, " ".join(str(error).split()))
+        return Finished.without_a_fit(name, FAILED, _in_a_line(error))
     except Exception as error:  # a fault in one region's fit must not cost the others theirs
         return Finished.without_a_fit(name, FAILED, f"a fault in epistage ({error!r})")
+
+
+def _in_a_line(error: InputError) -> str:
+    headline = ": ".join(filter(None, [error.where, error.problem]))
+    return " ".join(f"{headline}. {error.hint}".split())
 
 
 def _lost(data: Data) -> Finished:

@@ -20,11 +20,8 @@ class Checkpoint:
 
     @classmethod
     def of(cls, results: Path, *work: str) -> "Checkpoint":
-        """`work` is all that the parts depend on. What was kept for any other work is dropped."""
+        """`work` is all that the parts depend on."""
         key = hashlib.sha256(json.dumps([workers.fingerprint(), *work]).encode()).hexdigest()
-        for other in (results / NAME).glob("*"):
-            if other.name != key:
-                shutil.rmtree(other, ignore_errors=True)
         return cls(results / NAME / key)
 
     def load(self, part: int) -> Any:
@@ -35,6 +32,12 @@ class Checkpoint:
 
     def keep(self, part: int, content: Any) -> None:
         cache.write_whole(self.folder / str(part), zlib.compress(json.dumps(content).encode(), 1))
+
+    def drop(self) -> None:
+        """What was kept for other work stays, as this work may have been a slip."""
+        shutil.rmtree(self.folder, ignore_errors=True)
+        with contextlib.suppress(OSError):
+            self.folder.parent.rmdir()
 
     def clear(self) -> None:
         shutil.rmtree(self.folder.parent, ignore_errors=True)

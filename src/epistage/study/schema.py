@@ -138,10 +138,15 @@ class Study(Section):
         others = self.parts or self.ensemble or self.backtest
         own = [name for name in ("what_if", "policy", "batch") if getattr(self, name)]
         if len(own) + bool(others) > 1:
+            if own == ["batch"] and self.parts:
+                hint = "Compare one region's fits, with --region and --population."
+                raise InputError(
+                    "--populations and --fewest cannot go with a comparison", hint=hint
+                )
             problem = f"{own[0]} cannot go with the rest of this study"
             raise InputError(problem, hint="Give it a study file of its own, with just the fit.")
-        if self.batch and self.fit.region:
-            raise InputError("a batch is of several regions", hint="List them under batch.regions.")
+        if self.batch and self.batch.regions and self.fit.region:
+            raise InputError("both region and regions are given", hint="Keep one.")
         if fitting and (self.ensemble or self.backtest):
             hint = "Keep the fit in one study file, and the ensemble or backtest in another."
             raise InputError(f'"{min(fitting)}" has no effect on an ensemble', hint=hint)

@@ -48,8 +48,10 @@ def run(study: Study, base: Path, out: Path) -> list[str]:
     folder.check(out, results.NAMES)
     model, data = catalog.load(study.model, base), inputs.read(study.data, base)
     if study.batch and study.batch.populations is not None:
+        data = data.select(study.fit.region) if study.fit.region else data
         data = inputs.with_populations(data, study.batch.populations, base)
-    if study.batch or (len(data.regions) > 1 and not study.fit.region and not study.what_if):
+    is_batch = len(data.regions) > 1 or (study.batch and study.batch.reports is not None)
+    if is_batch and not study.fit.region and not study.what_if:
         return batch.run(data, model, study, out)[1]
     setup = set_up(data, model, study.fit)
     if study.what_if and not study.fit.finds_stages and not study.fit.edits_stages:
