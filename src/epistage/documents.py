@@ -21,6 +21,11 @@ class Section(BaseModel):
 S = TypeVar("S", bound=Section)
 
 
+def listed(given: Any) -> Any:
+    """Where a list is wanted, one name or one table will do."""
+    return [given] if isinstance(given, str | dict) else given
+
+
 def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:

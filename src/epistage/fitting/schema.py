@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter
 from epistage import limits
 from epistage.data.calendar import When
 from epistage.data.repairs import Automatic, Backlog
-from epistage.documents import Section
+from epistage.documents import Section, listed
 from epistage.model.expression import constant
 from epistage.model.schema import Bounds, Engine, NumberOrText, Ramp, number_or_text
 
@@ -19,12 +19,8 @@ Finder = Literal["auto", "tree"]
 _DATES = TypeAdapter(list[When], config={"defer_build": True})
 
 
-def _list(given: Any) -> Any:
-    return [given] if isinstance(given, str) else given
-
-
 def _repairs(given: Any) -> Any:
-    return list(get_args(Automatic)) if _list(given) == ["all"] else _list(given)
+    return list(get_args(Automatic)) if listed(given) == ["all"] else listed(given)
 
 
 def _stages(given: Any) -> Any:
@@ -58,7 +54,7 @@ def _population(given: Any) -> float | str | None:
     return value
 
 
-_Names = Annotated[list[str], BeforeValidator(_list)]
+_Names = Annotated[list[str], BeforeValidator(listed)]
 
 
 class Rate(Section):

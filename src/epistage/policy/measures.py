@@ -117,9 +117,14 @@ def costs(measures: Mapping[str, Measure], count: int, rng: np.random.Generator)
     return _drawn(np.array([measure.cost for measure in measures.values()]), count, rng)
 
 
+def paired_normals(rows: int, count: int, rng: np.random.Generator) -> Floats:
+    """[row, draw]. Draws come in opposite pairs, so that even a few have the right mean."""
+    half = rng.standard_normal((rows, -(-count // 2), 1))
+    return np.asarray(half * [1, -1]).reshape(rows, -1)[:, :count]
+
+
 def _drawn(spans: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """Normal, and not below 0. Draws come in opposite pairs, so that few have the right mean."""
-    half = rng.standard_normal((len(spans), -(-count // 2), 1))
-    scores = (half * [1, -1]).reshape(len(spans), -1)[:, :count]
+    """Normal, and not below 0."""
+    scores = paired_normals(len(spans), count, rng)
     centre, sd = spans.mean(axis=1, keepdims=True), np.diff(spans) / (2 * _Z)
     return np.asarray(np.maximum(centre + sd * scores, 0))

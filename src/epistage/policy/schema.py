@@ -6,10 +6,9 @@ from pydantic import BeforeValidator, Field, PlainValidator
 
 from epistage import limits
 from epistage.data.calendar import When
-from epistage.documents import Section
+from epistage.documents import Section, listed
 from epistage.policy.measures import Measure
 from epistage.policy.outputs import Need, Positive
-from epistage.policy.scenarios.schema import listed
 
 Share = Annotated[float, Field(ge=0, le=1)]
 _Days = Annotated[int, Field(ge=0, le=limits.HORIZON_DAYS)]

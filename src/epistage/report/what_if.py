@@ -186,7 +186,7 @@ def demand_chart(
     days: Ints,
     colours: Mapping[str, str] | None = None,
 ) -> Spec:
-    colours = colours or dict(zip(demands, marks.palette(len(demands)), strict=True))
+    colours = colours or dict(zip(demands, [INK, *marks.palette(len(demands) - 1)], strict=True))
     need, layers = next(iter(demands.values())).need, []
     for label, found in demands.items():
         own = days[-found.bands.shape[1] :]

@@ -6,12 +6,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from epistage.data.schema import ReadOptions
 from epistage.data.sources import SOURCES
-from epistage.documents import Section
+from epistage.documents import Section, listed
 from epistage.errors import InputError, suggest
 from epistage.fitting.schema import Settings
 from epistage.forecasting.ensemble.schema import Request, Rolling
 from epistage.forecasting.horizon import HORIZON, Horizon
-from epistage.policy.scenarios.schema import WhatIf, listed
+from epistage.policy.scenarios.schema import WhatIf
 from epistage.policy.schema import Indicator, Policy
 
 

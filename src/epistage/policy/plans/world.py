@@ -23,6 +23,7 @@ from epistage.policy.evidence.indicators import COMPOSITE
 from epistage.policy.evidence.learning import Evidence
 from epistage.policy.evidence.panel import MILLION, WEEK
 from epistage.policy.evidence.transmission import BLOCK, Effects
+from epistage.policy.measures import paired_normals
 from epistage.policy.outputs import Need, Output
 from epistage.policy.plans import dynamics
 from epistage.policy.plans.choices import Losses
@@ -222,8 +223,7 @@ def _drift(
 ) -> Floats:
     """[piece, draw]. It includes the error in the region's own level."""
     sd, kept = learnt.drift.sd, learnt.drift.persistence
-    half = rng.standard_normal((blocks[-1] + 2, -(-len(latest) // 2), 1))
-    level, *shocks = sd * (half * [1, -1]).reshape(len(half), -1)[:, : len(latest)]
+    level, *shocks = sd * paired_normals(blocks[-1] + 2, len(latest), rng)
     steps = itertools.accumulate(
         shocks, lambda last, shock: kept * last + (1 - kept**2) ** 0.5 * shock, initial=latest
     )

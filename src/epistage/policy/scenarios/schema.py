@@ -1,21 +1,17 @@
 """The keys of a study file's [what_if] table, and of `Fit.what_if`."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from epistage import limits
 from epistage.data.calendar import When
-from epistage.documents import Section
+from epistage.documents import Section, listed
 from epistage.errors import InputError
 from epistage.model.schema import NumberOrText
 from epistage.policy.outputs import Need, Positive
 
 AS_FITTED = "As fitted"
-
-
-def listed(given: Any) -> Any:
-    return [given] if isinstance(given, str | dict) else given
 
 
 class Change(Section):
