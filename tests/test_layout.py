@@ -4,7 +4,7 @@ from pathlib import Path
 import epistage
 
 PACKAGE = Path(epistage.__file__).parent
-ORDER = "data model engine fitting forecasting policy report study api cli".split()  # noqa: SIM905
+ORDER = "data model engine fitting forecasting policy report study api app cli".split()  # noqa: SIM905
 
 
 def test_a_package_imports_only_from_those_before_it():

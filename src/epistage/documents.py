@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic_core import ErrorDetails
 
 from epistage import limits
 from epistage.errors import InputError, suggest, underline
+from epistage.language import say
 
 
 class Section(BaseModel):
@@ -32,33 +34,37 @@ def read_text(path: Path) -> str:
             content = file.read(limits.DOCUMENT_BYTES + 1)
     except OSError as error:
         raise InputError(
-            f"cannot be read ({error.strerror})", str(path), "Check the path."
+            say("cannot be read ({reason})", error.strerror), str(path), say("Check the path.")
         ) from None
     if len(content) > limits.DOCUMENT_BYTES:
         raise InputError(
-            f"is larger than the limit of {limits.DOCUMENT_BYTES:,} bytes",
+            say("is larger than the limit of {limit:,} bytes", limits.DOCUMENT_BYTES),
             str(path),
-            "Check that this is the right file.",
+            say("Check that this is the right file."),
         )
     marked_utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
     try:
         return content.decode("utf-16" if marked_utf16 else "utf-8-sig")
     except UnicodeDecodeError:
-        raise InputError("is not UTF-8 text", str(path), "Save it as UTF-8.") from None
+        raise InputError(say("is not UTF-8 text"), str(path), say("Save it as UTF-8.")) from None
 
 
 def parse(text: str, schema: type[S], where: str) -> S:
     try:
         content = tomllib.loads(text)
     except RecursionError:
-        raise InputError("is nested too deeply", where, "Use plain tables and lists.") from None
+        raise InputError(
+            say("is nested too deeply"), where, say("Use plain tables and lists.")
+        ) from None
     except ValueError as error:
         excerpt = ""
         if place := re.search(r"line (\d+), column (\d+)", str(error)):
             line, column = (int(number) - 1 for number in place.groups())
             excerpt = underline(text.split("\n")[line], column, column + 1)
-        hint = 'Put text and expressions in quotes, like gamma = "1/7", and give each key once.'
-        raise InputError(f"is not valid TOML: {error}", where, hint, excerpt) from None
+        hint = say(
+            'Put text and expressions in quotes, like gamma = "1/7", and give each key once.'
+        )
+        raise InputError(say("is not valid TOML: {error}", error), where, hint, excerpt) from None
     return validate(content, schema, where)
 
 
@@ -72,17 +78,36 @@ def validate(content: Mapping[str, Any], schema: type[S], where: str = "") -> S:
     if error["type"] == "extra_forbidden":
         key = steps.pop()
         problem, hint = (
-            f'unknown key "{key}"',
+            say('unknown key "{key}"', key),
             suggest(key, _section_at(schema, steps).model_fields),
         )
     elif error["type"] == "missing":
-        problem, hint = f'the key "{steps.pop()}" is missing', "Add it."
+        problem, hint = say('the key "{key}" is missing', steps.pop()), say("Add it.")
     elif isinstance(cause := error.get("ctx", {}).get("error"), InputError):
         problem, hint = cause.problem, cause.hint
     else:
-        problem = f"{repr(error['input'])[:60]} cannot be used here"
-        hint = error["msg"].removeprefix("Value error, ").replace("Input", "It", 1) + "."
+        problem = say("{given} cannot be used here", repr(error["input"])[:60])
+        hint = _expected(error)
     raise InputError(problem, ", ".join(filter(None, [where, ".".join(steps)])), hint)
+
+
+def _expected(error: ErrorDetails) -> str:
+    """pydantic's words are English only, so the usual slips have words of their own."""
+    kind, context = error["type"], error.get("ctx", {})
+    limit = next(iter(context.values()), "")
+    if isinstance(limit, ValueError):
+        return say("{sentence}.", limit.args[0])
+    limit = f"{limit:.15g}" if isinstance(limit, float) else limit
+    known = {
+        "greater_than": say("It should be greater than {limit}.", limit),
+        "greater_than_equal": say("It should be greater than or equal to {limit}.", limit),
+        "less_than": say("It should be less than {limit}.", limit),
+        "less_than_equal": say("It should be less than or equal to {limit}.", limit),
+        "literal_error": say("It should be {choices}.", limit),
+        "float_parsing": say("It should be a number."),
+        "int_parsing": say("It should be a whole number."),
+    }
+    return known.get(kind, error["msg"].replace("Input", "It", 1) + ".")
 
 
 def _section_at(section: type[Section], steps: list[str]) -> type[Section]:

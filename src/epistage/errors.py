@@ -1,7 +1,15 @@
 """The one error type: what is wrong, where, and what to do."""
 
+import sys
+import traceback
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
+
+from epistage.language import retold, say, separated
+
+_PACKAGE = str(Path(__file__).parent)
 
 
 class InputError(ValueError):
@@ -14,13 +22,25 @@ class InputError(ValueError):
         self.hint = hint
         self.excerpt = excerpt
 
+    @property
+    def headline(self) -> str:
+        return placed(self.where, self.problem)
+
     def __str__(self) -> str:
-        headline = f"{self.where}: {self.problem}" if self.where else self.problem
-        return "\n".join(part for part in (headline, self.excerpt, self.hint) if part)
+        parts = (self.headline, self.excerpt, self.hint)
+        return "\n".join(retold(part) for part in parts if part)
 
 
 class EpistageWarning(UserWarning):
     """A result was produced, but there is a reason to doubt it."""
+
+
+def warn(doubts: Iterable[str]) -> None:
+    """Each is put down to the line outside epistage that led to it."""
+    files = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe()))
+    level = next((n for n, file in enumerate(files, 1) if not file.startswith(_PACKAGE)), 1)
+    for doubt in doubts:
+        warnings.warn(retold(doubt), EpistageWarning, stacklevel=level)
 
 
 def underline(line: str, start: int, end: int) -> str:
@@ -31,10 +51,14 @@ def underline(line: str, start: int, end: int) -> str:
     return f"    {shown}\n    {' ' * (start - left)}{carets}"
 
 
+def placed(where: str, text: str) -> str:
+    return say("{where}: {text}", where, text) if where else text
+
+
 def listing(names: Iterable[str], most: int = 12, separator: str = ", ") -> str:
     names = list(names)
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return separator.join(names[:most]) + more
+    shown = separated(names[:most], separator)
+    return say("{names} and {count} more", shown, len(names) - most) if names[most:] else shown
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
@@ -42,5 +66,9 @@ def suggest(name: str, known: Iterable[str]) -> str:
     known = list(known)
     same_letters = [other for other in known if other.casefold() == name.casefold()]
     if close := same_letters or get_close_matches(name[:100], known, n=1):
-        return f'Did you mean "{close[0]}"?'
-    return f"Choose from: {listing(known)}." if known else "There are none to choose from."
+        return say('Did you mean "{close}"?', close[0])
+    return (
+        say("Choose from: {known}.", listing(known))
+        if known
+        else say("There are none to choose from.")
+    )

@@ -1,6 +1,7 @@
 """Sizes beyond which input is refused at once. docs/limits.md lists them for users."""
 
 from epistage.errors import InputError
+from epistage.language import say
 
 DOCUMENT_BYTES = 1_000_000
 EXPRESSION_LENGTH = 2_000
@@ -36,6 +37,8 @@ PLAN_PERIODS = 60
 PLAN_DRAWS = 2_000
 DATA_BYTES = 1_000_000_000
 UNPACKED_BYTES = 1_500_000_000
+UPLOAD_BYTES = 100_000_000
+OPEN_TABS = 12
 DATA_ROWS = 20_000_000
 DATA_COLUMNS = 50_000
 DATA_CELLS = 250_000_000
@@ -43,4 +46,8 @@ DATA_CELLS = 250_000_000
 
 def check(amount: float, limit: int, what: str, where: str, hint: str) -> None:
     if amount > limit:
-        raise InputError(f"{amount:,.0f} {what}, but the limit is {limit:,}", where, hint)
+        raise InputError(
+            say("{amount:,.0f} {what}, but the limit is {limit:,}", amount, what, limit),
+            where,
+            hint,
+        )

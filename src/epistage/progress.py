@@ -4,7 +4,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-COMPILING = "Compiling the model, once only"
+from epistage.language import retold, say
+
+COMPILING = say("Compiling the model, once only")
+WRITING = say("Writing the results")
 
 Watcher = Callable[[str, float], None]
 """Called with what is being done, and the share of it that is finished."""
@@ -23,4 +26,4 @@ def watched_by(watcher: Watcher) -> Iterator[None]:
 
 def report(task: str, share: float) -> None:
     if watcher := _watcher.get():
-        watcher(task, share)
+        watcher(retold(task), share)

@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from typing import TypeVar
 
 from epistage.errors import InputError
+from epistage.language import say
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -21,7 +22,9 @@ def count() -> int:
         usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
         return len(usable) or os.cpu_count() or 1
     if not asked.isdecimal() or int(asked) < 1:
-        raise InputError(f'"{asked}" is not a count', "EPISTAGE_THREADS", "Set it to 1 or more.")
+        raise InputError(
+            say('"{asked}" is not a count', asked), "EPISTAGE_THREADS", say("Set it to 1 or more.")
+        )
     return int(asked)
 
 

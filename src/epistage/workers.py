@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 from epistage import progress, threads
 from epistage.errors import InputError
+from epistage.language import say
 
 S = TypeVar("S")
 T = TypeVar("T")
@@ -36,13 +37,15 @@ def on(scheduler: str | None) -> Iterator[None]:
     try:
         from distributed import Client
     except ImportError:
-        hint = 'Install the extra "cluster": in a clone of epistage, pip install ".[cluster]".'
-        raise InputError("a cluster needs Dask", "--scheduler", hint) from None
+        hint = say('Install the extra "cluster": in a clone of epistage, pip install ".[cluster]".')
+        raise InputError(say("a cluster needs Dask"), "--scheduler", hint) from None
     try:
         client: Any = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        hint = "Give the address that `dask scheduler` prints, like tcp://10.0.0.5:8786."
-        raise InputError(f"no scheduler answers ({error})", "--scheduler", hint) from None
+        hint = say("Give the address that `dask scheduler` prints, like tcp://10.0.0.5:8786.")
+        raise InputError(
+            say("no scheduler answers ({error})", error), "--scheduler", hint
+        ) from None
     with client:
         token = _client.set(client)
         try:
@@ -116,8 +119,8 @@ def _in_processes(
             yield places.pop(future), future.result()
         is_done = True
     except BrokenExecutor:
-        hint = "Run it again, with a lower EPISTAGE_THREADS if memory is short."
-        raise OSError(f"a worker process was killed. {hint}") from None
+        hint = say("Run it again, with a lower EPISTAGE_THREADS if memory is short.")
+        raise OSError(say("a worker process was killed. {hint}", hint)) from None
     finally:
         pool.shutdown(kill_workers=not is_done)
 
@@ -132,9 +135,9 @@ def _on_cluster(
     import distributed
 
     if not client.nthreads():
-        progress.report("Waiting for a worker to join the cluster", 0.0)
+        progress.report(say("Waiting for a worker to join the cluster"), 0.0)
         client.wait_for_workers(1)
-        progress.report("Waiting for a worker to join the cluster", 1.0)
+        progress.report(say("Waiting for a worker to join the cluster"), 1.0)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         # As a task and not scattered, so that the scheduler can make it again if a worker dies.
@@ -154,7 +157,7 @@ def _on_cluster(
             yield place, future.result()
         except distributed.KilledWorker:
             if lost is None:
-                raise OSError("a job ended every worker that it was given to") from None
+                raise OSError(say("a job ended every worker that it was given to")) from None
             yield place, lost(items[place])
         future.release()
 
@@ -175,8 +178,8 @@ def _unsealed(job: Callable[[S, T], R], source: str, item: _Sealed, shared: S) -
 
 def _in_a_worker(job: Callable[[S, T], R], shared: S, item: T, source: str) -> R:
     if source != fingerprint():
-        hint = "Install the same one on every machine."
-        raise InputError("a worker has another version of epistage", "--scheduler", hint)
+        hint = say("Install the same one on every machine.")
+        raise InputError(say("a worker has another version of epistage"), "--scheduler", hint)
     _blas().limit(limits=1)
     with threads.alone():
         return _quietly(job, shared, item)

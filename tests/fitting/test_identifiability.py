@@ -82,5 +82,5 @@ def test_the_profile_of_what_the_data_do_not_see_is_flat(cases, tmp_path):
     assert fit.profiles.fall.max() < 0.05
     fit.save(tmp_path, charts=["svg"])
     assert "Loss of fit with N held" in (tmp_path / "charts/profile-1.svg").read_text()
-    with pytest.raises(InputError, match='"gamma" is not fitted'):
+    with pytest.raises(InputError, match='"gamma" is not a fitted value'):
         quiet_fit(cases, sir(), profiles=["gamma"])

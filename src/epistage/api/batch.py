@@ -12,6 +12,7 @@ from epistage.api.model import Model, load_model
 from epistage.data.dataset import Data
 from epistage.data.files.load import Source
 from epistage.errors import InputError
+from epistage.language import say
 from epistage.study import batch
 from epistage.study.schema import BatchSection, Study
 
@@ -32,7 +33,7 @@ def fit_regions(
     a study file's [batch] table.
     """
     if "region" in settings:
-        raise InputError("it fits several", "region", "List them as regions, or use fit.")
+        raise InputError(say("it fits several"), "region", say("List them as regions, or use fit."))
     own = {key: settings.pop(key) for key in BatchSection.model_fields if key in settings}
     forecast = {key: settings.pop(key) for key in ["horizon"] if key in settings}
     content = {"data": {"file": ""}, "fit": settings, "batch": own, "forecast": forecast}

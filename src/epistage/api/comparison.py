@@ -12,6 +12,7 @@ from epistage.errors import InputError
 from epistage.forecasting import comparison
 from epistage.forecasting.comparison import Named
 from epistage.forecasting.horizon import HORIZON, Horizon
+from epistage.language import say
 from epistage.report.overlays import overlay
 from epistage.report.verdicts import verdicts
 
@@ -43,5 +44,7 @@ class Comparison:
 def compare_fits(fits: Mapping[str, Fit]) -> Comparison:
     """Rank fits by their error on the days that all held out, and by AIC."""
     if not isinstance(fits, Mapping) or set(map(type, fits.values())) != {Fit}:
-        raise InputError("these are not named fits", hint='Give them like {"one stage": fit}.')
+        raise InputError(
+            say("these are not named fits"), hint=say('Give them like {{"one stage": fit}}.')
+        )
     return Comparison([Named(str(name), fit._assessment) for name, fit in fits.items()])

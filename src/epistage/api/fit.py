@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ from epistage import documents
 from epistage.api.charts import stacked
 from epistage.api.model import Model, load_model
 from epistage.api.policy import Plan, Scenarios, planned
+from epistage.api.saving import saved, told
 from epistage.data.dataset import Data
 from epistage.data.files.load import Source
 from epistage.data.reader import read
@@ -26,12 +28,13 @@ from epistage.forecasting.assessment import Assessment
 from epistage.forecasting.horizon import HORIZON, Horizon
 from epistage.forecasting.projection import Projection
 from epistage.forecasting.quantiles import Quantiles
+from epistage.language import say
 from epistage.policy.scenarios.schema import WhatIf
 from epistage.report import charts
 from epistage.report.doubts import doubts
 from epistage.report.findings import findings
-from epistage.study import results, steps
-from epistage.study.schema import ForecastSection, ReportSection
+from epistage.study import steps
+from epistage.study.schema import ForecastSection
 
 if TYPE_CHECKING:
     import altair
@@ -63,7 +66,7 @@ class Fit:
     """With all their regions, for a plan to learn from."""
 
     def __repr__(self) -> str:
-        return "\n".join([*self.findings, *(f"Warning: {doubt}" for doubt in self.warnings)])
+        return told(self.findings, self.warnings)
 
     @property
     def findings(self) -> list[str]:
@@ -126,7 +129,9 @@ class Fit:
         estimate, stages = self._assessment.estimate, self._assessment.stages
         first, second = (whole(stage, "stage", 1, len(stages)) - 1 for stage in (first, second))
         if not (stages[first].r0 and stages[second].r0):
-            raise InputError("R is not defined in these stages", hint="See the fit's warnings.")
+            raise InputError(
+                say("R is not defined in these stages"), hint=say("See the fit's warnings.")
+            )
         projection = Projection.of(estimate, estimate.problem.last_day)
         return attribution.table(estimate, [attribution.attribute(projection, first, second)])
 
@@ -187,12 +192,11 @@ class Fit:
         horizon: str = HORIZON,
         title: str = "",
         charts: Sequence[str] = (),
+        lang: str = "en",
     ) -> Path:
         """Write a results folder, and return the report's path. `charts`: "png", "svg", "pdf"."""
         forecast = documents.validate({"horizon": horizon}, ForecastSection)
-        report = documents.validate({"title": title, "charts": charts}, ReportSection)
-        steps.save(self._assessment, forecast, report, Path(folder))
-        return Path(folder) / results.REPORT
+        return saved(folder, partial(steps.files, self._assessment, forecast), title, charts, lang)
 
 
 def fit(data: Data | Source, model: Model | str | PathLike[str] = "seir", **settings: Any) -> Fit:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,22 +11,23 @@ import pandas as pd
 
 from epistage import documents, workers
 from epistage.api.charts import stacked
+from epistage.api.saving import saved, told
 from epistage.data import populations as population_table
 from epistage.data.dataset import Data
 from epistage.data.files.load import Source
 from epistage.data.reader import read
-from epistage.errors import InputError, listing, suggest
+from epistage.errors import InputError, listing, suggest, warn
 from epistage.forecasting import hubverse
 from epistage.forecasting.ensemble.rounds import Round
 from epistage.forecasting.ensemble.schema import Member, Request, Rolling
 from epistage.forecasting.scoring import predictions, scores
 from epistage.forecasting.scoring.predictions import Predictions
 from epistage.forecasting.scoring.scores import Scored
+from epistage.language import say
 from epistage.report import fans
 from epistage.report.cautions import cautions
 from epistage.report.skill import Skill
-from epistage.study import forecasts, results
-from epistage.study.folder import write
+from epistage.study import forecasts
 from epistage.study.schema import ForecastSection, ReportSection
 
 if TYPE_CHECKING:
@@ -40,7 +42,7 @@ class Forecasts:
     _section: ForecastSection
 
     def __repr__(self) -> str:
-        return "\n".join([*self.findings, *(f"Warning: {doubt}" for doubt in self.warnings)])
+        return told(self.findings, self.warnings)
 
     @property
     def findings(self) -> list[str]:
@@ -58,11 +60,16 @@ class Forecasts:
         return stacked([chart for each in fans.Fans.of(self._round) for chart in each.charts()])
 
     def save(
-        self, folder: str | os.PathLike[str], *, title: str = "", charts: Sequence[str] = ()
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        title: str = "",
+        charts: Sequence[str] = (),
+        lang: str = "en",
     ) -> Path:
         """Write a results folder, and return the report's path. `charts`: "png", "svg", "pdf"."""
-        report = documents.validate({"title": title, "charts": charts}, ReportSection)
-        return _saved(Path(folder), forecasts.of_round(self._round, self._section, report))
+        files = partial(forecasts.of_round, self._round, self._section)
+        return saved(folder, files, title, charts, lang)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,7 +77,7 @@ class Scores:
     _scored: Scored
 
     def __repr__(self) -> str:
-        return "\n".join([*self.findings, *(f"Warning: {doubt}" for doubt in self.warnings)])
+        return told(self.findings, self.warnings)
 
     @property
     def findings(self) -> list[str]:
@@ -94,11 +101,15 @@ class Scores:
         return stacked(list(Skill(self._scored).figures().values()))
 
     def save(
-        self, folder: str | os.PathLike[str], *, title: str = "", charts: Sequence[str] = ()
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        title: str = "",
+        charts: Sequence[str] = (),
+        lang: str = "en",
     ) -> Path:
         """Write a results folder, and return the report's path. `charts`: "png", "svg", "pdf"."""
-        report = documents.validate({"title": title, "charts": charts}, ReportSection)
-        return _saved(Path(folder), self._files(report))
+        return saved(folder, self._files, title, charts, lang)
 
     def _files(self, report: ReportSection) -> dict[str, bytes]:
         return forecasts.of_scores(self._scored, report)
@@ -113,7 +124,9 @@ class Backtest(Scores):
         """Every round, as in forecast.csv."""
         made = self._tested.rounds
         if member is not None and member not in made.blocks:
-            raise InputError(f'there is no member "{member}"', hint=suggest(member, made.blocks))
+            raise InputError(
+                say('there is no member "{member}"', member), hint=suggest(member, made.blocks)
+            )
         return hubverse.table(made.blocks[member or made.request.member], made.data._calendar)
 
     def _files(self, report: ReportSection) -> dict[str, bytes]:
@@ -197,20 +210,17 @@ def score(
         name, other = _reference(predictions.read(against), models)
         found = predictions.joined([found, other])
     scored = scores.score(found, as_data(truth), name, days, targets)
-    forecasts.warn(scored.remarks)
+    warn(scored.remarks)
     return Scores(scored)
-
-
-def _saved(folder: Path, files: Mapping[str, bytes]) -> Path:
-    write(folder, files)
-    return folder / results.REPORT
 
 
 def _reference(other: Predictions, taken: Sequence[str]) -> tuple[str, Predictions]:
     name, *more = other.keys["model"].unique()
     if more:
-        hint = "Add the file with --also, and name one of them with --against."
-        raise InputError(f"it holds several models: {listing([name, *more])}", "--against", hint)
+        hint = say("Add the file with --also, and name one of them with --against.")
+        raise InputError(
+            say("it holds several models: {models}", listing([name, *more])), "--against", hint
+        )
     name = f"{name} (reference)" if name in taken else name
     return name, replace(other, keys=other.keys.assign(model=name))
 

@@ -1,7 +1,6 @@
 """A model that can be run."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -10,7 +9,8 @@ from epistage.engine import schemes, simulation
 from epistage.engine.ensemble import LEVELS, Ensemble, ensemble
 from epistage.engine.simulation import Run, Values
 from epistage.engine.solver import TOLERANCE
-from epistage.errors import EpistageWarning, InputError
+from epistage.errors import InputError, warn
+from epistage.language import say
 from epistage.model import catalog, reproduction
 from epistage.model.definition import POPULATION, Definition
 from epistage.model.describe import describe
@@ -110,8 +110,7 @@ class Model:
         model.check_names(given, "values")
         model = model.taking(given)
         numbers = {name: model.checked(name, value, "values") for name, value in given.items()}
-        for doubt in model_doubts(model, numbers):
-            warnings.warn(doubt, EpistageWarning, stacklevel=2)
+        warn(model_doubts(model, numbers))
         value = reproduction.checked_basic(model, numbers)
         inputs = model.inputs_with(
             {POPULATION: model.quantities[POPULATION].value or 1e9, **numbers}
@@ -130,5 +129,7 @@ def _with_population(values: Values | None, population: float | None) -> Values:
     if population is None:
         return values or {}
     if values and POPULATION in values:
-        raise InputError("the population is given twice", hint="Leave out the value for N.")
+        raise InputError(
+            say("the population is given twice"), hint=say("Leave out the value for N.")
+        )
     return {**(values or {}), POPULATION: population}

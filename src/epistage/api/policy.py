@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,19 +11,20 @@ import pandas as pd
 
 from epistage import documents
 from epistage.api.charts import stacked
+from epistage.api.saving import saved, told
 from epistage.data import populations as population_table
 from epistage.data.dataset import Data
 from epistage.data.reader import read
 from epistage.errors import InputError
 from epistage.fitting.schema import FITTED
 from epistage.forecasting.assessment import Assessment
+from epistage.language import say
 from epistage.policy import measures as measure_table
 from epistage.policy.plans.planning import OPTIMAL
 from epistage.policy.schema import Indicator, Policy
 from epistage.report.what_if import WhatIfs
-from epistage.study import folder as folders
-from epistage.study import policy, results, steps
-from epistage.study.schema import ForecastSection, ReportSection
+from epistage.study import policy, steps
+from epistage.study.schema import ForecastSection
 
 if TYPE_CHECKING:
     import altair
@@ -33,7 +35,7 @@ class Scenarios:
     _shown: WhatIfs
 
     def __repr__(self) -> str:
-        return "\n".join([*self.findings, *(f"Warning: {doubt}" for doubt in self.warnings)])
+        return told(self.findings, self.warnings)
 
     @property
     def findings(self) -> list[str]:
@@ -61,12 +63,17 @@ class Scenarios:
         return stacked([*self._shown.charts, *self._shown.need_charts])
 
     def save(
-        self, folder: str | os.PathLike[str], *, title: str = "", charts: Sequence[str] = ()
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        title: str = "",
+        charts: Sequence[str] = (),
+        lang: str = "en",
     ) -> Path:
         """Write the fit's results folder with these in it, and return the report's path."""
-        report = documents.validate({"title": title, "charts": charts}, ReportSection)
-        steps.save(self._shown.assessment, ForecastSection(), report, Path(folder), self._shown)
-        return Path(folder) / results.REPORT
+        shown = self._shown
+        files = partial(steps.files, shown.assessment, ForecastSection(), what_ifs=shown)
+        return saved(folder, files, title, charts, lang)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,7 +81,7 @@ class Plan:
     _plans: policy.Plans
 
     def __repr__(self) -> str:
-        return "\n".join([*self.findings, *(f"Warning: {doubt}" for doubt in self.warnings)])
+        return told(self.findings, self.warnings)
 
     @property
     def findings(self) -> list[str]:
@@ -98,12 +105,16 @@ class Plan:
         return stacked([shown.calendar_chart(OPTIMAL), *shown.charts, shown.trade_off])
 
     def save(
-        self, folder: str | os.PathLike[str], *, title: str = "", charts: Sequence[str] = ()
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        title: str = "",
+        charts: Sequence[str] = (),
+        lang: str = "en",
     ) -> Path:
         """Write a results folder, and return the report's path. `charts`: "png", "svg", "pdf"."""
-        report = documents.validate({"title": title, "charts": charts}, ReportSection)
-        folders.write(Path(folder), policy.files(self._plans, ForecastSection(), report))
-        return Path(folder) / results.REPORT
+        files = partial(policy.files, self._plans, ForecastSection())
+        return saved(folder, files, title, charts, lang)
 
 
 def planned(assessment: Assessment, data: Data, measures: Any, settings: dict[str, Any]) -> Plan:
@@ -118,13 +129,15 @@ def planned(assessment: Assessment, data: Data, measures: Any, settings: dict[st
     # The populations are for learning. They must not fix N when the study is run again.
     is_fitted = setup.problem.inputs.fits_population
     fit = setup.settings.model_copy(update={"population": FITTED} if is_fitted else {})
-    return Plan(steps.warned(policy.plan(ready, fit, [assessment])))
+    return Plan(steps.plan(ready, fit, [assessment]))
 
 
 def _indicator(name: str, given: Mapping[str, Any]) -> tuple[Indicator, list[Data]]:
-    where, settings = f'the indicator "{name}"', dict(given)
+    where, settings = say('the indicator "{name}"', name), dict(given)
     if (sources := settings.pop("data", None)) is None:
-        raise InputError('the key "data" is missing', where, "Give its table, or a list of them.")
+        raise InputError(
+            say('the key "data" is missing'), where, say("Give its table, or a list of them.")
+        )
     sources = sources if isinstance(sources, list | tuple) else [sources]
     tables = [each if isinstance(each, Data) else read(each) for each in sources]
     return documents.validate(settings, Indicator, where), tables

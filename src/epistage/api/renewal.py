@@ -1,6 +1,5 @@
 """R over time, with no model."""
 
-import warnings
 from typing import Any
 
 import pandas as pd
@@ -9,8 +8,9 @@ from epistage import documents
 from epistage.data.dataset import Data
 from epistage.data.files.load import Source
 from epistage.data.reader import read
-from epistage.errors import EpistageWarning, InputError
+from epistage.errors import InputError, warn
 from epistage.fitting.renewal import Renewal, windows
+from epistage.language import say
 
 _MOST_WARNINGS = 12
 
@@ -33,14 +33,13 @@ def rt(data: Data | Source, **settings: Any) -> pd.DataFrame:
             found = windows(data._region(name), checked)
         except InputError as error:
             errors.append(error)
-            doubts.insert(0, f"{lead}left out, as {error.problem}.")
+            doubts.insert(0, say("{lead}left out, as {problem}.", lead, error.problem))
         else:
             tables.append(found.table())
             doubts += [lead + doubt for doubt in found.doubts]
     if not tables:
         raise errors[0]
     if (more := len(doubts) - _MOST_WARNINGS) > 0:
-        doubts[-more:] = [f"There are {more:,} more. Choose a --region to see its own."]
-    for doubt in doubts:
-        warnings.warn(doubt, EpistageWarning, stacklevel=2)
+        doubts[-more:] = [say("There are {more:,} more. Choose a --region to see its own.", more)]
+    warn(doubts)
     return pd.concat(tables, ignore_index=True)

@@ -1,5 +1,5 @@
 """The command line: a thin front end over the library."""
 
-from epistage.cli.app import main
+from epistage.cli.program import main
 
 __all__ = ["main"]

@@ -12,6 +12,7 @@ from typing import Any, TextIO
 
 from epistage import progress
 from epistage.errors import EpistageWarning
+from epistage.language import retold, say
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _PATIENCE_SECONDS = 2.0
@@ -55,7 +56,7 @@ def watching(is_chatty: bool = False) -> Iterator[None]:
             yield
     finally:
         for message in dict.fromkeys(str(warning.message) for warning in caught):
-            show(wrapped(message, "warning: ", sys.stderr), sys.stderr)
+            show(wrapped(message, say("warning: "), sys.stderr), sys.stderr)
 
 
 class _Bars:
@@ -87,7 +88,7 @@ class _Lines:
 
     def __call__(self, task: str, share: float) -> None:
         is_long = time.monotonic() - self._began > _PATIENCE_SECONDS
-        is_long |= self._is_chatty and task == progress.COMPILING
+        is_long |= self._is_chatty and task == retold(progress.COMPILING)
         if is_long and share < 1 and task not in self._told:
             self._told.add(task)
             show(f"{task}...", sys.stderr)

@@ -1,38 +1,30 @@
 """The commands that look at data, and need no model."""
 
 import sys
-import warnings
 from typing import Annotated
 
 from typer import Argument, Context, Option
 
 import epistage
 from epistage.cli import console, options
-from epistage.errors import EpistageWarning
+from epistage.errors import warn
 
 
+@options.reads
 def read(
     context: Context,
     file: options.File,
     region: options.Region = None,
-    columns: options.Columns = None,
-    year: options.Year = None,
-    date_order: options.DateOrder = None,
-    weeks: options.Weeks = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
-    duplicates: options.Duplicates = None,
 ) -> None:
     """Print a file's series as they were understood, as CSV, and say what looks wrong."""
     with console.watching():
         data = epistage.read(file, **options.reading(context))
         data = data if region is None else data.select(region)
-        for doubt in data.warnings:
-            warnings.warn(doubt, EpistageWarning, stacklevel=1)
+        warn(data.warnings)
     console.table(data._csv())
 
 
+@options.reads
 def compare(
     context: Context,
     file: options.File,
@@ -42,14 +34,6 @@ def compare(
     other_region: Annotated[
         str | None, Option(metavar="NAME", help="Its name in the second, if that differs.")
     ] = None,
-    columns: options.Columns = None,
-    year: options.Year = None,
-    date_order: options.DateOrder = None,
-    weeks: options.Weeks = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
-    duplicates: options.Duplicates = None,
 ) -> None:
     """Print a series beside the same from another source, as CSV.
 
@@ -79,6 +63,7 @@ def compare(
     console.show(summary, sys.stderr)
 
 
+@options.reads
 def rt(
     context: Context,
     file: options.File,
@@ -94,14 +79,6 @@ def rt(
     prior_mean: Annotated[float, Option(metavar="R", help="The prior's mean.")] = 5.0,
     prior_sd: Annotated[float, Option(metavar="R", help="The prior's sd.")] = 5.0,
     region: options.Region = None,
-    columns: options.Columns = None,
-    year: options.Year = None,
-    date_order: options.DateOrder = None,
-    weeks: options.Weeks = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
-    duplicates: options.Duplicates = None,
 ) -> None:
     """Print R over time as CSV, by the method of Cori et al. 2013."""
     from epistage.data.writing import to_csv

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Context, Option
 
 import epistage
+from epistage import language
 from epistage.cli import console, options
 from epistage.cli.options import Pairs, given, items, pairs, repeatable
 from epistage.cli.studies import run_study
@@ -21,6 +22,7 @@ Regions = Annotated[Pairs, repeatable("--region", "NAME", "Only this one; all ar
 Series = Annotated[str | None, _text("NAME,..", "Only these; the others may still lead them.")]
 
 
+@options.reads
 def forecast(
     context: Context,
     file: options.File,
@@ -34,14 +36,6 @@ def forecast(
     reference_date: Annotated[
         str | None, _text("DATE", "Forecast the periods that end on this day or later.")
     ] = None,
-    columns: options.Columns = None,
-    year: options.Year = None,
-    date_order: options.DateOrder = None,
-    weeks: options.Weeks = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
-    duplicates: options.Duplicates = None,
     charts: options.Charts = None,
     seed: options.Seed = None,
     scheduler: options.Scheduler = None,
@@ -49,9 +43,10 @@ def forecast(
     """Forecast every region and series in a file, and write a results folder."""
     content = _study(context)
     content["ensemble"] |= given(reference_date=reference_date)
-    run_study(content, Path(), out, scheduler)
+    run_study(content, Path(), out, context)
 
 
+@options.reads
 def backtest(
     context: Context,
     file: options.File,
@@ -65,14 +60,6 @@ def backtest(
     regions: Regions = None,
     series: Series = None,
     populations: options.Populations = None,
-    columns: options.Columns = None,
-    year: options.Year = None,
-    date_order: options.DateOrder = None,
-    weeks: options.Weeks = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
-    duplicates: options.Duplicates = None,
     charts: options.Charts = None,
     seed: options.Seed = None,
     scheduler: options.Scheduler = None,
@@ -80,9 +67,10 @@ def backtest(
     """Forecast from past origins, on the data as known then, and score every member."""
     outcomes = None if truth is None else options.data(truth, context)
     rolling = given(start=start, every=every, truth=outcomes)
-    run_study(_study(context) | {"backtest": rolling}, Path(), out, scheduler)
+    run_study(_study(context) | {"backtest": rolling}, Path(), out, context)
 
 
+@options.reads
 def score(
     context: Context,
     forecast: Annotated[
@@ -99,14 +87,6 @@ def score(
     days: Annotated[int | None, _text("N", "The days in each forecast's period.")] = None,
     each: Annotated[bool, Option("--each", help="Print every forecast's scores.")] = False,
     out: Annotated[Path | None, _text("DIR", "Also write a report, with charts.")] = None,
-    columns: options.Columns = None,
-    year: options.Year = None,
-    date_order: options.DateOrder = None,
-    weeks: options.Weeks = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
-    duplicates: options.Duplicates = None,
     charts: options.Charts = None,
 ) -> None:
     """Print the scores of anyone's quantile forecasts, as CSV.
@@ -121,7 +101,7 @@ def score(
         sources = [forecast, *(also or [])]
         found = epistage.score(sources, outcomes, against=against, days=days, targets=named)
         if out is not None:
-            found.save(out, charts=items(charts))
+            found.save(out, charts=items(charts), lang=language.current())
     console.table([to_csv(found.each if each else found.to_frame())])
 
 

@@ -2,7 +2,6 @@
 
 import json
 import sys
-import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,7 +10,8 @@ from typer import Argument, Option
 
 import epistage
 from epistage.cli import console, options
-from epistage.errors import EpistageWarning, InputError
+from epistage.errors import InputError, warn
+from epistage.language import say
 
 
 def models(
@@ -28,8 +28,7 @@ def models(
         return
     definition = catalog.load(model)
     with console.watching():
-        for doubt in model_doubts(definition, {}):
-            warnings.warn(doubt, EpistageWarning, stacklevel=1)
+        warn(model_doubts(definition, {}))
     console.show(describe(definition))
 
 
@@ -100,8 +99,8 @@ def _stages(changes: options.Pairs) -> dict[int, dict[str, Any]]:
     for key, value in options.pairs(changes, "--change", "DAY:NAME=VALUE").items():
         day, _, name = (part.strip() for part in key.partition(":"))
         if not (day.isdecimal() and len(day) < 10 and name):
-            hint = "Write --change 30:beta=0.1, say."
-            raise InputError(f'"{key[:60]}" cannot be used', "--change", hint)
+            hint = say("Write --change 30:beta=0.1, say.")
+            raise InputError(say('"{key}" cannot be used', key[:60]), "--change", hint)
         stages.setdefault(int(day), {})[name] = value
     return stages
 

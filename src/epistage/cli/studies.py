@@ -8,23 +8,27 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
+from epistage import language
 from epistage.cli import console, options
 from epistage.cli.options import Pairs, given, items, option, pairs, repeatable
 from epistage.errors import InputError, suggest
+from epistage.language import say
 
 _DATA, _STAGES, _MODEL, _METHOD = "Data", "Stages", "Model", "Method"
 
 
 def demo(
+    context: Context,
     out: options.Out = Path("results/demo"),
     charts: options.Charts = None,
     seed: options.Seed = None,
 ) -> None:
     """Fit the built-in outbreak, print the findings and write the report."""
-    run("demo", out, charts, seed)
+    run(context, "demo", out, charts, seed)
 
 
 def run(
+    context: Context,
     study: Annotated[str, Argument(metavar="STUDY", help="A study file, or a built-in study.")],
     out: options.Out,
     charts: options.Charts = None,
@@ -42,9 +46,10 @@ def run(
     for part in content.get("parts", []):
         for settings in (part.get("fit", {}), *part.get("fits", {}).values()):
             settings.update(given(seed=seed))
-    run_study(content, base, out, scheduler)
+    run_study(content, base, out, context)
 
 
+@options.reads
 def fit(
     context: Context,
     file: options.File,
@@ -161,14 +166,6 @@ def fit(
     ] = None,
     starts: Annotated[int | None, option("N", "Starting points for the search.", _METHOD)] = None,
     draws: Annotated[int | None, option("N", "Draws behind the intervals.", _METHOD)] = None,
-    columns: options.Columns = None,
-    year: options.Year = None,
-    date_order: options.DateOrder = None,
-    weeks: options.Weeks = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
-    duplicates: options.Duplicates = None,
     horizon: Annotated[str, Option(metavar="28d|4w", help="How far to forecast.")] = "28d",
     charts: options.Charts = None,
     seed: options.Seed = None,
@@ -229,21 +226,23 @@ def fit(
     }
     if batch := given(populations=populations, fewest=fewest):
         content["batch"] = batch
-    run_study(content, Path(), out, scheduler)
+    run_study(content, Path(), out, context)
 
 
-def run_study(content: dict[str, Any], base: Path, out: Path, scheduler: str | None) -> None:
+def run_study(content: dict[str, Any], base: Path, out: Path, context: Context) -> None:
     from epistage import documents, workers
     from epistage.study import results, steps
     from epistage.study.schema import Study
 
+    content["report"] |= given(lang=context.params["lang"])
     study = documents.validate(content, Study)
-    with console.watching(is_chatty=True), workers.on(scheduler):
+    language.choose(study.report.lang)
+    with console.watching(is_chatty=True), workers.on(context.params.get("scheduler")):
         findings = steps.run(study, base, out)
     for sentence in findings:
         console.show(console.wrapped(sentence, "- ", sys.stdout))
-    key = "A lower WIS is better." if study.backtest else "Brackets give 95% ranges."
-    console.show(f"\n{key} The report is {out / results.REPORT}")
+    key = say("A lower WIS is better.") if study.backtest else say("Brackets give 95% ranges.")
+    console.show("\n" + say("{notes} The report is {path}", key, out / results.REPORT))
 
 
 def _compared(models: list[str], methods: list[str], windows: dict[str, Any]) -> list[Any]:
@@ -261,7 +260,7 @@ def _rates(rates: Pairs, omit: Pairs) -> list[dict[str, Any]]:
         found[name] = given(parameter=name, count=_terms(count), among=level.strip() or None)
     for name, text in pairs(omit, "--omit", "NAME=DATE").items():
         if name not in found:
-            raise InputError(f'"{name}" has no --rate', "--omit", suggest(name, found))
+            raise InputError(say('"{name}" has no --rate', name), "--omit", suggest(name, found))
         found[name]["omit"] = items(text)
     return list(found.values())
 
@@ -273,8 +272,10 @@ def _terms(text: str) -> list[str]:
 def _backlog(date: str, text: str) -> dict[str, Any]:
     count, *spread = items(text) or [""]
     if len(spread) > 1 or (spread and spread[0].isdecimal()):
-        hint = "Write the count with no commas, like 2020-02-12=12364 or 2020-02-12=12364,even."
-        raise InputError(f'"{text[:60]}" cannot be used', "--backlog", hint)
+        hint = say(
+            "Write the count with no commas, like 2020-02-12=12364 or 2020-02-12=12364,even."
+        )
+        raise InputError(say('"{text}" cannot be used', text[:60]), "--backlog", hint)
     return {"date": date, "count": count} | ({"spread": spread[0]} if spread else {})
 
 
@@ -287,7 +288,9 @@ def _bounds(text: str) -> list[float]:
 
     parts = items(text)
     if len(parts) != 2:
-        raise InputError(f'"{text[:60]}" cannot be used', "--bounds", "Write NAME=LOW,HIGH.")
+        raise InputError(
+            say('"{text}" cannot be used', text[:60]), "--bounds", say("Write NAME=LOW,HIGH.")
+        )
     return [
         float(part) if part in ("inf", "-inf") else constant(part, "--bounds") for part in parts
     ]

@@ -14,6 +14,7 @@ from epistage.data.parsing.numbers import is_number, is_unknown, reading
 from epistage.data.parsing.stamps import is_date, stamp
 from epistage.data.parsing.words import words
 from epistage.errors import InputError
+from epistage.language import say
 
 _NOT_A_CASE = re.compile("(?i)negative|discarded|not a case|ruled out|negativo|排除|阴性")
 
@@ -54,7 +55,11 @@ def _asides(layout: Layout, notes: list[str]) -> Flags:
         _check_one_table(layout, row, notes)
     for row in odd[is_footnote][:1]:
         notes.append(
-            f'{dates.line(row)}: "{_cell(dates, row)}" is no date, and was taken for a note.'
+            say(
+                '{place}: "{cell}" is no date, and was taken for a note.',
+                dates.line(row),
+                _cell(dates, row),
+            )
         )
     found[odd] = ~has_values | is_total | is_footnote
     found[-1] |= is_odd[-1] and _last_row_is_a_sum(layout)
@@ -64,11 +69,17 @@ def _asides(layout: Layout, notes: list[str]) -> Flags:
 def _check_one_table(layout: Layout, row: int, notes: list[str]) -> None:
     cells = [_cell(column, row) for column in (layout.dates, *layout.roles)]
     if sum(map(is_known, cells)) > 1:
-        hint = "Put each table in a file or a sheet of its own, or set them side by side."
-        raise InputError("a second table begins, with other headers", layout.dates.line(row), hint)
+        hint = say("Put each table in a file or a sheet of its own, or set them side by side.")
+        raise InputError(
+            say("a second table begins, with other headers"), layout.dates.line(row), hint
+        )
     notes.append(
-        f'{layout.dates.line(row)}: "{cells[0]}" was taken for a note. If it heads the rows of '
-        "another region, give regions a column."
+        say(
+            '{place}: "{cell}" was taken for a note. If it heads the rows of another region, '
+            "give regions a column.",
+            layout.dates.line(row),
+            cells[0],
+        )
     )
 
 
@@ -89,13 +100,22 @@ def dated_cases(layout: Layout, notes: list[str]) -> Layout:
     undated = layout.dates.map(lambda cell: is_unknown(cell) or text(cell).isalpha())
     if undated.any():
         notes.append(
-            f"{undated.sum()} of the {len(undated)} cases have no date in the column "
-            f'"{layout.dates.header}", and were left out.'
+            say(
+                '{count} of the {total} cases have no date in the column "{header}", and were '
+                "left out.",
+                undated.sum(),
+                len(undated),
+                layout.dates.header,
+            )
         )
     for column in layout.roles:
         if doubtful := [name for name in column.texts[:50] if _NOT_A_CASE.fullmatch(name)]:
             notes.append(
-                f'Rows whose "{column.header}" is "{doubtful[0]}" were counted as cases too.'
+                say(
+                    'Rows whose "{header}" is "{doubtful}" were counted as cases too.',
+                    column.header,
+                    doubtful[0],
+                )
             )
     return layout[~undated]
 

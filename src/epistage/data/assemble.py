@@ -1,7 +1,7 @@
 """From one table to its regions' series."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from epistage.data.calendar import Calendar
 from epistage.data.column import joint_codes
 from epistage.data.layout import KIND, LENGTH, PART, Layout, is_value, lay_out
 from epistage.data.parsing import dates, headers, numbers
-from epistage.data.parsing.headers import CODE, LABEL, POPULATION, REGION, Meaning
+from epistage.data.parsing.headers import CODE, DATE, LABEL, POPULATION, REGION, VALUE, Meaning
 from epistage.data.parsing.words import DAILY, KINDS, words
 from epistage.data.places import Place
 from epistage.data.publishers import Publisher, recognise
@@ -20,6 +20,7 @@ from epistage.data.schema import ReadOptions
 from epistage.data.series import Kind, Note, Series
 from epistage.data.table import Table
 from epistage.errors import InputError
+from epistage.language import say
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,8 @@ class Part:
     calendar: Calendar
     publisher: Publisher
     notes: list[Note]
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """What each was taken for, as a user would state it."""
 
 
 def assemble(table: Table, options: ReadOptions, region: str, subject: str) -> Part:
@@ -42,7 +45,9 @@ def assemble(table: Table, options: ReadOptions, region: str, subject: str) -> P
         asides.dated_cases(layout, remarks) if is_line_list else asides.data_rows(layout, remarks)
     )
     if not len(layout.dates):
-        raise InputError("has no data", table.grid.name, "Give headers, then a row for each date.")
+        raise InputError(
+            say("has no data"), table.grid.name, say("Give headers, then a row for each date.")
+        )
     rest = "unassigned" if is_line_list or repeats.is_log(layout) else publisher.rest
     regions, found = places.of_rows(
         layout.having(REGION), layout.having(CODE), len(layout.dates), region, rest
@@ -74,7 +79,10 @@ def assemble(table: Table, options: ReadOptions, region: str, subject: str) -> P
         notes += [*suspicions.unread(layout, values), *suspicions.stray_dates(rows)]
     if not layout.having(LENGTH) and not when.lengths.all():
         notes += suspicions.odd_periods([each for _, each in series])
-    return Part(series, when.calendar, publisher, notes)
+    taken = {column.header: role for column, role in layout.roles.items() if role in headers.ROLES}
+    taken |= {column.header: VALUE for column in layout.meanings}
+    taken |= {header: ":".join(pair) for header, pair in settled.items()}
+    return Part(series, when.calendar, publisher, notes, taken | {layout.dates.header: DATE})
 
 
 def _labels(layout: Layout, stated: Mapping[str, str]) -> tuple[Ints, dict[str, Meaning]]:
@@ -93,7 +101,7 @@ def _labels(layout: Layout, stated: Mapping[str, str]) -> tuple[Ints, dict[str, 
             name = " ".join(parts[:-1])
             meaning = Meaning(name, headers.stated(f"x:{parts[-1]}", "").kind, claim=2)
         if name in stated:
-            said = headers.stated(stated[name], f'the series "{name}"')
+            said = headers.stated(stated[name], say('the series "{name}"', name))
             meaning = replace(said, kind=said.kind or meaning.kind)
         found[label if label not in found else f"{label} {row}"] = meaning
     return codes, found
@@ -119,7 +127,9 @@ def _meanings(
         for header, meaning in entries.items():
             if header in found:
                 where = layout.dates.grid.name
-                raise InputError(f'two columns are called "{header}"', where, "Rename one.")
+                raise InputError(
+                    say('two columns are called "{header}"', header), where, say("Rename one.")
+                )
             found[header] = _under_title(header, meaning, title)
     return found
 

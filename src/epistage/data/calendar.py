@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator
 
 from epistage.errors import InputError
+from epistage.language import say
 
 
 def _when(given: Any) -> datetime.date | str | int:
@@ -21,7 +22,7 @@ def _when(given: Any) -> datetime.date | str | int:
         return int(given)
     if isinstance(given, datetime.date | str | np.datetime64):
         return given if isinstance(given, datetime.date) else str(given)
-    raise ValueError("It should be a date, like 2020-01-23, or a whole day number")
+    raise ValueError(say("It should be a date, like 2020-01-23, or a whole day number"))
 
 
 When = Annotated[datetime.date | str | int, BeforeValidator(_when)]
@@ -54,14 +55,16 @@ class Calendar:
         if not self.dated:
             if _DAY_NUMBER.fullmatch(text):
                 return int(text)
-            hint = "These data have day numbers and no dates, so give a whole number."
-            raise InputError(f'"{text[:40]}" is not a day number', where, hint)
+            hint = say("These data have day numbers and no dates, so give a whole number.")
+            raise InputError(say('"{text}" is not a day number', text[:40]), where, hint)
         try:
             if match := _ISO.fullmatch(text):
                 return (datetime.date(*map(int, match.groups())) - EPOCH).days
         except ValueError:
             pass
-        raise InputError(f'"{text[:40]}" is not a date', where, "Write it like 2020-01-23.")
+        raise InputError(
+            say('"{text}" is not a date', text[:40]), where, say("Write it like 2020-01-23.")
+        )
 
     def when(self, day: float) -> datetime.date | int:
         return EPOCH + datetime.timedelta(int(day)) if self.dated else int(day)
@@ -72,7 +75,7 @@ class Calendar:
 
     def label(self, day: float) -> str:
         """For sentences."""
-        return str(self.when(day)) if self.dated else f"day {int(day)}"
+        return str(self.when(day)) if self.dated else say("day {day}", int(day))
 
     def column(self, days: ArrayLike) -> "pd.Index[Any]":
         numbers = np.asarray(days, dtype=np.int64)

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from epistage.data import anomalies
-from epistage.data.series import Note, Region, Series
+from epistage.data.series import Note, Region, Series, noun
+from epistage.language import say, separated
 
 COUNTED = ("cases", "deaths", "recovered")
 _FROZEN_DAYS = 14
@@ -33,10 +34,14 @@ def _disagreement(region: Region, total: Series, new: Series) -> Iterator[Note]:
     wrong = np.abs(gaps) > 0.5
     if wrong.any():
         at = np.abs(gaps).argmax()
-        text = (
-            f"New {_noun(new)} differ from the rise in their total on {_dates(int(wrong.sum()))}, "
-            f"most of all on {region.calendar.label(counts.ends[at])}: {counts.values[at]:,.0f} "
-            f"against {counts.values[at] + gaps[at]:,.0f}."
+        text = say(
+            "New {series} differ from the rise in their total on {dates}, most of all on {day}: "
+            "{new:,.0f} against {rise:,.0f}.",
+            noun(new.name),
+            _dates(int(wrong.sum())),
+            region.calendar.label(counts.ends[at]),
+            counts.values[at],
+            counts.values[at] + gaps[at],
         )
         yield Note(text, new.name, abs(gaps[at]))
 
@@ -48,10 +53,17 @@ def _stopped(region: Region, series: Series) -> Iterator[Note]:
         return
     since = changes[-1] + 1
     day, last = region.calendar.label(days[since]), values[since - 1]
-    what = f"{series.kind.capitalize()} {_noun(series)}"
+    what = {
+        "new": say("New {series}", noun(series.name)),
+        "total": say("Total {series}", noun(series.name)),
+        "current": say("Current {series}", noun(series.name.replace("active", "cases"))),
+    }[series.kind]
     if series.kind == "total" and values[-1] == 0 and last > 0:
-        text = (
-            f"{what} drop from {last:,.0f} to 0 on {day}, for good: they are unknown from then on."
+        text = say(
+            "{what} drop from {last:,.0f} to 0 on {day}, for good: they are unknown from then on.",
+            what,
+            last,
+            day,
         )
         yield Note(text, series.name, last)
         return
@@ -64,30 +76,50 @@ def _stopped(region: Region, series: Series) -> Iterator[Note]:
         recent = before[-4:]
         pace = min(recent.values.sum() / recent.lengths.sum(), np.median(before.values))
     if pace >= _BUSY:
-        text = f"{what} stay at {values[-1]:,.0f} from {day} on. Reporting probably stopped."
+        text = say(
+            "{what} stay at {value:,.0f} from {day} on. Reporting probably stopped.",
+            what,
+            values[-1],
+            day,
+        )
         yield Note(text, series.name, pace * _FROZEN_DAYS)
 
 
 def _jumps(region: Region, series: Series) -> Iterator[Note]:
-    label, what = region.calendar.label, _noun(series)
+    label, what = region.calendar.label, noun(series.name)
     for jump in anomalies.backlogs(series):
-        named = f", or --backlog {region.calendar.stamp(jump.day)}=COUNT" * (series.name == "cases")
-        text = (
-            f"On {label(jump.day)}, {jump.reported:,.0f} {what} were reported where about "
-            f"{jump.typical:,.0f} would be usual. If it is a backlog, use --repair backlogs{named}."
+        date = region.calendar.stamp(jump.day)
+        named = say(", or --backlog {date}=COUNT", date) if series.name == "cases" else ""
+        text = say(
+            "On {day}, {reported:,.0f} {what} were reported where about {typical:,.0f} would be "
+            "usual. If it is a backlog, use --repair backlogs{named}.",
+            label(jump.day),
+            jump.reported,
+            what,
+            jump.typical,
+            named,
         )
         yield Note(text, series.name, jump.excess)
     if falls := sorted(anomalies.revisions(series), key=lambda jump: jump.reported):
-        shown = ", ".join(f"by {-j.reported:,.0f} on {label(j.day)}" for j in falls[:_MOST_DATES])
-        more = f", and on {_dates(len(falls) - _MOST_DATES)} more" * (len(falls) > _MOST_DATES)
-        text = (
-            f"The total of {what} was revised down {shown}{more}. --repair revisions absorbs that."
+        shown = separated(
+            say("by {reported:,.0f} on {day}", -j.reported, label(j.day))
+            for j in falls[:_MOST_DATES]
+        )
+        others = len(falls) - _MOST_DATES
+        more = say(", and on {others} more", _dates(others)) if others > 0 else ""
+        text = say(
+            "The total of {what} was revised down {shown}{more}. --repair revisions absorbs that.",
+            what,
+            shown,
+            more,
         )
         yield Note(text, series.name, -falls[0].reported)
     if (pauses := int(anomalies.pauses(series.periods).sum())) > 1:
-        text = (
-            f"On {_dates(pauses)}, no {what} were reported, and a batch followed. --repair batches "
-            "treats each such run as one longer period."
+        text = say(
+            "On {pauses}, no {what} were reported, and a batch followed. --repair batches treats "
+            "each such run as one longer period.",
+            _dates(pauses),
+            what,
         )
         yield Note(text, series.name, pauses)
 
@@ -97,24 +129,23 @@ def _too_many_closed(region: Region) -> Iterator[Note]:
     for cases in region.find("cases", ["total"]) if ends else ():
         excess = np.sum([np.nan_to_num(end.at(cases.days)) for end in ends], axis=0) - cases.values
         if (over := np.flatnonzero(excess > 0)).size:
-            text = (
-                f"Deaths plus recoveries exceed cases on {_dates(len(over))}, first on "
-                f"{region.calendar.label(cases.days[over[0]])}, by up to {excess.max():,.0f}."
+            text = say(
+                "Deaths plus recoveries exceed cases on {dates}, first on {day}, by up to "
+                "{most:,.0f}.",
+                _dates(len(over)),
+                region.calendar.label(cases.days[over[0]]),
+                excess.max(),
             )
             yield Note(text, "recovered", excess.max())
         for recovered in region.find("recovered", ["total"]):
             old = cases.between(last=recovered.days[-1] - 4 * _FROZEN_DAYS).values.max(initial=0)
             if old > 100 and not recovered.values.any():
                 yield Note(
-                    "Total recoveries are 0 throughout, so they were not reported.",
+                    say("Total recoveries are 0 throughout, so they were not reported."),
                     "recovered",
                     old,
                 )
 
 
-def _noun(series: Series) -> str:
-    return {"recovered": "recoveries", "active": "cases"}.get(series.name, series.name)
-
-
 def _dates(count: int) -> str:
-    return f"{count:,} date{'s' * (count != 1)}"
+    return say("1 date") if count == 1 else say("{count:,} dates", count)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from epistage.arrays import Flags, Ints
 from epistage.data.files.grid import Cell, Grid, text
+from epistage.language import say
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +50,16 @@ class Column:
         return replace(self[above], rows=self.rows)
 
     def line(self, row: int) -> str:
-        return f"{self.grid.name}, {self.grid.unit} {self.rows[row] + self.grid.first_row}"
+        number = self.rows[row] + self.grid.first_row
+        if self.grid.unit == "line":
+            return say("{name}, line {number}", self.grid.name, number)
+        return say("{name}, row {number}", self.grid.name, number)
 
     def place(self, code: int) -> str:
         """Where a distinct cell first appears."""
-        return f'{self.line(int(np.argmax(self.codes == code)))}, column "{self.header}"'
+        return say(
+            '{place}, column "{header}"', self.line(int(np.argmax(self.codes == code))), self.header
+        )
 
 
 def joint_codes(*codes: Ints) -> Ints:

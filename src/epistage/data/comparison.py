@@ -8,6 +8,7 @@ import pandas as pd
 from epistage.arrays import Floats, Ints
 from epistage.data.series import Kind, Region, Series
 from epistage.errors import InputError, listing
+from epistage.language import say
 
 
 def table(pairs: Sequence[tuple[Region, Region]], name: str) -> pd.DataFrame:
@@ -19,11 +20,17 @@ def table(pairs: Sequence[tuple[Region, Region]], name: str) -> pd.DataFrame:
             frames.append(pd.DataFrame({**columns, "kind": kind, "first": first, "second": second}))
     found = pd.concat(frames).dropna(ignore_index=True) if frames else pd.DataFrame()
     if found.empty:
-        hint = "Name the region in each, with --region and --other-region."
+        hint = say("Name the region in each, with --region and --other-region.")
         if pairs:
             names = [listing(region.names) for region in pairs[0]]
-            hint = f"The first has {names[0]}; the second has {names[1]}. Check their dates too."
-        raise InputError(f'the two have no region and period of "{name}" in common', hint=hint)
+            hint = say(
+                "The first has {first}; the second has {second}. Check their dates too.",
+                names[0],
+                names[1],
+            )
+        raise InputError(
+            say('the two have no region and period of "{name}" in common', name), hint=hint
+        )
     return found.assign(difference=found["second"] - found["first"])
 
 

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,8 @@ from epistage.data.assemble import Part
 from epistage.data.calendar import Calendar
 from epistage.data.places import Place
 from epistage.data.series import USUAL, Kind, Note, Region, Series, Versions
-from epistage.errors import InputError, listing
+from epistage.errors import InputError, listing, placed
+from epistage.language import say
 
 TIDY_COLUMNS = ("date", "region", "series", "kind", "value")
 _MOST_WARNINGS = 12
@@ -38,6 +39,7 @@ class Data:
     """What messages call these data."""
     sha256: str
     publisher: str | None = None
+    _columns: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def regions(self) -> tuple[str, ...]:
@@ -52,17 +54,22 @@ class Data:
     def warnings(self) -> tuple[str, ...]:
         """How the file was understood, and what looks wrong in it: the largest things first."""
         found = [
-            note._replace(text=f"{name}: {note.text}" if len(self.regions) > 1 else note.text)
+            note._replace(text=placed(name * (len(self.regions) > 1), note.text))
             for name in self.regions
             for note in checks.check(self._region(name))
         ]
         found.sort(key=lambda note: -note.size)
         shown = [note.text for note in (*self._notes, *found[:_MOST_WARNINGS])]
         if len(self.regions) > 1 and (sums := [n for n in self.regions if self._places[n].is_sum]):
-            shown.insert(0, f"These are sums of regions that are listed too: {listing(sums)}.")
+            shown.insert(
+                0, say("These are sums of regions that are listed too: {sums}.", listing(sums))
+            )
         if len(found) > _MOST_WARNINGS:
             shown.append(
-                f"There are {len(found) - _MOST_WARNINGS:,} more. Choose a --region to see its own."
+                say(
+                    "There are {count:,} more. Choose a --region to see its own.",
+                    len(found) - _MOST_WARNINGS,
+                )
             )
         return tuple(shown)
 
@@ -75,10 +82,11 @@ class Data:
         if self.regions == (places.ALL,) and any(
             s.name == region for s in self._series[places.ALL]
         ):
-            hint = (
-                f'Say what it holds, as with --column "{region}=cases:new", and leave out --region.'
+            hint = say(
+                'Say what it holds, as with --column "{region}=cases:new", and leave out --region.',
+                region,
             )
-            raise InputError(f'"{region}" is a column, not a region', self.source, hint)
+            raise InputError(say('"{region}" is a column, not a region', region), self.source, hint)
         name, parts = places.match(self._places, region, self.source)
         notes = self._notes
         if parts == [name]:
@@ -86,11 +94,17 @@ class Data:
             inside = [other for other, p in self._places.items() if name in p.within]
             if inside and not place.is_sum:
                 others = listing(inside, 2, "; ")
-                text = f'"{name}" has rows of its own, to which {others} were not added.'
+                text = say(
+                    '"{name}" has rows of its own, to which {others} were not added.', name, others
+                )
                 notes += (Note(text),)
         else:
             place, series = _sum(name, parts, self._places, self._series)
-            notes += (Note(f'"{name}" is the sum of the {len(parts)} regions within it.'),)
+            notes += (
+                Note(
+                    say('"{name}" is the sum of the {count} regions within it.', name, len(parts))
+                ),
+            )
         return replace(self, _series={name: series}, _places={name: place}, _notes=notes)
 
     def compare(self, other: "Data", series: str = "cases") -> pd.DataFrame:
@@ -124,8 +138,12 @@ class Data:
     def _region(self, name: str | None = None) -> Region:
         """With no name, the only one."""
         if name is None and len(self._series) > 1:
-            hint = f"Choose one with --region: {listing(self.regions, separator='; ')}."
-            raise InputError(f"there are {len(self.regions):,} regions", self.source, hint)
+            hint = say(
+                "Choose one with --region: {regions}.", listing(self.regions, separator="; ")
+            )
+            raise InputError(
+                say("there are {count:,} regions", len(self.regions)), self.source, hint
+            )
         name = self.regions[0] if name is None else name
         if name not in self._series:
             return self.select(name)._region()
@@ -209,9 +227,11 @@ def merged(parts: Sequence[Part], source: str, sha256: str, notes: Sequence[Note
         if earlier is not series:
             found[place.name][series.name, series.kind] = _continued(earlier, series, source)
     if not found:
-        raise InputError("no column holds numbers", source, "Add a column of counts.")
+        raise InputError(say("no column holds numbers"), source, say("Add a column of counts."))
     if len({part.calendar for part in parts}) > 1:
-        raise InputError("some tables have dates and some day numbers", source, "Choose a --sheet.")
+        raise InputError(
+            say("some tables have dates and some day numbers"), source, say("Choose a --sheet.")
+        )
     notes = [*notes, *(note for part in parts for note in part.notes)]
     series_of = {name: tuple(sorted(found[name].values(), key=_order)) for name in found}
     if parts[0].publisher.rest:
@@ -221,7 +241,9 @@ def merged(parts: Sequence[Part], source: str, sha256: str, notes: Sequence[Note
 
     series_of = {name: series_of[name] for name in sorted(series_of)}
     calendar, publisher = parts[0].calendar, parts[0].publisher.name or None
-    return Data(series_of, known, calendar, tuple(dict.fromkeys(notes)), source, sha256, publisher)
+    columns = {header: taken for part in parts for header, taken in part.columns.items()}
+    distinct = tuple(dict.fromkeys(notes))
+    return Data(series_of, known, calendar, distinct, source, sha256, publisher, columns)
 
 
 def _sum(
@@ -242,8 +264,12 @@ def _order(series: Series) -> tuple[int, str, str]:
 def _continued(first: Series, second: Series, source: str) -> Series:
     is_new = np.isnan(first.at(second.days))
     if (first.at(second.days) != second.values)[~is_new].any():
-        problem = f"two tables give different {first.kind} {first.name} for the same dates"
-        raise ClashError(problem, source, "Give each a title or a sheet that names its region.")
+        problem = say(
+            "two tables give different {kind} {series} for the same dates", first.kind, first.name
+        )
+        raise ClashError(
+            problem, source, say("Give each a title or a sheet that names its region.")
+        )
     versions = None
     if first.versions or second.versions:
         versions = Versions.joined([_versions(first), _versions(second)])

@@ -20,6 +20,7 @@ from epistage.data.series import KINDS
 from epistage.data.table import Table
 from epistage.data.writing import from_text
 from epistage.errors import InputError, listing
+from epistage.language import say
 
 # The roles that only a column's header or cells can give it.
 SERIES = "values"
@@ -151,7 +152,9 @@ def _meaning(column: Column, said: str | None, is_users: bool) -> Meaning:
     if not said:
         return own
     keeps_name = said.startswith(":")
-    found = headers.stated("x" * keeps_name + said, f'{column.grid.name}, column "{column.header}"')
+    found = headers.stated(
+        "x" * keeps_name + said, say('{place}, column "{header}"', column.grid.name, column.header)
+    )
     if keeps_name:
         return replace(own, kind=found.kind)
     return Meaning(found.series, found.kind or own.kind, 3 if is_users else 2)
@@ -207,8 +210,11 @@ def _dates(table: Table, said: Mapping[Column, str | None]) -> tuple[Column, lis
         is_count = headers.meaning(column.header).claim
         if not is_count and (any(stamp(cell) for cell in column.cells) or ranks[column] == 0):
             return column, [column]
-    hint = f"Say which it is with --column HEADER=date. The headers are {listing(table.headers)}."
-    raise InputError("no column holds dates", table.grid.name, hint)
+    hint = say(
+        "Say which it is with --column HEADER=date. The headers are {headers}.",
+        listing(table.headers),
+    )
+    raise InputError(say("no column holds dates"), table.grid.name, hint)
 
 
 def _joined(parts: list[Column]) -> Column:

@@ -8,6 +8,7 @@ import numpy as np
 from epistage.arrays import Floats
 from epistage.data.parsing.headers import Meaning
 from epistage.data.series import Kind, Note
+from epistage.language import say
 
 _MOST_FALLS_IN_A_TOTAL = 0.05
 _FEW_VALUES = 6
@@ -47,9 +48,13 @@ def settle(
         rival = next((h for h, taken in settled.items() if taken == (found.series, kind)), None)
         if rival or (found.claim < 3 and found.series in stated):
             if rival and meanings[rival].claim == found.claim:
-                text = (
-                    f'The columns "{rival}" and "{header}" both hold {kind} {found.series}. The '
-                    f'first was taken. For the second, use --column "{header}={found.series}".'
+                text = say(
+                    'The columns "{rival}" and "{header}" both hold {kind} {series}. The first '
+                    'was taken. For the second, use --column "{header}={series}".',
+                    rival,
+                    header,
+                    kind,
+                    found.series,
                 )
                 notes.append(Note(text, found.series))
             found = replace(
@@ -65,11 +70,18 @@ def _doubt(header: str, found: Meaning, kind: Kind, runs: Sequence[Floats]) -> s
     is_short = max(np.count_nonzero(~np.isnan(run)) for run in runs) < _FEW_VALUES
     if kind == "current" or not (kind == "total" or (is_short and found.claim)):
         return None
-    reason = "has few values" if is_short else "hardly ever falls"
-    taken, other = ("running totals", "new") if kind == "total" else ("new counts", "total")
-    return (
-        f'"{header}" {reason} and does not say its kind, so it was read as {taken}. If that is '
-        f'wrong, use --column "{header}={found.series}:{other}".'
+    reason = say("has few values") if is_short else say("hardly ever falls")
+    taken, other = (
+        (say("running totals"), "new") if kind == "total" else (say("new counts"), "total")
+    )
+    return say(
+        '"{header}" {reason} and does not say its kind, so it was read as {taken}. If that is '
+        'wrong, use --column "{header}={series}:{other}".',
+        header,
+        reason,
+        taken,
+        found.series,
+        other,
     )
 
 

@@ -10,6 +10,7 @@ from epistage.arrays import Ints
 from epistage.data.column import Column, joint_codes
 from epistage.data.parsing.headers import place_rank
 from epistage.errors import InputError, listing, suggest
+from epistage.language import say
 
 ALL = "all"
 """The name of the one region of a file that names none."""
@@ -82,11 +83,13 @@ def match(places: Mapping[str, Place], wanted: str, source: str) -> tuple[str, l
         if len(found) == 1:
             return found[0], [found[0]] if found[0] in places else parts(places, found[0])
         if found:
-            problem = f'"{wanted}" could be {len(found)} regions'
+            problem = say('"{wanted}" could be {count} regions', wanted, len(found))
             raise InputError(
-                problem, source, f"Give one in full: {listing(found, separator='; ')}."
+                problem, source, say("Give one in full: {found}.", listing(found, separator="; "))
             )
-    raise InputError(f'there is no region "{wanted}"', source, suggest(wanted, [*places, *areas]))
+    raise InputError(
+        say('there is no region "{wanted}"', wanted), source, suggest(wanted, [*places, *areas])
+    )
 
 
 def folded(name: str) -> str:

@@ -10,6 +10,7 @@ from epistage.data.files.load import Source, load
 from epistage.data.schema import ReadOptions
 from epistage.data.writing import from_text
 from epistage.errors import InputError, listing
+from epistage.language import say
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +25,8 @@ class Plain:
 
     def need(self, *headers: str) -> Column:
         if (found := self.find(*headers)) is None:
-            hint = f"Add it. The columns are: {listing(self.columns)}."
-            raise InputError(f'there is no column "{headers[0]}"', self.name, hint)
+            hint = say("Add it. The columns are: {columns}.", listing(self.columns))
+            raise InputError(say('there is no column "{header}"', headers[0]), self.name, hint)
         return found
 
 
@@ -41,7 +42,7 @@ def read(source: Source) -> Plain:
                 if header
             }
             return Plain(file.name, file.sha256, columns)
-    raise InputError("has no data", file.name, "Give headers, then the rows.")
+    raise InputError(say("has no data"), file.name, say("Give headers, then the rows."))
 
 
 def labels(column: Column) -> list[str]:

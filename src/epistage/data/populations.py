@@ -1,6 +1,5 @@
 """The regions' populations, from a table of their own."""
 
-import warnings
 from dataclasses import replace
 
 from epistage.data import plain, sources
@@ -9,7 +8,8 @@ from epistage.data.files.load import Source
 from epistage.data.parsing import headers, numbers
 from epistage.data.places import folded
 from epistage.data.reader import read
-from epistage.errors import EpistageWarning, InputError, listing
+from epistage.errors import InputError, listing, warn
+from epistage.language import say
 
 
 def added(data: Data, source: Source) -> Data:
@@ -22,12 +22,16 @@ def added(data: Data, source: Source) -> Data:
         table = plain.read(source)
         name, found = table.name, _listed(data, table)
     if not found:
-        hint = f"Give a row for each, under the names in the data: {listing(data.regions, 4)}."
-        raise InputError("it has no population for any of the regions", name, hint)
+        hint = say(
+            "Give a row for each, under the names in the data: {regions}.", listing(data.regions, 4)
+        )
+        raise InputError(say("it has no population for any of the regions"), name, hint)
     places = {n: replace(p, population=found.get(n, p.population)) for n, p in data._places.items()}
     if missing := [region for region in data.regions if not places[region].population]:
-        message = f"{name} has no one population for {listing(missing, separator='; ')}."
-        warnings.warn(message, EpistageWarning, stacklevel=2)
+        message = say(
+            "{name} has no one population for {missing}.", name, listing(missing, separator="; ")
+        )
+        warn([message])
     return replace(data, _places=places)
 
 
@@ -38,7 +42,9 @@ def _listed(data: Data, table: plain.Plain) -> dict[str, float]:
     (sizes,) = numbers.parse([column], [column], None, [])
     if (sizes <= 0).any():
         where = column.line(int((sizes <= 0).argmax()))
-        raise InputError("a population must be above 0", where, "Correct it, or leave it empty.")
+        raise InputError(
+            say("a population must be above 0"), where, say("Correct it, or leave it empty.")
+        )
     found: dict[str, float] = {}
     keys = [other for other in table.columns.values() if other is not column]
     # The column that names most regions comes last, and so has the last word.

@@ -7,7 +7,8 @@ from epistage import documents
 from epistage.data import sources
 from epistage.data.assemble import Part, assemble
 from epistage.data.dataset import ClashError, Data, merged
-from epistage.data.files.load import File, Source, load
+from epistage.data.files.grid import text
+from epistage.data.files.load import File, Source, load, parse
 from epistage.data.parsing import headers
 from epistage.data.parsing.numbers import is_numeric
 from epistage.data.parsing.stamps import is_date, stamp
@@ -17,7 +18,9 @@ from epistage.data.schema import ReadOptions
 from epistage.data.series import Note
 from epistage.data.table import Table, find
 from epistage.errors import InputError, listing, suggest
+from epistage.language import say
 
+_SAMPLES = 3
 _DEFAULT_SHEET_NAMES = ("sheet", "foglio", "工作表", "tabelle", "feuil", "hoja")
 
 
@@ -45,22 +48,49 @@ def read_with(source: Source, options: ReadOptions) -> Data:
     return _of_file(load(source, options, remarks), options, remarks)
 
 
+def read_content(content: bytes, name: str, options: ReadOptions) -> Data:
+    remarks: list[str] = []
+    return _of_file(parse(content, name, options, remarks), options, remarks)
+
+
+def columns_in(content: bytes, name: str, options: ReadOptions) -> dict[str, list[str]]:
+    """Each header, with its first few cells. It serves to correct a table that cannot be read."""
+    tables = _promising(_sheets(parse(content, name, options, []), options))[0]
+    return {
+        column.header: [text(column.cells[code]) for code in column.codes[:_SAMPLES]]
+        for table in tables
+        for column in table.columns
+    }
+
+
 def read_published(name: str, options: ReadOptions) -> Data:
     return sources.read(name, lambda file: _of_file(file, options, []))
 
 
-def _of_file(file: File, options: ReadOptions, remarks: list[str]) -> Data:
+def _sheets(file: File, options: ReadOptions) -> list[list[Table]]:
     sheets = [tables for grid in file.grids if (tables := find(grid, options.columns))]
     if not sheets:
-        raise InputError("has no data", file.name, "Give headers, then a row for each date.")
-    options = _with_exact_headers(options, [t for tables in sheets for t in tables], file.name)
-    # A workbook may open with a sheet of notes, and may go on with sheets that are not data.
+        hint = say("Give headers, then a row for each date.")
+        raise InputError(say("has no data"), file.name, hint)
+    return sheets
+
+
+def _promising(sheets: list[list[Table]]) -> list[list[Table]]:
+    """A workbook may open with a sheet of notes, and may go on with sheets that are not data."""
     best = max(_promise(tables[0]) for tables in sheets)
     dated = [tables for tables in sheets if _promise(tables[0]) == best]
-    dated = [t for t in dated if not headers.is_total_label(t[0].grid.sheet)] or dated
+    return [t for t in dated if not headers.is_total_label(t[0].grid.sheet)] or dated
+
+
+def _of_file(file: File, options: ReadOptions, remarks: list[str]) -> Data:
+    sheets = _sheets(file, options)
+    options = _with_exact_headers(options, [t for tables in sheets for t in tables], file.name)
+    dated = _promising(sheets)
     alike = [tables for tables in dated if _shape(tables) == _shape(dated[0])]
     if others := [f'"{tables[0].grid.sheet}"' for tables in dated if tables not in alike]:
-        remarks.append(f"Some sheets were not read: {listing(others)}. Choose one with --sheet.")
+        remarks.append(
+            say("Some sheets were not read: {others}. Choose one with --sheet.", listing(others))
+        )
     notes = [Note(remark) for remark in remarks]
     try:
         return merged(_parts(alike, file.name, options), file.name, file.sha256, notes)
@@ -114,6 +144,8 @@ def _with_exact_headers(options: ReadOptions, tables: list[Table], name: str) ->
     for header, said in options.columns.items():
         alike = [other for other in known if key(other) == key(header)]
         if header not in known and header not in labels and not alike:
-            raise InputError(f'there is no column "{header}"', name, suggest(header, known))
+            raise InputError(
+                say('there is no column "{header}"', header), name, suggest(header, known)
+            )
         exact[alike[0] if alike and header not in known else header] = said
     return options.model_copy(update={"columns": exact})

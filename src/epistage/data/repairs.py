@@ -11,9 +11,10 @@ from epistage.arrays import Floats, Ints
 from epistage.data import anomalies
 from epistage.data.calendar import When
 from epistage.data.checks import COUNTED
-from epistage.data.series import Region, Series
+from epistage.data.series import Region, Series, noun
 from epistage.documents import Section
 from epistage.errors import InputError, listing, suggest
+from epistage.language import say
 
 Spread = Literal["proportional", "even"]
 Automatic = Literal["batches", "revisions", "backlogs"]
@@ -63,33 +64,45 @@ def derive_active(region: Region) -> Repaired:
         Series("active", "current", days, values),
     )
     first, last = map(region.calendar.label, derived[[0, -1]])
-    description = (
-        f"Active cases on {len(derived)} days, from {first} to {last}, were derived as total "
-        "cases less recoveries and deaths."
+    description = say(
+        "Active cases on {count} days, from {first} to {last}, were derived as total cases less "
+        "recoveries and deaths.",
+        len(derived),
+        first,
+        last,
     )
     return replace(region, series=series), Repair(description)
 
 
 def spread_backlog(region: Region, backlog: Backlog) -> tuple[Region, Repair]:
     """Move a backlog to earlier days. Totals from its own day on stay as they were."""
-    where = f"the backlog of {backlog.date}"
+    where = say("the backlog of {date}", backlog.date)
     day = region.calendar.day(backlog.date, where)
     source = _holding(region, backlog, day, where)
     since = int(source.days[0])
     if backlog.since is not None:
         since = max(since, region.calendar.day(backlog.since, where))
     if since >= day:
-        hint = "Give a backlog a date with data before it."
-        raise InputError("there are no earlier days to spread it over", where, hint)
+        hint = say("Give a backlog a date with data before it.")
+        raise InputError(say("there are no earlier days to spread it over"), where, hint)
     result = _moved(region, source, day, backlog.count, since, backlog.spread)
     if result is None:
-        hint = "Spread it evenly instead."
-        raise InputError("there are no other counts to spread it in proportion to", where, hint)
-    manner = "evenly" if backlog.spread == "even" else "in proportion to the reported counts"
+        hint = say("Spread it evenly instead.")
+        raise InputError(
+            say("there are no other counts to spread it in proportion to"), where, hint
+        )
+    manner = (
+        say("evenly") if backlog.spread == "even" else say("in proportion to the reported counts")
+    )
     start, end = map(region.calendar.label, (since, day))
-    description = (
-        f"A backlog of {backlog.count:,.0f} {backlog.series} reported on {end} was spread {manner} "
-        f"over {start} to {end}."
+    description = say(
+        "A backlog of {count:,.0f} {series} reported on {end} was spread {manner} over {start} to "
+        "{end}.",
+        backlog.count,
+        noun(backlog.series),
+        end,
+        manner,
+        start,
     )
     return result, Repair(description, source, *result.find(source.name, [source.kind]))
 
@@ -112,12 +125,14 @@ def automatic(
 def _absorb_revisions(region: Region, source: Series) -> Repaired:
     """A fall takes cases off earlier days, in proportion. Its own day gets a usual count."""
     return _each_jump(
-        region, source, anomalies.revisions(source), "Downward revisions", "taken off"
+        region, source, anomalies.revisions(source), say("Downward revisions"), say("taken off")
     )
 
 
 def _spread_found(region: Region, source: Series) -> Repaired:
-    return _each_jump(region, source, anomalies.backlogs(source), "Likely backlogs", "spread over")
+    return _each_jump(
+        region, source, anomalies.backlogs(source), say("Likely backlogs"), say("spread over")
+    )
 
 
 def _each_jump(
@@ -135,12 +150,16 @@ def _each_jump(
         if result := _moved(region, current, jump.day, count, int(source.days[0]), "proportional"):
             region = result
             size = -jump.reported if count < 0 else count
-            done.append(f"{size:,.0f} on {region.calendar.label(jump.day)}")
+            done.append(say("{size:,.0f} on {day}", size, region.calendar.label(jump.day)))
     if not done:
         return region, None
-    description = (
-        f"{what} of {source.name} ({listing(done, 6)}) were {how} earlier days, in proportion to "
-        "their counts. Each such day itself was given a count like those of the days around it."
+    description = say(
+        "{what} of {series} ({done}) were {how} earlier days, in proportion to their counts. Each "
+        "such day itself was given a count like those of the days around it.",
+        what,
+        noun(source.name),
+        listing(done, 6),
+        how,
     )
     after = region.find(source.name, [source.kind])[0].between(last=last)
     return region, Repair(description, source, after)
@@ -165,9 +184,11 @@ def _merge_batches(region: Region, source: Series) -> Repaired:
         return replace(series, lengths=lengths.astype(np.int64))
 
     result = replace(region, series=tuple(map(repaired, region.series)))
-    description = (
-        f"On {len(paused)} days no {source.name} were reported, and a batch followed. Each run of "
-        "such days was joined to its batch, as one longer period."
+    description = say(
+        "On {count} days no {series} were reported, and a batch followed. Each run of such days "
+        "was joined to its batch, as one longer period.",
+        len(paused),
+        noun(source.name),
     )
     return result, Repair(description, source, repaired(source))
 
@@ -182,18 +203,23 @@ _AUTOMATIC: dict[Automatic, Callable[[Region, Series], Repaired]] = {
 def _holding(region: Region, backlog: Backlog, day: int, where: str) -> Series:
     """The longest series that shows the backlog."""
     if backlog.series not in region.names:
-        problem = f'there is no series "{backlog.series}"'
+        problem = say('there is no series "{series}"', backlog.series)
         raise InputError(problem, where, suggest(backlog.series, region.names))
     holding = [series for series in region.find(backlog.series) if day in series.days]
     if not holding:
-        problem = f"{backlog.series} has no value on that day"
-        raise InputError(problem, where, "Give the date on which the backlog was reported.")
+        problem = say("{series} has no value on that day", backlog.series)
+        raise InputError(problem, where, say("Give the date on which the backlog was reported."))
     source = max(holding, key=lambda series: len(series.between(last=day).days))
     values = source.between(last=day).values
     jump = values[-1] - (values[-2] if source.kind == "total" and len(values) > 1 else 0)
     if not 0 < backlog.count <= jump:
-        problem = f"it is {backlog.count:,.0f}, but that day reported {jump:,.0f} {backlog.series}"
-        raise InputError(problem, where, "Give a count above 0, and no more than that.")
+        problem = say(
+            "it is {count:,.0f}, but that day reported {jump:,.0f} {series}",
+            backlog.count,
+            jump,
+            backlog.series,
+        )
+        raise InputError(problem, where, say("Give a count above 0, and no more than that."))
     return source
 
 

@@ -12,6 +12,7 @@ from epistage.data.column import Column, joint_codes
 from epistage.data.layout import AS_OF, OTHER, PART, SERIES, Layout
 from epistage.data.parsing.words import key
 from epistage.errors import InputError
+from epistage.language import say
 
 _SOURCE = re.compile("source|link|url|bulletin|来源|來源|链接")
 _MANY_SOURCES = 20
@@ -77,12 +78,15 @@ def _rule(layout: Layout, keys: list[Ints], repeated: Ints, notes: list[str]) ->
     if layout.having(AS_OF) and distinct(*layout.having(AS_OF)) == rows:
         return "last"
     if parts and distinct(*parts) == rows:
-        notes.append(f'Rows were summed over "{parts[0].header}", as parts of a whole.')
+        notes.append(say('Rows were summed over "{header}", as parts of a whole.', parts[0].header))
         return "parts"
     if is_log(layout):
         notes.append(
-            "Each row is a report with its own source, so rows for one region and date were summed "
-            f"({len(repeated)} further rows). If they repeat each other, use --duplicates last."
+            say(
+                "Each row is a report with its own source, so rows for one region and date were "
+                "summed ({count} further rows). If they repeat each other, use --duplicates last.",
+                len(repeated),
+            )
         )
         return "sum"
     are_counts = any(meaning.kind in ("new", None) for meaning in layout.meanings.values())
@@ -90,12 +94,14 @@ def _rule(layout: Layout, keys: list[Ints], repeated: Ints, notes: list[str]) ->
         return "last"  # the same total twice
 
     row = int(repeated.min())
-    hint = "For parts of a whole use --duplicates sum, and for corrections --duplicates last."
+    hint = say("For parts of a whole use --duplicates sum, and for corrections --duplicates last.")
     for column in layout.having(OTHER, SERIES):
         if distinct(column) == rows and 2 * len(column.cells) <= rows:
-            hint = (
-                f'If "{column.header}" names regions, use --column "{column.header}=region". {hint}'
+            hint = say(
+                'If "{header}" names regions, use --column "{header}=region". {hint}',
+                column.header,
+                hint,
             )
             break
     when = layout.dates.texts[layout.dates.codes[row]]
-    raise InputError(f"a second row for {when}", layout.dates.line(row), hint)
+    raise InputError(say("a second row for {when}", when), layout.dates.line(row), hint)

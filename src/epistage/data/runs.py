@@ -19,6 +19,7 @@ from epistage.data.parsing.words import key
 from epistage.data.schema import ReadOptions
 from epistage.data.series import Versions
 from epistage.errors import InputError
+from epistage.language import say, separated
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,15 +93,14 @@ def of_cases(rows: Rows, options: ReadOptions, notes: list[str]) -> dict[str, li
             known = ~column.map(numbers.is_unknown)
             regions = rows.regions[known]
             events[column.header] = dates.parse(column[known], options, regions).days, regions
-    notes.append(
-        f'Each row was counted as one case, on its "{layout.dates.header}".'
-        + " For another date, use --column HEADER=date." * bool(others)
-    )
+    counted = say('Each row was counted as one case, on its "{header}".', layout.dates.header)
+    hint = say("For another date, use --column HEADER=date.") if others else ""
+    notes.append(separated([counted, hint], " "))
     step = 7 if (when.lengths == 7).all() else 1
     if when.lengths.max() > step:
-        problem = "cases can be counted only by day or by week"
+        problem = say("cases can be counted only by day or by week")
         raise InputError(
-            problem, layout.dates.place(0), "Give every case a day, or every one a week."
+            problem, layout.dates.place(0), say("Give every case a day, or every one a week.")
         )
     runs = {}
     for header, (days, regions) in events.items():
@@ -123,6 +123,12 @@ def _lengths(rows: Rows) -> Ints:
 def _unreported(layout: Layout, notes: list[str]) -> Flags:
     for column in layout.having(REPORTED):
         found: Flags = column.map(lambda cell: key(str(cell)) == "false")
-        notes.append(f'Rows whose "{column.header}" is false ({found.sum()}) were read as unknown.')
+        notes.append(
+            say(
+                'Rows whose "{header}" is false ({count}) were read as unknown.',
+                column.header,
+                found.sum(),
+            )
+        )
         return found
     return np.zeros(len(layout.dates), bool)

@@ -9,11 +9,17 @@ import numpy as np
 from epistage.arrays import Flags, Floats, Ints
 from epistage.data import periods
 from epistage.data.calendar import Calendar
+from epistage.language import marked, term
 
 Kind = Literal["new", "total", "current"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
-USUAL = ("cases", "deaths", "recovered", "active")
+USUAL = (marked("cases"), marked("deaths"), "recovered", "active")
+_NOUNS = {"active": marked("active cases"), "recovered": marked("recoveries")}
 _RECENT = 8
+
+
+def noun(series: str) -> str:
+    return term(_NOUNS.get(series, series.replace("_", " ")))
 
 
 class Note(NamedTuple):
@@ -160,6 +166,12 @@ class Region:
     @property
     def names(self) -> list[str]:
         return list(dict.fromkeys(series.name for series in self.series))
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """The first and the last day with any value."""
+        ends = [int(day) for series in self.series for day in series.days[[0, -1]]]
+        return min(ends), max(ends)
 
     def find(self, name: str, kinds: Iterable[Kind] = KINDS) -> list[Series]:
         return [s for kind in kinds for s in self.series if (s.name, s.kind) == (name, kind)]

@@ -15,6 +15,7 @@ from epistage.data.files.load import File, load, parse
 from epistage.data.publishers import MAINLAND, Publisher
 from epistage.data.schema import ReadOptions
 from epistage.errors import InputError
+from epistage.language import say
 
 _GITHUB = "https://raw.githubusercontent.com"
 _JHU = f"{_GITHUB}/CSSEGISandData/COVID-19/master/csse_covid_19_data"
@@ -147,7 +148,7 @@ def _download(remote: Remote, kept: Path) -> bytes:
     mirror = os.environ.get("EPISTAGE_MIRROR")
     url, task = (
         f"{mirror.rstrip('/')}/{remote.name}" if mirror else remote.url,
-        f"Downloading {remote.name}",
+        say("Downloading {remote}", remote.name),
     )
     content = io.BytesIO()
     try:
@@ -159,19 +160,24 @@ def _download(remote: Remote, kept: Path) -> bytes:
                 content.write(part)
                 progress.report(task, content.tell() / (size or limits.DATA_BYTES))
         if max(size, content.tell()) > limits.DATA_BYTES:
-            raise ValueError(f"it is larger than the limit of {limits.DATA_BYTES:,} bytes")
+            raise ValueError(
+                say("it is larger than the limit of {limit:,} bytes", limits.DATA_BYTES)
+            )
         if content.tell() < size:
-            raise ValueError("it was cut short")
+            raise ValueError(say("it was cut short"))
         if remote.mark not in content.getvalue().partition(b"\n")[0]:
-            raise ValueError("what came back is not that table")
+            raise ValueError(say("what came back is not that table"))
     except (OSError, ValueError, http.client.HTTPException) as error:
         if isinstance(error, urllib.error.HTTPError):
             error.close()
-        hint = (
-            f"Fetch it by hand, and save it as {kept},\n"
-            f"or as {remote.folder}/{remote.name} in the folder that EPISTAGE_DATA names."
+        hint = say(
+            "Fetch it by hand, and save it as {kept},\nor as {folder}/{remote} in the folder that "
+            "EPISTAGE_DATA names.",
+            kept,
+            remote.folder,
+            remote.name,
         )
-        raise InputError(f"the download failed ({error})", url, hint) from None
+        raise InputError(say("the download failed ({error})", error), url, hint) from None
     finally:
         progress.report(task, 1.0)
     return content.getvalue()

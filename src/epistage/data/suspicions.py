@@ -10,6 +10,7 @@ from epistage.data.layout import AS_OF, OTHER, PART, Layout
 from epistage.data.parsing.stamps import stamp
 from epistage.data.runs import Rows
 from epistage.data.series import Note, Series
+from epistage.language import say
 
 _USUAL_LENGTHS = (1, 7, 28, 29, 30, 31)
 _FAR_DAYS = 25
@@ -29,7 +30,14 @@ def stray_dates(rows: Rows) -> Iterator[Note]:
         at = int(np.argmax(np.abs(steps) * against))
         before, after = map(rows.when.calendar.label, rows.when.days[order[at : at + 2]])
         where = rows.layout.dates.line(order[at + 1])
-        yield Note(f"{where}: {after} follows {before}, against the order of the rest. Check both.")
+        yield Note(
+            say(
+                "{where}: {after} follows {before}, against the order of the rest. Check both.",
+                where,
+                after,
+                before,
+            )
+        )
 
 
 def unread(layout: Layout, values: Mapping[str, list[Floats]]) -> Iterator[Note]:
@@ -39,14 +47,18 @@ def unread(layout: Layout, values: Mapping[str, list[Floats]]) -> Iterator[Note]
             cell[0].isdecimal() and stamp(cell) is None and "-" not in cell for cell in cells
         ):
             yield Note(
-                f'"{column.header}" was left out, as "{cells[0][:40]}" is not a number.',
+                say(
+                    '"{header}" was left out, as "{cell}" is not a number.',
+                    column.header,
+                    cells[0][:40],
+                ),
                 column.header,
             )
     for column, meaning in layout.meanings.items():
         if meaning.claim and all(
             np.isnan(run).all() for run in values.get(column.header, [np.zeros(1)])
         ):
-            yield Note(f'The column "{column.header}" has no values.', meaning.series)
+            yield Note(say('The column "{header}" has no values.', column.header), meaning.series)
 
 
 def odd_periods(found: list[Series]) -> Iterator[Note]:
@@ -54,8 +66,9 @@ def odd_periods(found: list[Series]) -> Iterator[Note]:
     for name in dict.fromkeys(
         s.name for s in counts if not np.isin(s.periods.lengths, _USUAL_LENGTHS).all()
     ):
-        text = (
-            f"The dates of new {name} are neither daily nor weekly, so each value was read as all "
-            'since the date before. If each is one day\'s count, put "daily" in its header.'
+        text = say(
+            "The dates of new {name} are neither daily nor weekly, so each value was read as all "
+            'since the date before. If each is one day\'s count, put "daily" in its header.',
+            name,
         )
         yield Note(text, name)

@@ -15,6 +15,7 @@ from epistage.data.parsing.dates import SERIALS
 from epistage.data.parsing.numbers import is_number, is_unknown
 from epistage.data.parsing.stamps import is_date, stamp
 from epistage.errors import InputError
+from epistage.language import say
 
 _TOP_ROWS = 100
 
@@ -159,9 +160,9 @@ def _check_overflow(columns: tuple[Column, ...], names: list[str], block: range)
             continue
         is_data = np.any([each.map(is_date) for each in columns] + [columns[0].map(is_number)], 0)
         if (filled := column.map(is_number) & is_data).any():
-            hint = 'Write 1234 or "1,234", or give that column a header.'
+            hint = say('Write 1234 or "1,234", or give that column a header.')
             raise InputError(
-                "more cells than there are headers", column.line(int(filled.argmax())), hint
+                say("more cells than there are headers"), column.line(int(filled.argmax())), hint
             )
 
 

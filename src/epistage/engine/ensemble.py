@@ -11,6 +11,7 @@ from epistage.engine.extinction import Extinction
 from epistage.engine.simulation import Job, Outputs, check_size, whole
 from epistage.engine.sketch import BATCH, Sketch
 from epistage.errors import InputError
+from epistage.language import say
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,7 +37,7 @@ def ensemble(job: Job, paths: int, levels: Sequence[float]) -> Ensemble:
     levels = _levels(levels)
     if job.shape:
         raise InputError(
-            "an ensemble takes one set of values", "values", "Give numbers, not arrays."
+            say("an ensemble takes one set of values"), "values", say("Give numbers, not arrays.")
         )
     model, sketch, extinction = job.solver.model, Sketch(), Extinction(0, 0, 0)
     check_size(model, job.schedule.days, min(paths, BATCH * (1 + (paths // BATCH).bit_length())))
@@ -45,7 +46,7 @@ def ensemble(job: Job, paths: int, levels: Sequence[float]) -> Ensemble:
         sketch.add(outputs)
         if job.can_die_out:
             extinction += Extinction.of(model, outputs)
-        progress.report("Simulating", min(1.0, (first + BATCH) / paths))
+        progress.report(say("Simulating"), min(1.0, (first + BATCH) / paths))
     found = sketch.quantiles(levels).swapaxes(0, 1)
     return Ensemble(model, found, levels, extinction if job.can_die_out else None)
 
@@ -56,6 +57,6 @@ def _levels(given: Sequence[float]) -> tuple[float, ...]:
     except (TypeError, ValueError):
         levels = ()
     if not levels or not all(0 <= level <= 1 for level in levels):
-        hint = "Give levels from 0 to 1, like 0.025, 0.5, 0.975."
-        raise InputError(f"{given!r:.40} cannot be used", "quantiles", hint)
+        hint = say("Give levels from 0 to 1, like 0.025, 0.5, 0.975.")
+        raise InputError(say("{given:.40} cannot be used", repr(given)), "quantiles", hint)
     return levels

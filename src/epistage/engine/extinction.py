@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epistage.arrays import Floats
+from epistage.language import say
 from epistage.model.definition import Definition
 
 _Z = 1.959964
@@ -50,9 +51,15 @@ class Extinction:
 
     def __str__(self) -> str:
         low, high = self.interval
-        return (
-            f"The chance of extinction is {self.chance:.1%} ({low:.1%} to {high:.1%}): "
-            f"{self.died_out:,} of {self.paths:,} paths died out before they took off."
-            + f" Another {self.undecided:,} had done neither by the last day, so it may be higher."
-            * bool(self.undecided)
-        )
+        return say(
+            "The chance of extinction is {chance:.1%} ({low:.1%} to {high:.1%}): {died_out:,} of "
+            "{paths:,} paths died out before they took off.",
+            self.chance,
+            low,
+            high,
+            self.died_out,
+            self.paths,
+        ) + say(
+            " Another {undecided:,} had done neither by the last day, so it may be higher.",
+            self.undecided,
+        ) * bool(self.undecided)

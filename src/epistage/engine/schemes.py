@@ -8,6 +8,7 @@ import numpy as np
 
 from epistage import limits
 from epistage.errors import InputError, listing
+from epistage.language import say
 from epistage.model.definition import Definition
 
 SCHEMES = {
@@ -33,26 +34,36 @@ def choose(
 ) -> Method:
     engine = engine or model.engine
     if engine not in SCHEMES:
-        raise InputError(f'there is no engine "{engine}"', hint=f"Choose from: {listing(SCHEMES)}.")
+        raise InputError(
+            say('there is no engine "{engine}"', engine),
+            hint=say("Choose from: {schemes}.", listing(SCHEMES)),
+        )
     if len(SCHEMES[engine]) == 1:
         if scheme or step is not None:
-            hint = "Leave it out, or choose the engine sde or counts."
-            raise InputError(f"the {engine} engine has none", "scheme" if scheme else "step", hint)
+            hint = say("Leave it out, or choose the engine sde or counts.")
+            raise InputError(
+                say("the {engine} engine has none", engine), "scheme" if scheme else "step", hint
+            )
         return Method(engine, engine)
     if engine == "sde" and not model.noise:
         name = model.flows[0].name
-        hint = f'Add a [noise] table, with a line like {name} = "0.1 * {name}".'
-        raise InputError("no flow has noise, which the sde engine needs", model.origin, hint)
+        hint = say('Add a [noise] table, with a line like {name} = "0.1 * {name}".', name)
+        raise InputError(say("no flow has noise, which the sde engine needs"), model.origin, hint)
     is_daily = model.engine == "daily"
     if not scheme and is_daily:
         scheme = _FOR_DAILY_MODELS[engine]
     scheme = scheme or next(s for s in SCHEMES[engine] if step is None or s in _EVEN_STEPS)
     if scheme not in SCHEMES[engine]:
-        hint = f"Choose from: {listing(SCHEMES[engine])}."
-        raise InputError(f'the {engine} engine has no scheme "{scheme}"', hint=hint)
+        hint = say("Choose from: {schemes}.", listing(SCHEMES[engine]))
+        raise InputError(
+            say('the {engine} engine has no scheme "{scheme}"', engine, scheme), hint=hint
+        )
     if scheme not in _EVEN_STEPS and (is_daily or step is not None):
-        problem = f"{scheme} chooses its own steps" + ", and this model's are days" * is_daily
-        raise InputError(problem, "scheme", "Use the scheme binomial.")
+        problem = (
+            say("{scheme} chooses its own steps", scheme)
+            + say(", and this model's are days") * is_daily
+        )
+        raise InputError(problem, "scheme", say("Use the scheme binomial."))
     default = 1.0 if is_daily else STEP
     return Method(engine, scheme, _substeps(default if step is None else step), _key(seed))
 
@@ -60,13 +71,23 @@ def choose(
 def _substeps(step: float) -> int:
     """A step that does not divide a day is shortened until it does."""
     if not (isinstance(step, numbers.Real) and 0 < step <= 1):
-        raise InputError(f"{step!r:.30} cannot be used", "step", "Give a part of a day, like 0.05.")
-    limits.check(1 / step, limits.STEPS_IN_A_DAY, "steps in a day", "step", "Give a longer one.")
+        raise InputError(
+            say("{given:.30} cannot be used", repr(step)),
+            "step",
+            say("Give a part of a day, like 0.05."),
+        )
+    limits.check(
+        1 / step, limits.STEPS_IN_A_DAY, say("steps in a day"), "step", say("Give a longer one.")
+    )
     return math.ceil(1 / step - 1e-9)
 
 
 def _key(seed: int | None) -> tuple[int, int]:
     if seed is not None and not (isinstance(seed, numbers.Integral) and seed >= 0):
-        raise InputError(f"{seed!r:.30} cannot be used", "seed", "Give a whole number, 0 or more.")
+        raise InputError(
+            say("{given:.30} cannot be used", repr(seed)),
+            "seed",
+            say("Give a whole number, 0 or more."),
+        )
     first, second = np.random.SeedSequence(seed).generate_state(2, np.uint64).view(np.int64)
     return int(first), int(second)

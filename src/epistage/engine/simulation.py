@@ -3,7 +3,6 @@
 import functools
 import math
 import operator
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -17,7 +16,8 @@ from epistage.engine.failure import explain
 from epistage.engine.schemes import Method
 from epistage.engine.solver import STEPS_PER_DAY, TOLERANCE, Schedule, Solver
 from epistage.engine.system import output_names
-from epistage.errors import EpistageWarning, InputError, suggest
+from epistage.errors import InputError, suggest, warn
+from epistage.language import say, separated
 from epistage.model.definition import POPULATION, Definition
 from epistage.model.doubts import model_doubts
 from epistage.model.expression import Number
@@ -104,7 +104,7 @@ class Job(NamedTuple):
         if solution.failed.any():
             path = int(solution.failed.argmax())
             error = explain(solver.model, solver.engine, inputs[..., path], solution.halts[:, path])
-            where = f"{error.where}, path {first_path + path}"
+            where = say("{where}, path {number}", error.where, first_path + path)
             raise InputError(error.problem, where, error.hint, error.excerpt)
         return solution.outputs.reshape(*solution.outputs.shape[:2], *shape)
 
@@ -126,20 +126,23 @@ def prepare(
     for name, given in values.items():
         inputs[name] = model.checked(name, given, "values")
     if inputs[POPULATION] is None:
-        hint = "Give it with --population, or population= in Python."
-        raise InputError("the population is not known", model.origin, hint)
+        hint = say("Give it with --population, or population= in Python.")
+        raise InputError(say("the population is not known"), model.origin, hint)
     days = _day(days, "days")
     starts, flat = _staged(model, inputs, stages, days) if stages else ((0,), [*inputs.values()])
     if not 1e-13 <= tolerance <= 1e-2:
-        raise InputError(f"{tolerance} is out of range", "tolerance", "Give 1e-13 to 0.01.")
+        raise InputError(
+            say("{tolerance} is out of range", tolerance), "tolerance", say("Give 1e-13 to 0.01.")
+        )
     is_whole = method.engine == "counts"
     if is_whole:
-        hint = "Use the ode engine."
-        limits.check(np.max(inputs[POPULATION]), limits.WHOLE_PEOPLE, "people to count", "", hint)
+        hint = say("Use the ode engine.")
+        limits.check(
+            np.max(inputs[POPULATION]), limits.WHOLE_PEOPLE, say("people to count"), "", hint
+        )
     schedule = Schedule(days, starts, tolerance, STEPS_PER_DAY, method.substeps, method.key)
     shape = _common_shape(flat) if np.ndarray in map(type, flat) else ()
-    for doubt in model_doubts(model, inputs):
-        warnings.warn(doubt, EpistageWarning, stacklevel=3)
+    warn(model_doubts(model, inputs))
     return Job(solver, flat, shape, schedule, is_whole and bool(model.infected))
 
 
@@ -158,10 +161,10 @@ def simulate(job: Job, paths: int | None = None) -> Run:
 
 
 def check_size(model: Definition, days: int, paths: int) -> None:
-    limits.check(paths, limits.PATHS, "paths", "", "Run fewer at a time.")
+    limits.check(paths, limits.PATHS, say("paths"), "", say("Run fewer at a time."))
     values = paths * (days + 1) * len(output_names(model))
-    hint = "Run fewer paths or fewer days at a time, or ask only for quantiles."
-    limits.check(values, limits.RESULT_VALUES, "values in the result", "", hint)
+    hint = say("Run fewer paths or fewer days at a time, or ask only for quantiles.")
+    limits.check(values, limits.RESULT_VALUES, say("values in the result"), "", hint)
 
 
 @functools.lru_cache(maxsize=256)
@@ -179,8 +182,8 @@ def whole(given: Any, where: str, least: int, limit: int) -> int:
     except TypeError:
         number = -1
     if not least <= number <= limit:
-        hint = f"Give a whole number from {least} to the limit of {limit:,}."
-        raise InputError(f"{given!r:.30} cannot be used", where, hint)
+        hint = say("Give a whole number from {least} to the limit of {limit:,}.", least, limit)
+        raise InputError(say("{given:.30} cannot be used", repr(given)), where, hint)
     return number
 
 
@@ -193,13 +196,15 @@ def _staged(
 ) -> tuple[tuple[int, ...], list[Number]]:
     """Each stage's first day, and the inputs [stage, input], flattened."""
     if not isinstance(stages, Mapping) or not all(isinstance(v, Mapping) for v in stages.values()):
-        hint = 'Map each day to what changes on it, like {30: {"beta": 0.1}}.'
-        raise InputError(f"{stages!r:.60} cannot be used", "stages", hint)
+        hint = say('Map each day to what changes on it, like {{30: {{"beta": 0.1}}}}.')
+        raise InputError(say("{given:.60} cannot be used", repr(stages)), "stages", hint)
     starts, flat = [0], [*inputs.values()]
     for day in sorted(stages, key=lambda day: _day(day, "stages")):
-        where = f"the stage from day {day}"
+        where = say("the stage from day {day}", day)
         if not 0 < day <= days:
-            raise InputError("it lies outside the run", where, f"Choose a day from 1 to {days}.")
+            raise InputError(
+                say("it lies outside the run"), where, say("Choose a day from 1 to {days}.", days)
+            )
         model.check_changeable(stages[day], where)
         inputs = inputs | {n: model.checked(n, given, where) for n, given in stages[day].items()}
         starts.append(int(day))
@@ -212,5 +217,7 @@ def _common_shape(flat: list[Number]) -> tuple[int, ...]:
     try:
         return np.broadcast_shapes(*shapes)
     except ValueError:
-        problem = f"arrays of the shapes {' and '.join(map(str, shapes))} do not go together"
-        raise InputError(problem, "values", "Give them the same length.") from None
+        problem = say(
+            "arrays of the shapes {shapes} do not go together", separated(map(str, shapes), " and ")
+        )
+        raise InputError(problem, "values", say("Give them the same length.")) from None

@@ -8,6 +8,7 @@ from epistage.engine.solver import Solution
 from epistage.errors import InputError
 from epistage.fitting.problem import Problem
 from epistage.fitting.setup import Setup
+from epistage.language import say
 from epistage.model.doubts import model_doubts
 
 _CANDIDATES_PER_START = 40
@@ -54,6 +55,6 @@ def cannot_run(setup: Setup, scores: Floats) -> InputError:
         return failure(setup, values, solution)
     model = problem.solver.model
     start = dict(zip(model.inputs, problem.inputs.filled(values)[0, :, 0], strict=True))
-    hint = "Check that its reports are never negative, and that its rates are per day."
+    hint = say("Check that its reports are never negative, and that its rates are per day.")
     hint = "\n".join(model_doubts(model, start)) or hint
-    return InputError("no values within the priors can be fitted", model.origin, hint)
+    return InputError(say("no values within the priors can be fitted"), model.origin, hint)

@@ -15,6 +15,7 @@ from epistage.errors import InputError, listing
 from epistage.fitting import beginning, latent
 from epistage.fitting.channel import Channel
 from epistage.fitting.problem import Problem
+from epistage.language import say
 from epistage.model.dual import Dual, slope_of, value_of
 from epistage.model.expression import Number
 from epistage.model.priors import Priors
@@ -22,7 +23,7 @@ from epistage.model.priors import Priors
 _SINGULAR = 1e-7
 _FARTHEST_SCORE, _BOUND_SCORE = 8.0, 2.5
 _MOST_LEVERAGE = 0.95
-WHERE = "least squares on daily differences"
+WHERE = say("least squares on daily differences")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +70,8 @@ class Differences:
 
         first = errors(start[is_free])[0]
         if len(first) <= is_free.sum() or not is_free.any() or not np.isfinite(first).all():
-            hint = "It needs daily data for a compartment, and more days than unknowns."
-            raise InputError("there is too little to regress", WHERE, hint)
+            hint = say("It needs daily data for a compartment, and more days than unknowns.")
+            raise InputError(say("there is too little to regress"), WHERE, hint)
         from scipy.optimize import least_squares
 
         found = least_squares(
@@ -140,8 +141,12 @@ class Differences:
         unseen = linalg.null_space(slopes / (np.linalg.norm(slopes, axis=0) + 1e-300), _SINGULAR)
         names = np.array([unknown.name for unknown in self.problem.inputs.unknowns])[is_free]
         if tied := dict.fromkeys(names[np.sum(unseen**2, axis=1) > 1e-6].tolist()):
-            hint = "Fix one with --set, or give it as a formula of the others; or fit more series."
-            raise InputError(f"the data cannot separate {listing(sorted(tied))}", WHERE, hint)
+            hint = say(
+                "Fix one with --set, or give it as a formula of the others; or fit more series."
+            )
+            raise InputError(
+                say("the data cannot separate {tied}", listing(sorted(tied))), WHERE, hint
+            )
 
     def _covariance(self, residuals: Floats, slopes: Floats, days: Floats) -> Floats:
         """The sandwich (HC3), with Newey and West's weights for days that smoothing links."""

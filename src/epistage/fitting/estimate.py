@@ -17,12 +17,13 @@ from epistage.fitting.problem import Problem
 from epistage.fitting.sequential import continued
 from epistage.fitting.setup import Setup
 from epistage.fitting.stages.staging import NOT_STAGED, Staging, stage
+from epistage.language import say
 
 _MOST_MODES = 3
 _LEAST_MODE_SHARE = 0.01
 _MODE_SEPARATION = 4.0  # in standard deviations
 _QUICKLY_ENOUGH = 0.01  # in log posterior
-_FITTING, _SAMPLING = "Fitting", "Finding the intervals"
+_FITTING, _SAMPLING = say("Fitting"), say("Finding the intervals")
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,7 @@ def _by_method(setup: Setup, lead: Floats | None) -> Estimate:
     # The descent gives one point. The draws still show how many others fit as well.
     guess = beginning.guess(problem)[:, None]
     starts = guess if settings.guesses else beginning.starts(setup, problem, rng)
-    report = functools.partial(progress.report, "Descending")
+    report = functools.partial(progress.report, say("Descending"))
     descent = descend(problem, starts, settings.l2, settings.iterations, report)
     if not np.isfinite(descent.losses[-1]):
         raise beginning.cannot_run(setup, starts[:, :1])
@@ -90,8 +91,12 @@ def _by_differences(setup: Setup, rng: np.random.Generator) -> Estimate:
     rest = climb(holding(problem.expand, is_left), starts)
     if not np.isfinite(rest.value[0]):
         cause = beginning.cannot_run(setup, scores[:, :1]).problem
-        hint = "Noisy days sway a regression. Try --smoothing 3, fewer stages, or --method auto."
-        raise InputError(f"the rates that it gives cannot be simulated: {cause}", WHERE, hint)
+        hint = say(
+            "Noisy days sway a regression. Try --smoothing 3, fewer stages, or --method auto."
+        )
+        raise InputError(
+            say("the rates that it gives cannot be simulated: {cause}", cause), WHERE, hint
+        )
     scores[is_left] = rest.scores[0, is_left, None]
     misfits = misfit.measure(problem, scores[:, 0])
     return Estimate(setup, scores[:, 0], scores[:, 1:], misfits, converged, trusted=True)

@@ -12,6 +12,7 @@ import numpy as np
 from epistage.arrays import Floats, Ints
 from epistage.data.series import Periods
 from epistage.fitting import distributions
+from epistage.language import say
 from epistage.model.dual import linear
 from epistage.model.expression import Number
 from epistage.model.priors import Prior
@@ -49,14 +50,14 @@ class Likelihood(ABC):
 
 
 class Poisson(Likelihood):
-    about = "Poisson"
+    about = say("Poisson")
 
     def distribution(self, expected: Number, *own: Number) -> Any:
         return distributions.Poisson(expected + _FLOOR)
 
 
 class NegativeBinomial(Likelihood):
-    about = "negative binomial"
+    about = say("negative binomial")
 
     @property
     def priors(self) -> dict[str, Prior]:
@@ -67,7 +68,7 @@ class NegativeBinomial(Likelihood):
 
 
 class LeastSquares(Likelihood):
-    about = "least squares"
+    about = say("least squares")
     needs_counts = False
 
     @property
@@ -94,7 +95,7 @@ class Correlated(Likelihood):
     the memory is bounded, and the longer it is, the less dispersion is allowed.
     """
 
-    about = "errors correlated from day to day"
+    about = say("errors correlated from day to day")
     _SHIFT = 3 / 8  # Anscombe's, which steadies the variance of small counts
     _LONGEST_MEMORY = 14.0
 

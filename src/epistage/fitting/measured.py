@@ -6,23 +6,24 @@ from epistage.data.series import Region
 from epistage.errors import InputError, suggest
 from epistage.fitting.rates import RateCurve, constants_of, fit_rate, series_named
 from epistage.fitting.schema import Settings
+from epistage.language import say
 from epistage.model.definition import Definition
 
 
 def initial(model: Definition, settings: Settings, region: Region, day_zero: int) -> Settings:
     values = dict(settings.values)
     for name, parts in settings.initial.items():
-        where = f'initial, "{name}"'
+        where = say('initial, "{name}"', name)
         if name not in model.compartments:
             hint = suggest(name, model.compartments)
-            raise InputError("there is no such compartment", where, hint)
+            raise InputError(say("there is no such compartment"), where, hint)
         if name in values:
-            raise InputError("it is also given a value", where, "Keep one.")
+            raise InputError(say("it is also given a value"), where, say("Keep one."))
         found = (series_named(region, part, ["current", "total"], where) for part in parts)
         values[name] = float(sum(series.at(np.array([day_zero]))[0] for series in found))
         if np.isnan(values[name]):
-            problem = f"the data have no value for it on {region.calendar.label(day_zero)}"
-            raise InputError(problem, where, "Start on a day that has one, with --from.")
+            problem = say("the data have no value for it on {day}", region.calendar.label(day_zero))
+            raise InputError(problem, where, say("Start on a day that has one, with --from."))
     return settings.model_copy(update={"values": values})
 
 

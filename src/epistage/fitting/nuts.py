@@ -15,6 +15,7 @@ import numpy as np
 from epistage.arrays import Flags, Floats
 from epistage.errors import InputError
 from epistage.fitting.trajectories import Density, Points, move
+from epistage.language import say
 
 CHAINS = 4
 _DRAWS_EACH, _FEWEST_IN_A_GROUP, _MOST_IN_A_GROUP = 32, 4, 32
@@ -51,8 +52,8 @@ def arviz() -> Any:
             warnings.simplefilter("ignore")  # it announces its next version on import
             import arviz
     except ImportError:
-        hint = 'Install the extra "bayes": in a clone of epistage, pip install ".[bayes]".'
-        raise InputError("this needs ArviZ", hint=hint) from None
+        hint = say('Install the extra "bayes": in a clone of epistage, pip install ".[bayes]".')
+        raise InputError(say("this needs ArviZ"), hint=hint) from None
     return arviz
 
 

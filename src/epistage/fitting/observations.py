@@ -12,6 +12,7 @@ from epistage.fitting import weekday
 from epistage.fitting.channel import Channel
 from epistage.fitting.likelihoods import LIKELIHOODS
 from epistage.fitting.schema import Settings
+from epistage.language import say, separated
 from epistage.model.definition import Definition, Report
 from epistage.model.dual import Dual, slope_of
 from epistage.model.priors import Prior, parse_prior
@@ -30,16 +31,18 @@ class Window:
         given = {
             name: region.calendar.day(when, where)
             for name, when, where in (
-                ("start", settings.start, "the first day (--from)"),
-                ("end", settings.end, "the last day (--to)"),
-                ("until", settings.until, "the last day held out (--until)"),
+                ("start", settings.start, say("the first day (--from)")),
+                ("end", settings.end, say("the last day (--to)")),
+                ("until", settings.until, say("the last day held out (--until)")),
             )
             if when is not None
         }
         days = list(given.values())
         if days != sorted(days):
-            problem = f"these days are out of order: {listing(map(region.calendar.label, days))}"
-            raise InputError(problem, hint="Keep the order --from, --to, --until.")
+            problem = say(
+                "these days are out of order: {days}", listing(map(region.calendar.label, days))
+            )
+            raise InputError(problem, hint=say("Keep the order --from, --to, --until."))
         until = given.get("until", math.inf)
         return cls(given.get("start", -math.inf), given.get("end", until), until)
 
@@ -87,8 +90,8 @@ def _observe(
     skipped = seen & (periods.values < 0) & likelihood.needs_counts
     fitted = periods[seen & ~skipped]
     if not (fitted.values > 0).any():
-        problem = f"{report.name} is never above 0 on the days to be fitted"
-        raise InputError(problem, hint="Choose other days, or other series with --series.")
+        problem = say("{report} is never above 0 on the days to be fitted", report.name)
+        raise InputError(problem, hint=say("Choose other days, or other series with --series."))
     wants_weekday = weekday.is_present(fitted) if settings.weekday is None else settings.weekday
     channel = Channel(
         name=report.name,
@@ -109,7 +112,7 @@ def _stated_priors(channel: Channel, settings: Settings) -> Iterator[tuple[str, 
     """For the likelihood's own unknowns, which users know by names like cases.dispersion."""
     for name, default in channel.likelihood.priors.items():
         if text := settings.priors.get(f"{channel.name}.{name}"):
-            where = f'the prior for "{channel.name}.{name}"'
+            where = say('the prior for "{channel}.{name}"', channel.name, name)
             yield name, parse_prior(text, where).within(default.support, where)
 
 
@@ -132,7 +135,7 @@ def _choose(
     reports = {report.name: report for report in model.reports}
     for name in settings.series:
         if name not in reports:
-            problem = f'{model.origin} does not report "{name}"'
+            problem = say('{model} does not report "{name}"', model.origin, name)
             raise InputError(problem, "series", suggest(name, reports))
     best = {name: _best(model, report, region, window) for name, report in reports.items()}
     usable = {name: series for name, series in best.items() if series}
@@ -143,8 +146,8 @@ def _choose(
     if missing := [name for name in names if name not in usable] if names else list(reports):
         raise _nothing_for(model, [reports[name] for name in missing], region)
     if not names:
-        hint = 'Add a [reports] table, with a line like cases = "infection".'
-        raise InputError("it reports nothing to compare data with", model.origin, hint)
+        hint = say('Add a [reports] table, with a line like cases = "infection".')
+        raise InputError(say("it reports nothing to compare data with"), model.origin, hint)
     return ((reports[name], usable[name]) for name in dict.fromkeys(names))
 
 
@@ -178,10 +181,17 @@ def _nothing_for(model: Definition, reports: list[Report], region: Region) -> In
     for report in reports:
         for series in region.find(report.name, _kinds(model, report)):
             first, last = map(region.calendar.label, series.days[[0, -1]])
-            hint = f"It runs from {first} to {last}. Check --from and --to, or add data."
-            return InputError(f"too few data: {report.name} has none to fit", region.source, hint)
-    wanted = " or ".join(f"{r.name} ({' or '.join(_kinds(model, r))})" for r in reports)
+            hint = say(
+                "It runs from {first} to {last}. Check --from and --to, or add data.", first, last
+            )
+            return InputError(
+                say("too few data: {report} has none to fit", report.name), region.source, hint
+            )
+    kinds = {report.name: separated(_kinds(model, report), " or ") for report in reports}
+    wanted = separated((f"{name} ({each})" for name, each in kinds.items()), " or ")
     found = listing(f"{series.name} ({series.kind})" for series in region.series)
     example = f"{reports[0].name}:{_kinds(model, reports[0])[0]}"
-    hint = f'It has {found}.\nSay what a column is with --column "HEADER={example}".'
-    return InputError(f"{model.origin} needs {wanted}", region.source, hint)
+    hint = say(
+        'It has {found}.\nSay what a column is with --column "HEADER={example}".', found, example
+    )
+    return InputError(say("{model} needs {wanted}", model.origin, wanted), region.source, hint)

@@ -11,6 +11,7 @@ from epistage.fitting.estimate import Estimate
 from epistage.fitting.optimiser import climb
 from epistage.fitting.problem import Expansion, Problem
 from epistage.fitting.unknowns import Unknown
+from epistage.language import say
 
 LIMIT = 1.92
 """The fall that bounds a 95% interval, from chi-squared with one degree of freedom."""
@@ -35,7 +36,7 @@ def profiles(estimate: Estimate) -> list[Profile]:
     found = []
     for done, row in enumerate(rows, 1):
         found.append(_profile(estimate, row))
-        progress.report("Profiling", done / len(rows))
+        progress.report(say("Profiling"), done / len(rows))
     return found
 
 

@@ -12,6 +12,7 @@ from epistage.data.series import Kind, Region, Series
 from epistage.errors import InputError, suggest
 from epistage.fitting.ranges import LEVELS, Range
 from epistage.fitting.schema import Rate
+from epistage.language import say, separated
 from epistage.model.definition import POPULATION, Definition
 
 
@@ -32,19 +33,21 @@ class RateCurve:
 
 def constants_of(model: Definition, name: str, fixed: Mapping[str, object]) -> list[str]:
     """What is fitted for the rate `name`: the numbers that it uses and that nothing else does."""
-    where = f'the rate "{name}"'
+    where = say('the rate "{name}"', name)
     if name not in model.parameters:
-        raise InputError("there is no such parameter", where, suggest(name, model.parameters))
+        raise InputError(say("there is no such parameter"), where, suggest(name, model.parameters))
     formula = model.quantities[name].formula
     own = model.uses(formula) if formula else {name}
     if not own.isdisjoint([POPULATION, *model.compartments]):
-        raise InputError("it depends on the model's state", where, "Make it a function of t alone.")
+        raise InputError(
+            say("it depends on the model's state"), where, say("Make it a function of t alone.")
+        )
     expressions = [*(flow.rate for flow in model.flows), *(r.expression for r in model.reports)]
     shared = set().union(*map(model.taking([name]).uses, expressions)) - {name}
     if free := [n for n in model.inputs if n in own - shared and n not in fixed]:
         return free
-    hint = "Give it a constant that is not fixed, and that no other rate uses."
-    raise InputError("there is nothing in it to fit", where, hint)
+    hint = say("Give it a constant that is not fixed, and that no other rate uses.")
+    raise InputError(say("there is nothing in it to fit"), where, hint)
 
 
 def fit_rate(
@@ -57,13 +60,15 @@ def fit_rate(
     is_daily: bool,
 ) -> RateCurve:
     """By least squares on the natural scale. `numbers` are fixed values, or starts if `free`."""
-    where = f'the rate "{rate.parameter}"'
+    where = say('the rate "{parameter}"', rate.parameter)
     days, moments, observed = _observed(rate, region.between(day_zero), day_zero, is_daily, where)
     is_used = ~np.isin(days, [region.calendar.day(when, where) for when in rate.omit])
     spare = int(is_used.sum()) - len(free)
     if spare < 2:
-        problem = f"too few data: it was observed on {is_used.sum()} of the days to be fitted"
-        raise InputError(problem, where, f"It needs {len(free) + 2} or more.")
+        problem = say(
+            "too few data: it was observed on {count} of the days to be fitted", is_used.sum()
+        )
+        raise InputError(problem, where, say("It needs {count} or more.", len(free) + 2))
     inputs = model.inputs_with(numbers) | {POPULATION: np.nan}
 
     def curve(values: Floats) -> Floats:
@@ -74,8 +79,8 @@ def fit_rate(
 
     start = np.array([inputs[name] for name in free])
     if not np.isfinite(curve(start)).all():
-        hint = "Check its expression at t = 0, or start from other values with --guess."
-        raise InputError("it is not a finite number on every day", where, hint)
+        hint = say("Check its expression at t = 0, or start from other values with --guess.")
+        raise InputError(say("it is not a finite number on every day"), where, hint)
     size = np.abs(observed[is_used]).mean() or 1.0
     from scipy.optimize import least_squares
 
@@ -116,5 +121,9 @@ def series_named(region: Region, name: str, kinds: list[Kind], where: str) -> Se
     if found := region.find(name, kinds):
         return found[0]
     names = dict.fromkeys(series.name for series in region.series if series.kind in kinds)
-    problem = f'there is no {" or ".join(kinds)} series "{name}" on the days to be fitted'
+    problem = say(
+        'there is no {kinds} series "{name}" on the days to be fitted',
+        separated(kinds, " or "),
+        name,
+    )
     raise InputError(problem, where, suggest(name, names))

@@ -17,6 +17,7 @@ from epistage.arrays import Floats, Ints
 from epistage.data.series import Region
 from epistage.documents import Section
 from epistage.errors import InputError, listing, suggest
+from epistage.language import say
 
 COLUMNS = ("date", "region", "mean", "q0.025", "median", "q0.975")
 _FEWEST_CASES = 12  # in a window, for a coefficient of variation of 0.3
@@ -35,11 +36,11 @@ class Renewal(Section):
     @model_validator(mode="after")
     def _has_one_interval(self) -> Self:
         if [self.si_mean, self.si_sd].count(None) != 2 * (self.si is not None):
-            hint = "Give --si-mean and --si-sd in days, or its chances with --si."
-            raise InputError("it needs one serial interval", hint=hint)
+            hint = say("Give --si-mean and --si-sd in days, or its chances with --si.")
+            raise InputError(say("it needs one serial interval"), hint=hint)
         if self.si is not None and (abs(sum(self.si) - 1) > 0.01 or self.si[0]):
-            hint = "Give the chances of 0, 1, 2.. days: the first is 0, and they add up to 1."
-            raise InputError("this is not a serial interval", hint=hint)
+            hint = say("Give the chances of 0, 1, 2.. days: the first is 0, and they add up to 1.")
+            raise InputError(say("this is not a serial interval"), hint=hint)
         return self
 
     def chances(self, days: int) -> Floats:
@@ -81,12 +82,20 @@ def windows(region: Region, settings: Renewal) -> Windows:
     interval = settings.si_mean or float(chances @ np.arange(len(chances)))
     kept = (ends + 1 - np.argmax(counts > 0) > interval) & (forces > 1e-9)
     if not kept.any():
-        hint = f"It needs cases, and more than {max(settings.window, round(interval))} days."
-        raise InputError("too few data for any window", region.source, hint)
+        hint = say(
+            "It needs cases, and more than {window} days.", max(settings.window, round(interval))
+        )
+        raise InputError(say("too few data for any window"), region.source, hint)
     if few := np.count_nonzero(cases[kept] < _FEWEST_CASES):
         doubts.append(
-            f"{few} of {kept.sum()} windows have fewer than {_FEWEST_CASES} cases, so the prior, "
-            f"whose mean is {settings.prior_mean:g}, sways their R. A longer --window helps."
+            say(
+                "{few} of {count} windows have fewer than {fewest_cases} cases, so the prior, "
+                "whose mean is {prior_mean:g}, sways their R. A longer --window helps.",
+                few,
+                kept.sum(),
+                _FEWEST_CASES,
+                settings.prior_mean,
+            )
         )
     rate = settings.prior_mean / settings.prior_sd**2
     shape = settings.prior_mean * rate + np.maximum(cases[kept], 0)
@@ -99,21 +108,31 @@ def _daily(region: Region, name: str | None) -> tuple[Ints, Floats, list[str]]:
     name = name or (names[0] if len(names) == 1 else "cases")
     found = [series for series in counted if series.name == name and len(series.periods)]
     if not found:
-        hint = f"{suggest(name, names)} Choose with --series." if names else "It needs new cases."
-        raise InputError(f'there are no counts of "{name}"', region.source, hint)
+        hint = (
+            say("{hint} Choose with --series.", suggest(name, names))
+            if names
+            else say("It needs new cases.")
+        )
+        raise InputError(say('there are no counts of "{name}"', name), region.source, hint)
     series = max(found, key=lambda each: len(each.periods))
     if series.cadence > 1:
-        problem = f"{name} come every {series.cadence} days, and this method needs daily counts"
-        raise InputError(problem, region.source, "Use epistage fit, which gives R over time too.")
+        problem = say(
+            "{name} come every {cadence} days, and this method needs daily counts",
+            name,
+            series.cadence,
+        )
+        raise InputError(
+            problem, region.source, say("Use epistage fit, which gives R over time too.")
+        )
     periods = series.periods
     days = np.arange(periods.starts[0], periods.ends[-1]) + 1
     counts = np.full(len(days), np.nan)
     for start, end, value in zip(periods.starts, periods.ends, periods.values, strict=True):
         counts[start + 1 - days[0] : end + 1 - days[0]] = value / (end - start)
     odd = {
-        "were negative, and count as 0": periods.ends[periods.values < 0],
-        "cover several days, and were spread over them": periods.ends[periods.lengths > 1],
-        "are missing, and were taken from the days around them": days[np.isnan(counts)],
+        say("were negative, and count as 0"): periods.ends[periods.values < 0],
+        say("cover several days, and were spread over them"): periods.ends[periods.lengths > 1],
+        say("are missing, and were taken from the days around them"): days[np.isnan(counts)],
     }
     known = np.isfinite(counts)
     counts = np.interp(days, days[known], np.maximum(counts[known], 0))
@@ -123,4 +142,9 @@ def _daily(region: Region, name: str | None) -> tuple[Ints, Floats, list[str]]:
 def _told(region: Region, name: str, odd: dict[str, Ints]) -> Iterator[str]:
     for what, days in odd.items():
         if len(days):
-            yield f"The {name} of {listing(map(region.calendar.label, days), 4)} {what}."
+            yield say(
+                "The {name} of {days} {what}.",
+                name,
+                listing(map(region.calendar.label, days), 4),
+                what,
+            )

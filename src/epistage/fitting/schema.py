@@ -9,6 +9,7 @@ from epistage import limits
 from epistage.data.calendar import When
 from epistage.data.repairs import Automatic, Backlog
 from epistage.documents import Section, listed
+from epistage.language import say
 from epistage.model.expression import constant
 from epistage.model.schema import Bounds, Engine, NumberOrText, Ramp, number_or_text
 
@@ -50,7 +51,7 @@ def _population(given: Any) -> float | str | None:
         return given
     value = constant(number_or_text(given), "")
     if not 0 < value <= 1e15:
-        raise ValueError(f"It should be above 0 and at most 1e15, or {FITTED}")
+        raise ValueError(say("It should be above 0 and at most 1e15, or {fitted}", FITTED))
     return value
 
 

@@ -9,6 +9,7 @@ from epistage import progress
 from epistage.arrays import Floats
 from epistage.fitting.optimiser import climb, holding
 from epistage.fitting.problem import Problem
+from epistage.language import say
 
 _RUNS_AT_ONCE = 256
 
@@ -33,5 +34,7 @@ def continued(
         noise = is_free * rng.standard_normal(found.scores.shape)
         offsets = np.linalg.solve(np.linalg.cholesky(found.curvature).mT, noise[..., None])[..., 0]
         parts.append((found.scores + offsets)[np.isfinite(found.value)])
-        progress.report(f"Fitting stage {stage + 1}", min(1, (first + len(noise)) / len(scores.T)))
+        progress.report(
+            say("Fitting stage {stage}", stage + 1), min(1, (first + len(noise)) / len(scores.T))
+        )
     return np.concatenate(parts).T, bool(best.converged[0])

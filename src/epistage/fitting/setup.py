@@ -21,6 +21,7 @@ from epistage.fitting.problem import Problem
 from epistage.fitting.rates import RateCurve
 from epistage.fitting.schema import Settings
 from epistage.fitting.unknowns import Inputs, arrange
+from epistage.language import say
 from epistage.model.definition import POPULATION, Definition
 from epistage.model.variant import with_formulas
 
@@ -56,7 +57,9 @@ class Setup:
         return replace(problem, inputs=inputs, dates=replace(dates, ramp=problem.dates.ramp))
 
     def staged(self, dates: Dates) -> "Setup":
-        limits.check(len(dates.days), limits.STAGES, "stages", "", "Fit a shorter period.")
+        limits.check(
+            len(dates.days), limits.STAGES, say("stages"), "", say("Fit a shorter period.")
+        )
         problem = self.problem_with(dates)
         _check_enough(problem.inputs, problem.channels, self.region)
         _check_method(self.settings, problem.channels, dates.days, self.region)
@@ -96,7 +99,9 @@ def set_up(data: Data, model: Definition, settings: Settings) -> Setup:
     last_day = max(int(part.ends[-1]) for part in shown if len(part))
     stage_days = _stage_days(settings, region, channels[0].day_zero, last_day)
     size = settings.draws * (last_day - stage_days[0] + _DAYS_AHEAD) * len(output_names(model))
-    limits.check(size, limits.RESULT_VALUES, "values to draw", "", "Ask for fewer --draws.")
+    limits.check(
+        size, limits.RESULT_VALUES, say("values to draw"), "", say("Ask for fewer --draws.")
+    )
     given = _for_the_model(settings, channels).model_copy(update={"values": values})
     given = measured.initial(model, given, region, stage_days[0])
     # Only cases already reported can be discharged, so rates come from the data before repairs.
@@ -139,8 +144,8 @@ def _from_the_outbreak(settings: Settings, region: Region) -> Settings:
 
 def _ramp(model: Definition, settings: Settings) -> int:
     if settings.is_linear and settings.ramp:
-        problem = "the linear methods take each stage's values as constant"
-        raise InputError(problem, "ramp", "Leave it out, or use --method auto.")
+        problem = say("the linear methods take each stage's values as constant")
+        raise InputError(problem, "ramp", say("Leave it out, or use --method auto."))
     return model.ramp * (not settings.is_linear) if settings.ramp is None else settings.ramp
 
 
@@ -156,7 +161,9 @@ def _for_the_model(settings: Settings, channels: tuple[Channel, ...]) -> Setting
     own = [f"{channel.name}.{name}" for channel in channels for name in channel.likelihood.priors]
     for name in settings.priors:
         if "." in name and name not in own:
-            raise InputError(f'no likelihood here has "{name}"', "priors", suggest(name, own))
+            raise InputError(
+                say('no likelihood here has "{name}"', name), "priors", suggest(name, own)
+            )
     priors = {name: text for name, text in settings.priors.items() if name not in own}
     return settings.model_copy(update={"priors": priors})
 
@@ -184,13 +191,13 @@ def _notes(data: Data, fitted: Region, used: set[str]) -> tuple[str, ...]:
 
 def _stage_days(settings: Settings, region: Region, first: int, last: int) -> tuple[int, ...]:
     """Those that were given. Any others are found later."""
-    limits.check(last - first, limits.DAYS, "days to fit", "", "Give a later --from.")
+    limits.check(last - first, limits.DAYS, say("days to fit"), "", say("Give a later --from."))
     dates = [] if isinstance(settings.stages, str) else settings.stages
-    limits.check(len(dates) + 1, limits.STAGES, "stages", "", "Fit a shorter period.")
+    limits.check(len(dates) + 1, limits.STAGES, say("stages"), "", say("Fit a shorter period."))
     days = [_cut_day(when, "stages", settings, region, first, last) for when in dates]
     if days != sorted(days) and any(isinstance(given, list) for given in settings.values.values()):
-        hint = "Give the dates, and the values for them, earliest first."
-        raise InputError("the dates are out of order", "stages", hint)
+        hint = say("Give the dates, and the values for them, earliest first.")
+        raise InputError(say("the dates are out of order"), "stages", hint)
     return (first, *sorted({day for day in days if day > first + settings.delay}))
 
 
@@ -199,8 +206,12 @@ def _cut_day(
 ) -> int:
     label, day = region.calendar.label, region.calendar.day(when, where)
     if not first <= day < last - settings.delay:
-        hint = f"A stage can begin from {label(first + 1)} to {label(last - settings.delay - 1)}."
-        raise InputError(f"{label(day)} leaves a stage with no data to fit", where, hint)
+        hint = say(
+            "A stage can begin from {first} to {last}.",
+            label(first + 1),
+            label(last - settings.delay - 1),
+        )
+        raise InputError(say("{day} leaves a stage with no data to fit", label(day)), where, hint)
     return day + settings.delay
 
 
@@ -212,12 +223,14 @@ def _cases_seen(channels: tuple[Channel, ...]) -> float:
 def _check_questions(inputs: Inputs, settings: Settings) -> None:
     fitted = dict.fromkeys(unknown.name for unknown in inputs.unknowns)
     for names, known, what, where in (
-        (settings.profiles, fitted, "fitted", "profiles"),
-        (settings.below, inputs.model.compartments, "a compartment", "below"),
+        (settings.profiles, fitted, say("a fitted value"), "profiles"),
+        (settings.below, inputs.model.compartments, say("a compartment"), "below"),
     ):
         for name in names:
             if name not in known:
-                raise InputError(f'"{name}" is not {what}', where, suggest(name, known))
+                raise InputError(
+                    say('"{name}" is not {what}', name, what), where, suggest(name, known)
+                )
 
 
 def _check_method(
@@ -227,27 +240,41 @@ def _check_method(
         return
     if settings.method not in ("auto", "gaussian") or settings.profiles:
         other = "profiles" if settings.profiles else settings.method
-        problem = f"it cannot go with {other}, for which all stages are taken together"
-        raise InputError(problem, "sequential", "Leave one of them out.")
+        problem = say("it cannot go with {other}, for which all stages are taken together", other)
+        raise InputError(problem, "sequential", say("Leave one of them out."))
     for day in stage_days[1:2]:
         if min(np.sum(channel.observed.ends <= day) for channel in channels) < _FEWEST_VALUES:
-            problem = f"too few data up to {region.calendar.label(day)} to fit that stage alone"
-            raise InputError(problem, "sequential", "Fit the stages together.")
+            problem = say(
+                "too few data up to {day} to fit that stage alone", region.calendar.label(day)
+            )
+            raise InputError(problem, "sequential", say("Fit the stages together."))
 
 
 def _check_enough(inputs: Inputs, channels: tuple[Channel, ...], region: Region) -> None:
     unknowns = len(inputs.unknowns)
     if not unknowns and not any(channel.priors for channel in channels):
-        hint = 'Give a parameter a prior, as with --prior "beta=lognormal(0.5, 0.7)".'
-        raise InputError("every value is fixed, so there is nothing to fit", hint=hint)
-    limits.check(unknowns, limits.UNKNOWNS, "unknowns", "", "Fix some, or use fewer stages.")
+        hint = say('Give a parameter a prior, as with --prior "beta=lognormal(0.5, 0.7)".')
+        raise InputError(say("every value is fixed, so there is nothing to fit"), hint=hint)
+    limits.check(
+        unknowns, limits.UNKNOWNS, say("unknowns"), "", say("Fix some, or use fewer stages.")
+    )
     found, needed = sum(len(c.observed) for c in channels), max(_FEWEST_VALUES, unknowns + 1)
     if found < needed:
-        problem = f"too few data: {found} to fit, but {unknowns} unknowns need {needed} or more"
-        hint = "Fit more days, use fewer stages, or fix values with --population and --set."
+        problem = say(
+            "too few data: {found} to fit, but {unknowns} unknowns need {needed} or more",
+            found,
+            unknowns,
+            needed,
+        )
+        hint = say("Fit more days, use fewer stages, or fix values with --population and --set.")
         raise InputError(problem, region.source, hint)
     population = inputs.fixed[0, inputs.model.inputs.index(POPULATION)]
     for channel in channels:
         if (most := channel.observed.values.max()) > population:
-            problem = f"{channel.name} reaches {most:,.0f}, in a population of {population:,.10g}"
-            raise InputError(problem, region.source, "Raise --population, or leave it out.")
+            problem = say(
+                "{channel} reaches {most:,.0f}, in a population of {population:,.10g}",
+                channel.name,
+                most,
+                population,
+            )
+            raise InputError(problem, region.source, say("Raise --population, or leave it out."))

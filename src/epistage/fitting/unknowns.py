@@ -8,6 +8,7 @@ import numpy as np
 from epistage.arrays import Floats
 from epistage.errors import InputError
 from epistage.fitting.schema import FITTED, Settings
+from epistage.language import say
 from epistage.model.definition import POPULATION, Definition
 from epistage.model.priors import Prior, parse_prior
 
@@ -65,7 +66,9 @@ def arrange(model: Definition, settings: Settings, stages: int, cases_seen: floa
     values = dict(settings.values)
     if isinstance(settings.population, float):
         if POPULATION in values:
-            raise InputError("the population is given twice", hint="Leave out the value for N.")
+            raise InputError(
+                say("the population is given twice"), hint=say("Leave out the value for N.")
+            )
         values[POPULATION] = settings.population
     for names, where in (
         (values, "values"),
@@ -93,7 +96,7 @@ def arrange(model: Definition, settings: Settings, stages: int, cases_seen: floa
                 continue
             prior = prior or _about(model, name, float(column[0]))
         for bounds in _bounds(model, name, settings, fixed):
-            prior = prior.within(bounds, f'the prior for "{name}"')
+            prior = prior.within(bounds, say('the prior for "{name}"', name))
         guess = None if name in settings.priors else quantity.value
         if name in settings.guesses:
             guess = model.checked(name, settings.guesses[name], "guesses")
@@ -125,20 +128,20 @@ def _varying(model: Definition, settings: Settings, stages: int) -> tuple[str, .
     if stages == 1:
         model.check_changeable(settings.vary, "vary")
         if settings.vary and not (settings.finds_stages or settings.add_cuts):
-            hint = "Give the date on which each later stage begins, with --stages."
-            raise InputError("there is only one stage, so nothing can change", "vary", hint)
+            hint = say("Give the date on which each later stage begins, with --stages.")
+            raise InputError(say("there is only one stage, so nothing can change"), "vary", hint)
         return ()
     names = changeable(model, settings)
     if not names and not any(isinstance(given, list) for given in settings.values.values()):
-        hint = "Name the parameters that change, with --vary."
-        raise InputError("nothing changes from stage to stage", "stages", hint)
+        hint = say("Name the parameters that change, with --vary.")
+        raise InputError(say("nothing changes from stage to stage"), "stages", hint)
     return names
 
 
 def _prior(model: Definition, name: str, settings: Settings, cases_seen: float) -> Prior | None:
     quantity = model.quantities[name]
     if name in settings.priors:
-        return parse_prior(settings.priors[name], f'the prior for "{name}"')
+        return parse_prior(settings.priors[name], say('the prior for "{name}"', name))
     if name == POPULATION and (quantity.value is None or settings.population == FITTED):
         return Prior("lognormal", (_POPULATION_PER_CASE * cases_seen, _POPULATION_SD))
     return quantity.prior
@@ -146,8 +149,10 @@ def _prior(model: Definition, name: str, settings: Settings, cases_seen: float) 
 
 def _about(model: Definition, name: str, value: float) -> Prior:
     if not value > 0:
-        hint = f'Give it one, with --prior "{name}=normal(0, 1)", say.'
-        raise InputError(f'"{name}" has no prior for its later stages', model.origin, hint)
+        hint = say('Give it one, with --prior "{name}=normal(0, 1)", say.', name)
+        raise InputError(
+            say('"{name}" has no prior for its later stages', name), model.origin, hint
+        )
     return Prior("lognormal", (value, _CHANGE_SD))
 
 
@@ -165,8 +170,13 @@ def _bounds(
 def _each_stage(model: Definition, name: str, given: list[float | str], stages: int) -> list[float]:
     model.check_changeable([name], "values")
     if len(given) != stages:
-        problem = f'"{name}" has {len(given)} values, but the number of stages is {stages}'
-        raise InputError(problem, "values", "Give one value, or one for each stage.")
+        problem = say(
+            '"{name}" has {count} values, but the number of stages is {stages}',
+            name,
+            len(given),
+            stages,
+        )
+        raise InputError(problem, "values", say("Give one value, or one for each stage."))
     return [model.checked(name, value, "values") for value in given]
 
 
@@ -175,5 +185,7 @@ def _check_used(settings: Settings, unknowns: list[Unknown]) -> None:
     for names, where in ((getattr(settings, key), key) for key in ("priors", "bounds", "guesses")):
         for name in names:
             if name not in fitted:
-                hint = "To fit it, give it a prior and no fixed value."
-                raise InputError(f'"{name}" is fixed, so this would do nothing', where, hint)
+                hint = say("To fit it, give it a prior and no fixed value.")
+                raise InputError(
+                    say('"{name}" is fixed, so this would do nothing', name), where, hint
+                )

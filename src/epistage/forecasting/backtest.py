@@ -14,6 +14,7 @@ from epistage.forecasting.horizon import Horizon
 from epistage.forecasting.hubverse import Block
 from epistage.forecasting.scoring import predictions
 from epistage.forecasting.scoring.predictions import Predictions
+from epistage.language import say
 
 _USUAL_ROUNDS = 26
 
@@ -37,20 +38,22 @@ class Rounds:
 def run(data: Data, horizon: Horizon, request: Request, rolling: Rolling) -> Rounds:
     """`request.end` is the last round's date, or later."""
     if request.reference_date is not None:
-        hint = "Leave it out. Give the rounds' dates with start, end and every."
-        raise InputError("each round of a backtest has its own", "reference_date", hint)
+        hint = say("Leave it out. Give the rounds' dates with start, end and every.")
+        raise InputError(say("each round of a backtest has its own"), "reference_date", hint)
     data, regions = knowledge.with_sums(data, request.regions)
     request = request.model_copy(update={"regions": regions})
     calendar, days = data._calendar, round_days(data, request, rolling)
     found = Rounds(data, request, [], {member: [] for member in MEMBERS}, [])
     errors, made = list[InputError](), set[tuple[str, int]]()
-    task = f"Forecasting from {len(days)} origins"
+    task = say("Forecasting from {count} origins", len(days))
     for day, one in zip(
         days, workers.in_order(_round, (data, horizon, request), days, task), strict=True
     ):
         if isinstance(one, InputError):
             errors.append(one)
-            found.remarks.append(f"There is no round on {calendar.label(day)}: {one.problem}.")
+            found.remarks.append(
+                say("There is no round on {day}: {problem}.", calendar.label(day), one.problem)
+            )
             continue
         # Of several rounds in one week, the first is the one that the week's date stands for.
         fresh = {(block.target, block.reference) for block in one[request.member]} - made
@@ -62,8 +65,10 @@ def run(data: Data, horizon: Horizon, request: Request, rolling: Rolling) -> Rou
         raise errors[-1]
     if not len(data._published):
         found.remarks.append(
-            "The file has no as_of column, so each round saw its past as it now stands. "
-            "If those values were revised, forecasts made at the time would have done worse."
+            say(
+                "The file has no as_of column, so each round saw its past as it now stands. If "
+                "those values were revised, forecasts made at the time would have done worse."
+            )
         )
     return found
 
@@ -102,7 +107,9 @@ def round_days(data: Data, request: Request, rolling: Rolling) -> list[int]:
         if not found or abs(day - found[-1]) >= rolling.every:
             found.append(day)
     if not found:
-        hint = "A backtest needs three weeks of data or more, and --from and --to within them."
-        raise InputError("there is no origin to forecast from", data.source, hint)
-    limits.check(len(found), limits.ROUNDS, "rounds", "--every", "Use fewer, or a later --from.")
+        hint = say("A backtest needs three weeks of data or more, and --from and --to within them.")
+        raise InputError(say("there is no origin to forecast from"), data.source, hint)
+    limits.check(
+        len(found), limits.ROUNDS, say("rounds"), "--every", say("Use fewer, or a later --from.")
+    )
     return sorted(found)

@@ -10,6 +10,7 @@ from epistage import limits
 from epistage.arrays import Ints
 from epistage.data.calendar import SATURDAY, weekday
 from epistage.errors import InputError
+from epistage.language import say
 
 HORIZON = "28d"
 
@@ -23,10 +24,10 @@ class Horizon:
     def parse(cls, text: str) -> "Horizon":
         match = re.fullmatch(r"0*([1-9][0-9]{0,11}) ?([dw])", str(text).strip().lower())
         if not match:
-            hint = "Give days or weeks, like 28d or 4w."
-            raise InputError(f'"{text!s:.40}" cannot be used', "horizon", hint)
+            hint = say("Give days or weeks, like 28d or 4w.")
+            raise InputError(say('"{text:.40}" cannot be used', str(text)), "horizon", hint)
         days = int(match[1]) * (7 if match[2] == "w" else 1)
-        limits.check(days, limits.HORIZON_DAYS, "days", "horizon", "Give a shorter one.")
+        limits.check(days, limits.HORIZON_DAYS, say("days"), "horizon", say("Give a shorter one."))
         return cls(days, match[2] == "w")
 
     def periods(self, origin: int, cadence: int, anchor: int) -> tuple[int, Ints]:

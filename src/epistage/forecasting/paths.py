@@ -12,6 +12,7 @@ from epistage.engine.schemes import Method
 from epistage.engine.simulation import Job
 from epistage.engine.solver import Solver
 from epistage.fitting.estimate import Estimate
+from epistage.language import say
 from epistage.model.definition import POPULATION
 
 
@@ -32,7 +33,9 @@ def paths(estimate: Estimate) -> Paths | None:
     inputs = problem.filled(problem.values(estimate.best[:, None]))[..., 0]
     if method.engine == "counts":
         population = inputs[0, model.inputs.index(POPULATION)]
-        limits.check(population, limits.WHOLE_PEOPLE, "people to count", "paths", "Leave it out.")
+        limits.check(
+            population, limits.WHOLE_PEOPLE, say("people to count"), "paths", say("Leave it out.")
+        )
     schedule = problem.schedule(problem.last_day)._replace(substeps=method.substeps, key=method.key)
     job = Job(Solver(model, method.scheme), list(inputs.ravel()), (), schedule, False)
     outputs = dict(zip(model.compartments, job.solve((settings.paths,)), strict=False))

@@ -11,6 +11,7 @@ import numpy as np
 
 from epistage import documents, limits
 from epistage.errors import InputError, suggest, underline
+from epistage.language import say
 from epistage.model.definition import POPULATION, TIME, Definition, Flow, Quantity, Report
 from epistage.model.expression import IDENTIFIER, Expression, Step, constant, parse
 from epistage.model.priors import UNBOUNDED, parse_prior
@@ -33,7 +34,9 @@ def define(text: str, origin: str) -> Definition:
         flows=tuple(_flow(name, file, known, origin) for name in file.flows),
         reports=tuple(_report(name, file, known, origin) for name in file.reports),
         noise={
-            name: parse(str(size), [*known, *file.flows], f'{origin}, noise "{name}"')
+            name: parse(
+                str(size), [*known, *file.flows], say('{origin}, noise "{name}"', origin, name)
+            )
             for name, size in file.noise.items()
         },
         initial_correlation=file.initial_correlation,
@@ -41,6 +44,7 @@ def define(text: str, origin: str) -> Definition:
         vary=tuple(file.vary),
         ramp=file.ramp,
         prefer=tuple(file.prefer),
+        levers=file.levers,
         origin=origin,
         text=text,
     )
@@ -50,57 +54,71 @@ def define(text: str, origin: str) -> Definition:
 
 def _check_sizes(file: ModelFile, origin: str) -> None:
     for table, limit, what in (
-        (file.compartments, limits.COMPARTMENTS, "compartments"),
-        (file.flows, limits.FLOWS, "flows"),
-        (file.parameters, limits.PARAMETERS, "parameters"),
-        (file.reports, limits.REPORTS, "reports"),
+        (file.compartments, limits.COMPARTMENTS, say("compartments")),
+        (file.flows, limits.FLOWS, say("flows")),
+        (file.parameters, limits.PARAMETERS, say("parameters")),
+        (file.reports, limits.REPORTS, say("reports")),
     ):
-        limits.check(len(table), limit, what, origin, "Merge some of them.")
+        limits.check(len(table), limit, what, origin, say("Merge some of them."))
     if not file.compartments or not file.flows:
-        hint = 'List the compartments, and add a flow like recovery = "I -> R: gamma * I".'
-        raise InputError("a model needs at least one compartment and one flow", origin, hint)
+        hint = say('List the compartments, and add a flow like recovery = "I -> R: gamma * I".')
+        raise InputError(say("a model needs at least one compartment and one flow"), origin, hint)
 
 
 def _check_names(file: ModelFile, origin: str) -> None:
     names = Counter([*file.compartments, *(p for p in file.parameters if p != POPULATION)])
     for name, count in names.items():
         if not IDENTIFIER.fullmatch(name):
-            hint = "Start a name with a letter, and use only letters, digits and _."
-            raise InputError(f'"{name}" cannot be a name', origin, hint)
+            hint = say("Start a name with a letter, and use only letters, digits and _.")
+            raise InputError(say('"{name}" cannot be a name', name), origin, hint)
         if name in (TIME, POPULATION):
-            hint = f"{TIME} is the day and {POPULATION} the population. Choose another name."
-            raise InputError(f'the name "{name}" is reserved', origin, hint)
+            hint = say(
+                "{time} is the day and {population} the population. Choose another name.",
+                TIME,
+                POPULATION,
+            )
+            raise InputError(say('the name "{name}" is reserved', name), origin, hint)
         if count > 1:
-            hint = "Give each compartment and parameter its own. Initial values go under [initial]."
-            raise InputError(f'the name "{name}" is used twice', origin, hint)
-    _check_among(file.infected, file.compartments, "compartment", f"{origin}, infected")
-    _check_among(file.initial, file.compartments, "compartment", f"{origin}, initial")
-    _check_among(file.vary, file.parameters, "parameter", f"{origin}, vary")
-    _check_among(file.prefer, file.reports, "report", f"{origin}, prefer")
-    _check_among(file.noise, file.flows, "flow", f"{origin}, noise")
+            hint = say(
+                "Give each compartment and parameter its own. Initial values go under [initial]."
+            )
+            raise InputError(say('the name "{name}" is used twice', name), origin, hint)
+    _check_among(file.infected, file.compartments, say("compartment"), f"{origin}, infected")
+    _check_among(file.initial, file.compartments, say("compartment"), f"{origin}, initial")
+    _check_among(file.vary, file.parameters, say("parameter"), f"{origin}, vary")
+    for _, moved in file.levers:
+        _check_among(moved, file.parameters, say("parameter"), f"{origin}, levers")
+    _check_among(file.prefer, file.reports, say("report"), f"{origin}, prefer")
+    _check_among(file.noise, file.flows, say("flow"), f"{origin}, noise")
 
 
 def _check_among(names: Iterable[str], known: Collection[str], what: str, where: str) -> None:
     for name in names:
         if name not in known:
-            raise InputError(f'unknown {what} "{name}"', where, suggest(name, known))
+            raise InputError(
+                say('unknown {what} "{name}"', what, name), where, suggest(name, known)
+            )
 
 
 def _quantities(file: ModelFile, known: Collection[str], origin: str) -> dict[str, Quantity]:
     people = (0.0, math.inf)
     found = {
-        name: _quantity(entry, known, UNBOUNDED, f'{origin}, parameter "{name}"')
+        name: _quantity(entry, known, UNBOUNDED, say('{origin}, parameter "{name}"', origin, name))
         for name, entry in file.parameters.items()
         if name != POPULATION
     }
     found[POPULATION] = Quantity(bounds=people)
     if entry := file.parameters.get(POPULATION):
-        found[POPULATION] = _quantity(entry, (), people, f'{origin}, parameter "{POPULATION}"')
+        found[POPULATION] = _quantity(
+            entry, (), people, say('{origin}, parameter "{name}"', origin, POPULATION)
+        )
     first, *others = file.compartments
     found[first] = Quantity(formula=_remainder(others), bounds=people)
     found |= dict.fromkeys(others, Quantity(0.0, bounds=people))
     for name, entry in file.initial.items():
-        found[name] = _quantity(entry, known, people, f'{origin}, initial value "{name}"')
+        found[name] = _quantity(
+            entry, known, people, say('{origin}, initial value "{name}"', origin, name)
+        )
     return found
 
 
@@ -120,53 +138,64 @@ def _quantity(
     bounded = prior.within(bounds, where) if prior else None
     if isinstance(entry.value, str) and (formula := parse(entry.value, known, where)).names:
         if prior or entry.bounds:
-            hint = "Put them on one of the names in the expression."
-            raise InputError("an expression cannot also have a prior or bounds", where, hint)
+            hint = say("Put them on one of the names in the expression.")
+            raise InputError(say("an expression cannot also have a prior or bounds"), where, hint)
         return Quantity(formula=formula, bounds=bounds, about=entry.about)
     if entry.value is not None:
         value = constant(entry.value, where)
     elif bounded:
         value = float(bounded.value(0.0))
     else:
-        hint = 'Write { value = 0.5 }, and add prior = "lognormal(0.5, 0.7)" to fit it.'
-        raise InputError("it has neither a value nor a prior", where, hint)
+        hint = say('Write {{ value = 0.5 }}, and add prior = "lognormal(0.5, 0.7)" to fit it.')
+        raise InputError(say("it has neither a value nor a prior"), where, hint)
     if not bounds[0] <= value <= bounds[1]:
-        problem = f"the value {value:g} is not between {bounds[0]:g} and {bounds[1]:g}"
-        raise InputError(problem, where, "Give a value in that range.")
+        problem = say(
+            "the value {value:g} is not between {low:g} and {high:g}",
+            value,
+            bounds[0],
+            bounds[1],
+        )
+        raise InputError(problem, where, say("Give a value in that range."))
     return Quantity(value, prior=prior, bounds=bounds, about=entry.about)
 
 
 def _flow(name: str, file: ModelFile, known: Collection[str], origin: str) -> Flow:
-    line, where = file.flows[name], f'{origin}, flow "{name}"'
+    line, where = file.flows[name], say('{origin}, flow "{name}"', origin, name)
     match = _FLOW.match(line[: limits.EXPRESSION_LENGTH])
     if not match:
-        hint = 'Write "FROM -> TO: rate", like "I -> R: gamma * I".'
-        raise InputError("this is not a flow", where, hint, underline(line, 0, len(line)))
+        hint = say('Write "FROM -> TO: rate", like "I -> R: gamma * I".')
+        raise InputError(say("this is not a flow"), where, hint, underline(line, 0, len(line)))
     source, target = match[1].strip(), match[2].strip()
     for end, text in ((1, source), (2, target)):
         if text and text not in file.compartments:
             start = line.index(text, match.start(end))
             excerpt = underline(line, start, start + len(text))
-            hint = f"{suggest(text, file.compartments)} A new one must be listed in compartments."
-            raise InputError(f'unknown compartment "{text}"', where, hint, excerpt)
+            hint = say(
+                "{hint} A new one must be listed in compartments.", suggest(text, file.compartments)
+            )
+            raise InputError(say('unknown compartment "{text}"', text), where, hint, excerpt)
     if source == target:
-        hint = "Name two compartments, or leave one end empty for a birth or a death."
-        raise InputError("its two ends are the same", where, hint, underline(line, 0, match.end()))
+        hint = say("Name two compartments, or leave one end empty for a birth or a death.")
+        raise InputError(
+            say("its two ends are the same"), where, hint, underline(line, 0, match.end())
+        )
     return Flow(name, source or None, target or None, parse(line, known, where, match.end()))
 
 
 def _report(name: str, file: ModelFile, known: Collection[str], origin: str) -> Report:
-    line, where = file.reports[name], f'{origin}, report "{name}"'
+    line, where = file.reports[name], say('{origin}, report "{name}"', origin, name)
     # A flow's name need not be an identifier, and can still be reported alone.
     alone = line in file.flows
     expression = Expression(line, (line,)) if alone else parse(line, [*file.flows, *known], where)
     flows = sorted(expression.names & file.flows.keys())
     if clash := [flow for flow in flows if flow in known]:
-        problem = f'"{clash[0]}" names both a flow and a parameter or compartment'
-        raise InputError(problem, where, "Rename the flow.")
+        problem = say('"{clash}" names both a flow and a parameter or compartment', clash[0])
+        raise InputError(problem, where, say("Rename the flow."))
     if flows and not _adds_up(expression, flows):
-        hint = "Report a sum of flows, each times a share if you like, or a level with no flows."
-        raise InputError("it cannot be summed over a period", where, hint)
+        hint = say(
+            "Report a sum of flows, each times a share if you like, or a level with no flows."
+        )
+        raise InputError(say("it cannot be summed over a period"), where, hint)
     return Report(name, expression, is_count=bool(flows))
 
 
@@ -186,10 +215,12 @@ def _check_formulas(model: Definition) -> None:
     try:
         expressions = list(model.formulas.values())
     except CycleError as error:
-        problem = f"these are defined by each other: {' <- '.join(reversed(error.args[1]))}"
-        raise InputError(problem, model.origin, "Give one of them a number.") from None
+        problem = say(
+            "these are defined by each other: {names}", " <- ".join(reversed(error.args[1]))
+        )
+        raise InputError(problem, model.origin, say("Give one of them a number.")) from None
     expressions += [flow.rate for flow in model.flows] + [r.expression for r in model.reports]
     expressions += model.noise.values()
     size = sum(len(expression.program) for expression in expressions)
-    hint = "Name repeated parts once, under [parameters]."
-    limits.check(size, limits.MODEL_OPERATIONS, "terms in all expressions", model.origin, hint)
+    hint = say("Name repeated parts once, under [parameters].")
+    limits.check(size, limits.MODEL_OPERATIONS, say("terms in all expressions"), model.origin, hint)

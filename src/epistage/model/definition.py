@@ -8,8 +8,10 @@ from graphlib import TopologicalSorter
 import numpy as np
 
 from epistage.errors import InputError, suggest
+from epistage.language import say
 from epistage.model.expression import Expression, Number, constant
 from epistage.model.priors import UNBOUNDED, Prior
+from epistage.model.schema import Levers
 
 TIME = "t"
 POPULATION = "N"
@@ -61,6 +63,7 @@ class Definition:
     vary: tuple[str, ...]
     ramp: int
     prefer: tuple[str, ...]
+    levers: Levers
     origin: str
     """What error messages call this model."""
     text: str
@@ -104,7 +107,7 @@ class Definition:
     def check_names(self, names: Collection[str], where: str) -> None:
         for name in names:
             if name not in self.quantities:
-                problem = f'{self.origin} has no parameter or compartment "{name}"'
+                problem = say('{model} has no parameter or compartment "{name}"', self.origin, name)
                 raise InputError(problem, where, suggest(name, self.quantities))
 
     def check_changeable(self, names: Collection[str], where: str) -> None:
@@ -112,11 +115,13 @@ class Definition:
         self.check_names(names, where)
         for name in names:
             if name not in self.parameters:
-                hint = "Name a parameter: N and the state carry over from stage to stage."
-                raise InputError(f'"{name}" cannot change between stages', where, hint)
+                hint = say("Name a parameter: N and the state carry over from stage to stage.")
+                raise InputError(say('"{name}" cannot change between stages', name), where, hint)
             if formula := self.quantities[name].formula:
-                hint = "Change a name in its expression, or give it a number from the start."
-                raise InputError(f'"{name}" follows from {formula.text}', where, hint)
+                hint = say("Change a name in its expression, or give it a number from the start.")
+                raise InputError(
+                    say('"{name}" follows from {formula}', name, formula.text), where, hint
+                )
 
     def taking(self, names: Collection[str]) -> "Definition":
         """This model, with numbers taken for `names` in place of any formulas."""
@@ -143,11 +148,13 @@ class Definition:
         except InputError:
             raise
         except (TypeError, ValueError, OverflowError):
-            raise InputError(f"{given!r:.60} is not a number", where, "Give a number.") from None
+            raise InputError(
+                say("{given:.60} is not a number", repr(given)), where, say("Give a number.")
+            ) from None
         wrong = ~(np.isfinite(value) & (low <= value) & (value <= high))
         if wrong.any():
-            hint = f"Give a finite number from {low:g} to {high:g}."
-            raise InputError(f"{value[wrong].flat[0]:g} is out of range", where, hint)
+            hint = say("Give a finite number from {low:g} to {high:g}.", low, high)
+            raise InputError(say("{value:g} is out of range", value[wrong].flat[0]), where, hint)
         return value if value.ndim else float(value)
 
     def initial_state(self, inputs: Mapping[str, Number]) -> list[Number]:

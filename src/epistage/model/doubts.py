@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from epistage.language import say
 from epistage.model.definition import POPULATION, Definition, Flow
 from epistage.model.expression import Number
 from epistage.model.reproduction import disease_free
@@ -33,18 +34,25 @@ def _missing_division(
     for flow in suspects:
         rate = np.max(_per_case(model, flow, inputs), initial=0)
         if rate > _MOST_INFECTIONS_A_DAY:
-            yield (
-                f'{model.origin}, flow "{flow.name}": each case infects {rate:,.0f} people a day, '
-                f'and more in a larger population. Was "/ N" forgotten in {flow.rate.text}?'
+            yield say(
+                '{model}, flow "{flow}": each case infects {count:,.0f} people a day, and more '
+                'in a larger population. Was "/ N" forgotten in {rate}?',
+                model.origin,
+                flow.name,
+                rate,
+                flow.rate.text,
             )
 
 
 def _unplaced(model: Definition, inputs: Mapping[str, Number]) -> Iterator[str]:
     share = np.max(1 - np.divide(sum(model.initial_state(inputs)), inputs[POPULATION]), initial=0)
     if share > _MOST_UNPLACED:
-        yield (
-            f"{model.origin}: {share:.1%} of N are in no compartment, so they take no part. The "
-            f"first, {model.compartments[0]}, takes the rest only if it has no value of its own."
+        yield say(
+            "{model}: {share:.1%} of N are in no compartment, so they take no part. The "
+            "first, {first}, takes the rest only if it has no value of its own.",
+            model.origin,
+            share,
+            model.compartments[0],
         )
 
 

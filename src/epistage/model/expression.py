@@ -14,6 +14,7 @@ import numpy as np
 
 from epistage import limits
 from epistage.errors import InputError, suggest, underline
+from epistage.language import say
 
 Number = Any
 """Whatever NumPy's ufuncs accept: a float, an array, a `Dual`, or a value traced for compiling."""
@@ -72,8 +73,8 @@ class Expression:
 
 def parse(line: str, known: Collection[str], where: str, start: int = 0) -> Expression:
     """Parse `line` from `start` on. It may use the names in `known`, and `pi`."""
-    hint = "Give parts of it names of their own under [parameters]."
-    limits.check(len(line), limits.EXPRESSION_LENGTH, "characters", where, hint)
+    hint = say("Give parts of it names of their own under [parameters].")
+    limits.check(len(line), limits.EXPRESSION_LENGTH, say("characters"), where, hint)
     return Expression(line[start:].strip(), _Parser(line, start, known, where).whole())
 
 
@@ -82,7 +83,11 @@ def constant(text: str | float, where: str) -> float:
     with np.errstate(all="ignore"):
         value = float(parse(text, (), where).evaluate({}) if isinstance(text, str) else text)
     if not math.isfinite(value):
-        raise InputError(f"{text} is not a finite number", where, "Give a number, like 0.2 or 1/7.")
+        raise InputError(
+            say("{text} is not a finite number", text),
+            where,
+            say("Give a number, like 0.2 or 1/7."),
+        )
     return value
 
 
@@ -122,8 +127,11 @@ class _Parser:
     def signed(self) -> None:
         # Every kind of nesting passes through here.
         if self.depth > limits.EXPRESSION_NESTING:
-            problem = f"nested more deeply than the limit of {limits.EXPRESSION_NESTING} levels"
-            self.fail(self.ahead[-1], problem, "Name the inner parts under [parameters].")
+            problem = say(
+                "nested more deeply than the limit of {limit} levels",
+                limits.EXPRESSION_NESTING,
+            )
+            self.fail(self.ahead[-1], problem, say("Name the inner parts under [parameters]."))
         self.depth += 1
         if sign := self.take("+", "-"):
             self.signed()
@@ -143,7 +151,7 @@ class _Parser:
         token = self.ahead.pop()
         if token.kind == "number":
             if math.isinf(float(token.text)):
-                self.fail(token, "this number is too large", "Keep it below 1e308.")
+                self.fail(token, say("this number is too large"), say("Keep it below 1e308."))
             self.program.append(float(token.text))
         elif token.kind == "name" and self.take("("):
             self.call(token)
@@ -153,7 +161,7 @@ class _Parser:
             self.sum()
             self.expect(")")
         else:
-            self.unexpected(token, "A number, a name or a bracket belongs here.")
+            self.unexpected(token, say("A number, a name or a bracket belongs here."))
 
     def name(self, token: _Token) -> None:
         if token.text in self.known:
@@ -161,14 +169,16 @@ class _Parser:
         elif token.text == "pi":
             self.program.append(math.pi)
         else:
-            hint = suggest(token.text, self.known) if self.known else "Give a number, like 1/7."
-            self.fail(token, f'unknown name "{token.text}"', hint)
+            hint = (
+                suggest(token.text, self.known) if self.known else say("Give a number, like 1/7.")
+            )
+            self.fail(token, say('unknown name "{token}"', token.text), hint)
 
     def call(self, token: _Token) -> None:
         if token.text not in FUNCTIONS:
-            multiply = f"To multiply, write {token.text} * (...)."
+            multiply = say("To multiply, write {token} * (...).", token.text)
             hint = multiply if token.text in self.known else suggest(token.text, FUNCTIONS)
-            self.fail(token, f'unknown function "{token.text}"', hint)
+            self.fail(token, say('unknown function "{token}"', token.text), hint)
         function, count = FUNCTIONS[token.text], 1
         self.sum()
         while self.take(","):
@@ -176,8 +186,14 @@ class _Parser:
             count += 1
         self.expect(")")
         if (count > 1) != (function.nin > 1):
-            wanted = "two or more values, with commas between" if count == 1 else "one value"
-            self.fail(token, f"wrong number of values for {token.text}", f"Give it {wanted}.")
+            wanted = (
+                say("two or more values, with commas between") if count == 1 else say("one value")
+            )
+            self.fail(
+                token,
+                say("wrong number of values for {token}", token.text),
+                say("Give it {wanted}.", wanted),
+            )
         self.program += [function] * max(1, count - 1)
 
     def take(self, *symbols: str) -> str | None:
@@ -188,12 +204,16 @@ class _Parser:
         if token.text == symbol:
             return
         if token.kind == "end" or token.text == ")":
-            self.fail(token, "the brackets do not match", 'Give each "(" its ")".')
-        self.unexpected(token, "Join values with one of + - * / ^, and write decimals as 0.5.")
+            self.fail(token, say("the brackets do not match"), say('Give each "(" its ")".'))
+        self.unexpected(token, say("Join values with one of + - * / ^, and write decimals as 0.5."))
 
     def unexpected(self, token: _Token, hint: str) -> NoReturn:
         ended = token.kind == "end"
-        self.fail(token, "it ends too soon" if ended else f'unexpected "{token.text}"', hint)
+        self.fail(
+            token,
+            say("it ends too soon") if ended else say('unexpected "{token}"', token.text),
+            hint,
+        )
 
     def fail(self, token: _Token, problem: str, hint: str) -> NoReturn:
         excerpt = underline(self.line, token.start, token.start + len(token.text))

@@ -15,6 +15,7 @@ from scipy import special
 
 from epistage.arrays import Floats
 from epistage.errors import InputError, suggest
+from epistage.language import say
 from epistage.model.expression import Number, constant
 
 UNBOUNDED = (-math.inf, math.inf)
@@ -53,7 +54,7 @@ def _beta_log_density(x: Number, a: float, b: float) -> Number:
 _FAMILIES = {
     "lognormal": _Family(
         ("median", "sd_of_log"),
-        "both must be above 0",
+        say("both must be above 0"),
         valid=lambda median, sd: median > 0 and sd > 0,
         value=lambda z, median, sd: median * np.exp(sd * z),
         score=lambda x, median, sd: np.log(np.maximum(x, 0) / median) / sd,
@@ -61,7 +62,7 @@ _FAMILIES = {
     ),
     "normal": _Family(
         ("mean", "sd"),
-        "sd must be above 0",
+        say("sd must be above 0"),
         valid=lambda mean, sd: sd > 0,
         value=lambda z, mean, sd: mean + sd * z,
         score=lambda x, mean, sd: (x - mean) / sd,
@@ -69,7 +70,7 @@ _FAMILIES = {
     ),
     "uniform": _Family(
         ("low", "high"),
-        "low must be below high",
+        say("low must be below high"),
         valid=lambda low, high: low < high,
         value=lambda z, low, high: low + (high - low) * special.ndtr(z),
         score=lambda x, low, high: special.ndtri(np.clip((x - low) / (high - low), 0, 1)),
@@ -77,7 +78,7 @@ _FAMILIES = {
     ),
     "beta": _Family(
         ("a", "b"),
-        "both must be above 0",
+        say("both must be above 0"),
         valid=lambda a, b: a > 0 and b > 0,
         value=lambda z, a, b: special.betaincinv(a, b, special.ndtr(z)),
         score=lambda x, a, b: special.ndtri(special.betainc(a, b, np.clip(x, 0, 1))),
@@ -85,7 +86,7 @@ _FAMILIES = {
     ),
     "gamma": _Family(
         ("shape", "rate"),
-        "both must be above 0",
+        say("both must be above 0"),
         valid=lambda shape, rate: shape > 0 and rate > 0,
         value=_gamma_value,
         score=lambda x, shape, rate: -special.ndtri(special.gammaincc(shape, max(x, 0) * rate)),
@@ -93,7 +94,7 @@ _FAMILIES = {
     ),
     "exponential": _Family(
         ("rate",),
-        "it must be above 0",
+        say("it must be above 0"),
         valid=lambda rate: rate > 0,
         value=lambda z, rate: -special.log_ndtr(-z) / rate,
         score=lambda x, rate: -special.ndtri_exp(-rate * max(x, 0)),
@@ -135,8 +136,10 @@ class Prior:
         low, high = max(bounds[0], self.bounds[0]), min(bounds[1], self.bounds[1])
         prior = replace(self, bounds=(low, high))
         if prior._cut is not None and not prior._cut[2] > 1e-200:
-            problem = f"the prior {self} leaves no room between {low:g} and {high:g}"
-            raise InputError(problem, where, "Widen the bounds, or move the prior.")
+            problem = say(
+                "the prior {prior} leaves no room between {low:g} and {high:g}", self, low, high
+            )
+            raise InputError(problem, where, say("Widen the bounds, or move the prior."))
         return prior
 
     @cached_property
@@ -197,13 +200,17 @@ def _uncut(score: Number, cut: Sequence[Number] | None) -> Number:
 def parse_prior(text: str, where: str) -> Prior:
     match = re.fullmatch(r"(\w+)\s*\((.*)\)", text.strip(), re.DOTALL)
     if not match:
-        raise InputError(f'"{text[:60]}" is not a prior', where, "Write lognormal(0.5, 0.7), say.")
+        raise InputError(
+            say('"{text}" is not a prior', text[:60]), where, say("Write lognormal(0.5, 0.7), say.")
+        )
     name = match[1]
     if name not in _FAMILIES:
-        raise InputError(f'unknown prior "{name}"', where, suggest(name, _FAMILIES))
+        raise InputError(say('unknown prior "{name}"', name), where, suggest(name, _FAMILIES))
     family = _FAMILIES[name]
     arguments = tuple(constant(part, where) for part in match[2].split(","))
     if len(arguments) != len(family.arguments) or not family.valid(*arguments):
-        hint = f"Write {name}({', '.join(family.arguments)}); {family.rule}."
-        raise InputError(f'the prior "{text[:60]}" cannot be used', where, hint)
+        hint = say(
+            "Write {name}({arguments}); {rule}.", name, ", ".join(family.arguments), family.rule
+        )
+        raise InputError(say('the prior "{text}" cannot be used', text[:60]), where, hint)
     return Prior(name, arguments)

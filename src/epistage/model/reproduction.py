@@ -6,6 +6,7 @@ import numpy as np
 
 from epistage.arrays import Floats
 from epistage.errors import InputError
+from epistage.language import say
 from epistage.model import noise
 from epistage.model.definition import POPULATION, TIME, Definition
 from epistage.model.dual import Dual, slope_of
@@ -15,13 +16,13 @@ from epistage.model.expression import Number
 _FEW = (1e-100, 1e-140)
 _LONGEST_COURSE = 365
 
-NO_INFECTION_HINT = (
-    'List every compartment that holds infected people, like infected = ["E", "I"]. '
-    "A flow into them must depend on one of them."
+NO_INFECTION_HINT = say(
+    'List every compartment that holds infected people, like infected = ["E", "I"]. A flow into '
+    "them must depend on one of them."
 )
-UNDEFINED_HINT = (
-    "Each infected compartment needs a way out, no rate may be negative, and the first "
-    "infections must be in proportion to the infected."
+UNDEFINED_HINT = say(
+    "Each infected compartment needs a way out, no rate may be negative, and the first infections "
+    "must be in proportion to the infected."
 )
 
 
@@ -29,23 +30,25 @@ def checked_basic(model: Definition, values: Mapping[str, Number]) -> float:
     """R0 for one set of values, or an error that says why there is none."""
     if not model.infections:
         raise InputError(
-            "no flow makes new infections, so there is no R0", model.origin, NO_INFECTION_HINT
+            say("no flow makes new infections, so there is no R0"), model.origin, NO_INFECTION_HINT
         )
     if any(np.ndim(value) for value in values.values()):
-        raise InputError("R0 takes one set of values", "values", "Give numbers, not arrays.")
+        raise InputError(
+            say("R0 takes one set of values"), "values", say("Give numbers, not arrays.")
+        )
     inputs = model.inputs_with(values)
     # Most models' R0 is the same in any population, and then none need be given.
     sizes = np.array([1e9, 1e10] if inputs[POPULATION] is None else [inputs[POPULATION]])
     inputs[POPULATION] = sizes
     if min(np.min(people) for people in disease_free(model, inputs)) < 0:
-        hint = "Lower them, or raise the population."
-        raise InputError("the initial values add up to more than N", model.origin, hint)
+        hint = say("Lower them, or raise the population.")
+        raise InputError(say("the initial values add up to more than N"), model.origin, hint)
     found = basic(model, inputs)
     if np.isnan(found).any():
-        raise InputError("R0 is not defined with these values", model.origin, UNDEFINED_HINT)
+        raise InputError(say("R0 is not defined with these values"), model.origin, UNDEFINED_HINT)
     if not np.allclose(found, found[0], rtol=1e-12, atol=0):
-        hint = "Give it with --population, or population= in Python."
-        raise InputError("R0 depends on the population", model.origin, hint)
+        hint = say("Give it with --population, or population= in Python.")
+        raise InputError(say("R0 depends on the population"), model.origin, hint)
     return float(found[0])
 
 

@@ -7,10 +7,11 @@ here have a space in them, which no user's name can have.
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from epistage.language import marked
 from epistage.model.definition import Definition, Flow, Quantity, Report
 from epistage.model.expression import Expression, Step, parse
 
-INFECTIONS = "infections"
+INFECTIONS = marked("infections")
 
 
 def formula(template: str, **parts: str | float | Expression) -> Expression:

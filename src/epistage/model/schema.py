@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, AllowInfNan, BeforeValidator, Field, PlainValidator
 
 from epistage import limits
-from epistage.documents import Section
+from epistage.documents import Section, listed
+from epistage.language import say
 
 Engine = Literal["ode", "daily"]
 Ramp = Annotated[int, Field(ge=0, le=limits.RAMP)]
@@ -18,12 +19,12 @@ def number_or_text(value: Any) -> float | str:
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if is_number and abs(value) < 1e308:
         return float(value)
-    raise ValueError('It should be a finite number, or an expression in quotes, like "1/7"')
+    raise ValueError(say('It should be a finite number, or an expression in quotes, like "1/7"'))
 
 
 def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
     if not bounds[0] < bounds[1]:
-        raise ValueError("Bounds are [low, high], with low below high")
+        raise ValueError(say("Bounds are [low, high], with low below high"))
     return bounds
 
 
@@ -44,6 +45,20 @@ _Entry = Annotated[
 ]
 
 
+_Names = Annotated[list[str], BeforeValidator(listed)]
+
+
+class Levers(Section):
+    """The parameters that the usual measures act on."""
+
+    contacts: _Names = []
+    """In proportion to the contacts that people have."""
+    isolation: _Names = []
+    """Shares that are isolated. With none, an isolated case is one that has no contacts."""
+    diagnosis: _Names = []
+    """In proportion to the speed at which cases are found."""
+
+
 class ModelFile(Section):
     format: Literal[1] = 1
     name: str = ""
@@ -60,3 +75,4 @@ class ModelFile(Section):
     initial: dict[str, _Entry] = {}
     reports: dict[str, str] = {}
     noise: dict[str, NumberOrText] = {}
+    levers: Levers = Levers()

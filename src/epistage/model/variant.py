@@ -8,6 +8,7 @@ from typing import Any
 
 import tomli_w
 
+from epistage.language import say
 from epistage.model.check import define
 from epistage.model.definition import TIME, Definition
 from epistage.model.expression import parse
@@ -24,7 +25,8 @@ def with_formulas(
     formulas = {
         name: formula
         for name, given in values.items()
-        if isinstance(given, str) and (formula := parse(given, known, f'values, "{name}"')).names
+        if isinstance(given, str)
+        and (formula := parse(given, known, say('values, "{name}"', name))).names
     }
     if not formulas:
         return model, values

@@ -15,6 +15,7 @@ from epistage.data.files.load import Source
 from epistage.data.parsing import numbers
 from epistage.documents import Section
 from epistage.errors import InputError, suggest
+from epistage.language import say
 
 _Z = 1.959964
 _OXFORD = re.compile(r"([CH]\d)(?:M|EV)?_(.+)")
@@ -47,10 +48,12 @@ class Measure(Section):
     @model_validator(mode="after")
     def _is_sound(self) -> Self:
         if any(span and span[0] > span[1] for span in (self.effect, self.cost)):
-            raise InputError("a range runs backwards", hint="Write it as [low, high].")
+            raise InputError(say("a range runs backwards"), hint=say("Write it as [low, high]."))
         if (self.now or 0) > self.levels:
-            hint = "Raise levels, or lower now."
-            raise InputError(f"now is above the highest level, {self.levels}", hint=hint)
+            hint = say("Raise levels, or lower now.")
+            raise InputError(
+                say("now is above the highest level, {levels}", self.levels), hint=hint
+            )
         return self
 
 
@@ -74,7 +77,7 @@ def read(source: Source) -> dict[str, Measure]:
     for header, column in table.columns.items():
         if column is not names and header not in (*numeric, "series", "flag", "about"):
             hint = suggest(header, (*numeric, "series", "flag", "about"))
-            raise InputError(f'unknown column "{column.header}"', table.name, hint)
+            raise InputError(say('unknown column "{header}"', column.header), table.name, hint)
     columns = {key: table.columns[key] for key in numeric if key in table.columns}
     values = dict(zip(columns, numbers.parse(list(columns.values()), [], None, []), strict=True))
     texts = {key: plain.labels(found) for key in ("series", "flag") if (found := table.find(key))}
@@ -82,15 +85,21 @@ def read(source: Source) -> dict[str, Measure]:
     for row, name in enumerate(plain.labels(names)):
         where = names.line(row)
         if not name or name in measures:
-            raise InputError("each measure needs a name of its own", where, "Give it one.")
+            raise InputError(
+                say("each measure needs a name of its own"), where, say("Give it one.")
+            )
         given: dict[str, Any] = {k: float(x[row]) for k, x in values.items() if x[row] == x[row]}
         for key, (_, *ends) in spans.items():
             if len(span := [given.pop(end) for end in ends if end in given]) == 1:
                 raise InputError(
-                    f"the {key} has half a range", where, f"Give both {ends[0]} and {ends[1]}."
+                    say("the {key} has half a range", key),
+                    where,
+                    say("Give both {low} and {high}.", ends[0], ends[1]),
                 )
             if span and key in given:
-                raise InputError(f"the {key} has both a number and a range", where, "Keep one.")
+                raise InputError(
+                    say("the {key} has both a number and a range", key), where, say("Keep one.")
+                )
             given |= {key: span} if span else {}
         given |= {key: labels[row] for key, labels in texts.items() if labels[row]}
         measures[name] = documents.validate(given, Measure, where)
@@ -101,8 +110,8 @@ def are_given(measures: Mapping[str, Measure], key: str) -> bool:
     """Whether they have their own `effect` or `cost`. Estimates hold only beside one another."""
     lacking = [name for name, measure in measures.items() if getattr(measure, key) is None]
     if 0 < len(lacking) < len(measures):
-        hint = f"Give every measure its {key}, or none, so that all are estimated."
-        raise InputError(f"it has no {key}", f'the measure "{lacking[0]}"', hint)
+        hint = say("Give every measure its {key}, or none, so that all are estimated.", key)
+        raise InputError(say("it has no {key}", key), say('the measure "{name}"', lacking[0]), hint)
     return not lacking
 
 

@@ -14,6 +14,7 @@ from epistage.documents import Section
 from epistage.errors import InputError, suggest
 from epistage.fitting.problem import Problem
 from epistage.fitting.ranges import LEVELS, Range, quantiles
+from epistage.language import say
 from epistage.model.definition import Definition
 
 Positive = Annotated[float, Field(gt=0)]
@@ -74,16 +75,18 @@ def named(model: Definition, problem: Problem) -> dict[str, Output]:
 def find(outputs: Mapping[str, Output], name: str, where: str) -> Output:
     if name not in outputs:
         known = [each for each in outputs if " " not in each]
-        problem = f'the model has no compartment or report "{name}"'
+        problem = say('the model has no compartment or report "{name}"', name)
         raise InputError(problem, where, suggest(name, known))
     return outputs[name]
 
 
 def check_needs(needs: Mapping[str, Need], outputs: Mapping[str, Output]) -> None:
     for name, need in needs.items():
-        if not find(outputs, need.of, f'the need "{name}"').is_count and need.stay > 1:
-            problem = f"{need.of} is a level, in which people already stay"
-            raise InputError(problem, f'the need "{name}"', "Leave out stay, or name a count.")
+        if not find(outputs, need.of, say('the need "{name}"', name)).is_count and need.stay > 1:
+            problem = say("{of} is a level, in which people already stay", need.of)
+            raise InputError(
+                problem, say('the need "{name}"', name), say("Leave out stay, or name a count.")
+            )
 
 
 def demand(need: Need, daily: Floats, first: int) -> Floats:

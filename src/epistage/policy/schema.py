@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, PlainValidator
 from epistage import limits
 from epistage.data.calendar import When
 from epistage.documents import Section, listed
+from epistage.language import say
 from epistage.policy.measures import Measure
 from epistage.policy.outputs import Need, Positive
 
@@ -19,7 +20,7 @@ _Draws = Annotated[int, Field(ge=1, le=limits.PLAN_DRAWS)]
 def _period(given: Any) -> str | int:
     if given == "month" or (type(given) is int and 1 <= given <= limits.HORIZON_DAYS):
         return given if isinstance(given, int) else "month"
-    raise ValueError('It should be "month", or a number of days')
+    raise ValueError(say('It should be "month", or a number of days'))
 
 
 class Indicator(Section):

@@ -7,6 +7,7 @@ import pandas as pd
 
 from epistage.arrays import Floats
 from epistage.fitting.ranges import Range
+from epistage.language import marked
 from epistage.policy import outputs
 from epistage.policy.evidence.indicators import COMPOSITE
 from epistage.policy.evidence.learning import Evidence
@@ -14,8 +15,12 @@ from epistage.policy.evidence.regression import mean_range
 from epistage.policy.plans.planning import NONE, OPTIMAL, PLANS, Planned
 
 GAP = "economic gap"
-CONTROL, HARM = "cost of control", "cost of the epidemic"
-LOSS, HARM_AVERTED, NET = "economic loss", "economic loss averted", "net economic cost"
+CONTROL, HARM = marked("cost of control"), marked("cost of the epidemic")
+LOSS, HARM_AVERTED, NET = (
+    marked("economic loss"),
+    marked("economic loss averted"),
+    marked("net economic cost"),
+)
 
 _RANGE = ["estimate", "low", "high"]
 

@@ -6,16 +6,22 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from epistage.data.series import Periods
+from epistage.data.series import Periods, noun
 from epistage.forecasting.assessment import FITTED, Assessment
 from epistage.forecasting.tracks import Track
+from epistage.language import marked, say, separated, term
 from epistage.report import html
 from epistage.report.doubts import latest_drift
 from epistage.report.findings import undescribed
-from epistage.report.phrases import joined, noun, ratio
+from epistage.report.phrases import joined, ratio
 
-FITTED_WELL, DOUBTFUL, TOO_FEW, FAILED = "fitted", "look closer", "too few cases", "failed"
-GROWING, SHRINKING, UNCLEAR = "growing", "shrinking", "unclear"
+FITTED_WELL, DOUBTFUL, TOO_FEW, FAILED = (
+    marked("fitted"),
+    marked("look closer"),
+    marked("too few cases"),
+    marked("failed"),
+)
+GROWING, SHRINKING, UNCLEAR = marked("growing"), marked("shrinking"), marked("unclear")
 
 _POINTS = 24  # of a small curve
 _WIDE_R = 3.0  # the interval's high end over its low end
@@ -80,42 +86,66 @@ class Row:
 def findings(rows: Sequence[Row]) -> list[str]:
     statuses = collections.Counter(row.status for row in rows)
     fitted = [row for row in rows if row.stages]
-    left = [f"{statuses[TOO_FEW]:,} had too few cases"] * bool(statuses[TOO_FEW])
-    left += [f"{statuses[FAILED]:,} failed"] * bool(statuses[FAILED])
-    found = [f"All {len(rows):,} regions were fitted."]
+    left = [say("{count:,} had too few cases", statuses[TOO_FEW])] * bool(statuses[TOO_FEW])
+    left += [say("{count:,} failed", statuses[FAILED])] * bool(statuses[FAILED])
+    found = [say("All {count:,} regions were fitted.", len(rows))]
     if left:
-        found = [f"{len(fitted):,} of {len(rows):,} regions were fitted; {joined(left)}."]
+        found = [
+            say(
+                "{count:,} of {total:,} regions were fitted; {left}.",
+                len(fitted),
+                len(rows),
+                joined(left),
+            )
+        ]
     trends = collections.Counter(row.trend for row in fitted)
     if any(row.trend for row in fitted):
         found.append(
-            f"On the last day fitted, the outbreak was growing in {trends[GROWING]:,} and "
-            f"shrinking in {trends[SHRINKING]:,}. In {trends[UNCLEAR]:,} the data cannot tell."
+            say(
+                "On the last day fitted, the outbreak was growing in {growing:,} and shrinking in "
+                "{shrinking:,}. In {unclear:,} the data cannot tell.",
+                trends[GROWING],
+                trends[SHRINKING],
+                trends[UNCLEAR],
+            )
         )
     sound = [row for row in fitted if row.status == FITTED_WELL and row.trend == GROWING]
     sound = sorted((x for x in sound if (x.latest or 0) >= _SOME), key=lambda x: -(x.r_low or 0))
     if len(sound) > 1:
         named = [f"{row.region} ({ratio(row.r or 0)})" for row in sound[:_FASTEST]]
         found.append(
-            f"Among sound fits with {_SOME} or more {noun(sound[0].series)} lately, R is most "
-            f"surely high in {'; '.join(named)}."
+            say(
+                "Among sound fits with {some} or more {series} lately, R is most surely high in "
+                "{named}.",
+                _SOME,
+                noun(sound[0].series),
+                separated(named, "; "),
+            )
         )
     return found
 
 
 def warnings(rows: Sequence[Row], is_quick: bool) -> Iterator[str]:
     if is_quick:
-        yield (
+        yield say(
             "These are quick fits, with few starts and Gaussian ranges. Before you act on one "
             "region's figures, fit it alone and in full."
         )
     if doubtful := [row for row in rows if row.status == DOUBTFUL]:
         reasons = collections.Counter(x for row in doubtful for x in row.reason.split("; "))
-        parts = [f"{reason} ({count:,})" for reason, count in reasons.most_common()]
-        yield f"A closer look is needed in {len(doubtful):,} of them: {'; '.join(parts)}."
+        parts = [f"{term(reason)} ({count:,})" for reason, count in reasons.most_common()]
+        yield say(
+            "A closer look is needed in {count:,} of them: {parts}.",
+            len(doubtful),
+            separated(parts, "; "),
+        )
     failed = [row for row in rows if row.status == FAILED]
-    yield from (f"{row.region} could not be fitted: {row.reason}" for row in failed[:_FASTEST])
+    yield from (
+        say("{region} could not be fitted: {reason}", row.region, row.reason)
+        for row in failed[:_FASTEST]
+    )
     if len(failed) > _FASTEST:
-        yield f"Nor could {len(failed) - _FASTEST:,} more, which regions.csv lists."
+        yield say("Nor could {count:,} more, which regions.csv lists.", len(failed) - _FASTEST)
 
 
 def page(
@@ -128,9 +158,10 @@ def page(
     """`words` has each region's findings, its warnings, and the path of its own report."""
     keys = ("findings", "warnings", "report")
     table = [
-        vars(row) | dict(zip(keys, own, strict=True)) for row, own in zip(rows, words, strict=True)
+        vars(row) | _in_words(row) | dict(zip(keys, own, strict=True))
+        for row, own in zip(rows, words, strict=True)
     ]
-    series = next((noun(row.series) for row in rows if row.series), "cases")
+    series = next((noun(row.series) for row in rows if row.series), noun("cases"))
     return html.render(
         "batch.html",
         has_charts=False,
@@ -140,31 +171,42 @@ def page(
         doubts=doubts,
         table=table,
         series=series,
-        statuses=collections.Counter(row.status for row in rows),
+        statuses=collections.Counter(term(row.status) for row in rows),
     )
+
+
+def _in_words(row: Row) -> dict[str, str]:
+    """regions.csv keeps these in English, for programs."""
+    stages = say("1 stage") if row.stages == 1 else say("{count} stages", row.stages)
+    return {
+        "status": term(row.status),
+        "trend": term(row.trend),
+        "reason": separated(map(term, row.reason.split("; ")), "; "),
+        "stages": stages if row.stages else "",
+    }
 
 
 def _reasons(assessment: Assessment) -> Iterator[str]:
     """Those of the warnings that put the latest R in doubt."""
     estimate, now = assessment.estimate, assessment.effective_r
     if undescribed(assessment):
-        yield "the curve misses the data"
+        yield marked("the curve misses the data")
     if any(latest_drift(misfit) for misfit in estimate.misfits):
-        yield "the latest values leave the curve"
+        yield marked("the latest values leave the curve")
     if not estimate.converged or estimate.staging.is_full:
-        yield "the search did not settle"
+        yield marked("the search did not settle")
     # Gaussian draws seldom pass their own test. What narrows R's range is a recent change of stage.
     if estimate.setup.settings.method != "gaussian" and not estimate.trusted:
-        yield "the ranges may be wrong"
+        yield marked("the ranges may be wrong")
     problem = estimate.problem
     if estimate.setup.settings.quick and problem.inputs.fits_population:
-        yield "its population is not known"
+        yield marked("its population is not known")
     if len(problem.stage_days) > 1 and problem.last_day - problem.stage_days[-1] < _SHORT_STAGE:
-        yield "the last stage has only just begun"
+        yield marked("the last stage has only just begun")
     if now and now.high > _WIDE_R * now.low:
-        yield "R is barely determined"
+        yield marked("R is barely determined")
     if any(stage.r0 and stage.r0.low > _ABSURD_R for stage in assessment.stages):
-        yield "a stage has an implausible R"
+        yield marked("a stage has an implausible R")
 
 
 def _lately(track: Track, trend: str) -> Iterator[str]:
@@ -176,11 +218,11 @@ def _lately(track: Track, trend: str) -> Iterator[str]:
     before, last = _last_weeks(seen)
     fitted = _last_weeks(replace(seen, values=track.curve[is_known]))[-1]
     if _is_clearly_more(last, fitted, _FAR) or _is_clearly_more(fitted, last, _FAR):
-        yield "the last week is far from the curve"
+        yield marked("the last week is far from the curve")
     if (trend == GROWING and _is_clearly_more(before, last, _TURN)) or (
         trend == SHRINKING and _is_clearly_more(last, before, _TURN)
     ):
-        yield "the last week went the other way"
+        yield marked("the last week went the other way")
 
 
 def _is_clearly_more(count: float, other: float, factor: float) -> bool:

@@ -7,11 +7,13 @@ import numpy as np
 
 from epistage.arrays import Flags
 from epistage.data.places import ALL
+from epistage.data.series import noun
 from epistage.errors import listing
 from epistage.forecasting.ensemble.members import LEARNT_WEEKS
 from epistage.forecasting.ensemble.panel import WEEK
 from epistage.forecasting.ensemble.rounds import Projected, Round
-from epistage.report.phrases import joined, noun
+from epistage.language import retold, say
+from epistage.report.phrases import in_days, joined
 
 _FEW_WEEKS = 8
 _NOTABLE_REVISION = 0.03
@@ -25,17 +27,21 @@ def cautions(made: Round) -> list[str]:
     covered = {region for block in made.blocks() for region in block.regions}
     if missing := [r for r in made.request.regions or made.data.regions if r not in covered]:
         names = listing(missing, _MOST_NAMED, "; ")
-        found.append(f"There is no forecast for {names}: no counts are known there.")
+        found.append(say("There is no forecast for {names}: no counts are known there.", names))
     if max(block.ends[-1] for block in made.blocks()) - made.known.last_day > WEEK * LEARNT_WEEKS:
         found.append(
-            f"Beyond {LEARNT_WEEKS} weeks the forecast is held level and only its range widens. "
-            "It says little about a later wave."
+            say(
+                "Beyond {learnt_weeks} weeks the forecast is held level and only its range "
+                "widens. It says little about a later wave.",
+                LEARNT_WEEKS,
+            )
         )
     if not made.request.series:
         found += [
-            f"{name} was not forecast, as {why}." for name, why in made.known.left_out.items()
+            say("{name} was not forecast, as {why}.", name, why)
+            for name, why in made.known.left_out.items()
         ]
-    return [*found, *made.known.remarks, *(note.text for note in made.data._notes)]
+    return [*found, *map(retold, (*made.known.remarks, *(note.text for note in made.data._notes)))]
 
 
 def _too_few(made: Round) -> Iterator[str]:
@@ -44,10 +50,11 @@ def _too_few(made: Round) -> Iterator[str]:
         by_days[int(np.isfinite(series.reported.daily).sum(axis=1).max())].append(noun(name))
     for days, names in by_days.items():
         if days < WEEK * _FEW_WEEKS:
-            yield (
-                f"There are too few data on {joined(names)}, only {days} day{'s' * (days != 1)}, "
-                "to learn from past errors. The ranges are wide, and rest mostly on how outbreaks "
-                "usually behave."
+            yield say(
+                "There are too few data on {names}, only {days}, to learn from past errors. "
+                "The ranges are wide, and rest mostly on how outbreaks usually behave.",
+                joined(names),
+                in_days(days),
             )
 
 
@@ -58,37 +65,52 @@ def _of_series(series: Projected, made: Round) -> Iterator[str]:
     def where(flags: Flags, dated: bool = False) -> str | None:
         rows = series.rows[flags[series.rows]].tolist()
         if panel.regions == (ALL,) or not rows:
-            return f" after {label(panel.last_days[0])}" * dated if rows else None
-        names = [panel.regions[r] + f" (after {label(panel.last_days[r])})" * dated for r in rows]
-        return f" in {listing(names, _MOST_NAMED, '; ')}"
+            return say(" after {day}", label(panel.last_days[0])) * dated if rows else None
+        names = [
+            panel.regions[r] + say(" (after {day})", label(panel.last_days[r])) * dated
+            for r in rows
+        ]
+        return say(" in {names}", listing(names, _MOST_NAMED, "; "))
 
     if (place := where(made.known.last_day - panel.last_days >= WEEK, dated=True)) is not None:
-        yield (
-            f"The series of {name} has stopped{place}. Its forecast starts from the last values, "
-            "and is the less sure for that."
+        yield say(
+            "The series of {name} has stopped{place}. Its forecast starts from the last "
+            "values, and is the less sure for that.",
+            name,
+            place,
         )
     weeks = np.nan_to_num(panel.weekly(panel.daily))
     last_above_zero = weeks.shape[1] - 1 - (weeks[:, ::-1] > 0).argmax(axis=1)
     before = np.take_along_axis(weeks, np.maximum(last_above_zero[:, None] - [0, 1], 0), axis=1)
     is_silent = (weeks[:, -1] == 0) & (before.max(axis=1) >= _NOT_BY_CHANCE)
     if (place := where(is_silent)) is not None:
-        yield (
-            f"The series of {name} fell abruptly to 0{place}, so reporting may have stopped. "
-            "The forecast takes a few weeks of zeros for a gap, and more for the truth."
+        yield say(
+            "The series of {name} fell abruptly to 0{place}, so reporting may have stopped. "
+            "The forecast takes a few weeks of zeros for a gap, and more for the truth.",
+            name,
+            place,
         )
     if (place := where(cleaned.is_short & ~is_silent)) is not None:
-        yield (
-            f"The last value of {name} is far below those before it{place}, and was taken to be "
-            "incomplete. If the fall is real, the forecast is too high."
+        yield say(
+            "The last value of {name} is far below those before it{place}, and was taken to "
+            "be incomplete. If the fall is real, the forecast is too high.",
+            name,
+            place,
         )
     if (place := where(cleaned.is_batch)) is not None:
-        yield (
-            f"The last week of {name} has a sudden jump{place}, which was taken in part for a "
-            "batch of late reports. If the jump is real, the forecast is too low."
+        yield say(
+            "The last week of {name} has a sudden jump{place}, which was taken in part for a "
+            "batch of late reports. If the jump is real, the forecast is too low.",
+            name,
+            place,
         )
     old, new = (np.nansum(x.daily[series.rows, -WEEK:]) for x in (panel, series.history.panel))
     if old > 0 and abs(new / old - 1) > _NOTABLE_REVISION:
-        yield (
-            f"The latest values of {name} are usually revised, so the last week was "
-            f"{'raised' if new > old else 'lowered'} by {abs(new / old - 1):.0%}."
+        changed, share = say("raised") if new > old else say("lowered"), abs(new / old - 1)
+        yield say(
+            "The latest values of {name} are usually revised, so the last week was {changed} "
+            "by {share:.0%}.",
+            name,
+            changed,
+            share,
         )

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from epistage import threads
+from epistage.data.calendar import Calendar
 from epistage.data.repairs import Repair
-from epistage.data.series import Periods
+from epistage.data.series import Periods, Region, noun
 from epistage.fitting.descent import Descent
 from epistage.fitting.estimate import Estimate
 from epistage.fitting.profile import LIMIT, Profile
@@ -15,9 +16,10 @@ from epistage.forecasting.assessment import Assessment
 from epistage.forecasting.projection import Projection
 from epistage.forecasting.quantiles import Quantiles
 from epistage.forecasting.tracks import Track, last_observed, track
+from epistage.language import say
 from epistage.report import marks
 from epistage.report.marks import BLUE, GREY, INK, ORANGE, Spec
-from epistage.report.phrases import as_fitted, capitalised, counted, noun
+from epistage.report.phrases import as_fitted, capitalised, counted, new_in
 
 _MOST_HELD_OUT_SHOWN = 90
 _MOST_CLASSES = 6
@@ -56,12 +58,16 @@ def forecast(estimate: Estimate, found: Quantiles) -> Spec:
     levels = (0.025, 0.25, 0.75, 0.975)
     layers = [
         *marks.bands(calendar, found.ends, np.array([found.at(level) for level in levels]), ORANGE),
-        marks.line(calendar, found.ends, found.at(0.5), "Projection", point=len(found.ends) < 15),
-        marks.points(calendar, seen.ends, seen.values, "Data"),
+        marks.line(
+            calendar, found.ends, found.at(0.5), say("Projection"), point=len(found.ends) < 15
+        ),
+        marks.points(calendar, seen.ends, seen.values, say("Data")),
     ]
     top = marks.ceiling(seen.values, found.at(0.5), found.at(0.975))
     title = capitalised(counted(channel, found.length))
-    return marks.over_time(title, layers, calendar, {"Data": INK, "Projection": ORANGE}, top)
+    return marks.over_time(
+        title, layers, calendar, {say("Data"): INK, say("Projection"): ORANGE}, top
+    )
 
 
 def residuals(estimate: Estimate) -> list[Spec]:
@@ -69,10 +75,10 @@ def residuals(estimate: Estimate) -> list[Spec]:
     for channel, found in zip(
         estimate.problem.channels, estimate.problem.residuals(estimate.best), strict=True
     ):
-        points = marks.points(calendar, channel.observed.ends, np.round(found, 2), "Residual")
+        points = marks.points(calendar, channel.observed.ends, np.round(found, 2), say("Residual"))
         layers = [marks.guides(-2, 0, 2), *stage_lines(estimate, labelled=False), points]
-        title = f"Residuals of {noun(channel.name)}, in standard deviations"
-        charts.append(marks.over_time(title, layers, calendar, {"Residual": INK}, height=150))
+        title = say("Residuals of {series}, in standard deviations", noun(channel.name))
+        charts.append(marks.over_time(title, layers, calendar, {say("Residual"): INK}, height=150))
     return charts
 
 
@@ -86,23 +92,28 @@ def hidden(assessment: Assessment, horizon_days: int) -> list[Spec]:
         days = problem.day_zero + np.arange(len(rows))
         median, low, high = rows[["median", "low", "high"]].to_numpy(float).T
         layers = stage_lines(estimate, labelled=False)
-        parts = {"Fit": days <= problem.last_day, "Projection": days >= problem.last_day}
-        colours = {"Fit": BLUE, "Projection": ORANGE}
-        for label, part in parts.items():
+        past, later = days <= problem.last_day, days >= problem.last_day
+        colours = {say("Fit"): BLUE, say("Projection"): ORANGE}
+        for label, part in zip(colours, (past, later), strict=True):
             layers += [marks.band(calendar, days[part], low[part], high[part], colours[label])]
             layers += [marks.line(calendar, days[part], median[part], label)]
-        top = marks.ceiling(median[parts["Fit"]], high[parts["Fit"]], high)
+        top = marks.ceiling(median[past], high[past], high)
         charts.append(
-            marks.over_time(f"People in {name}", layers, calendar, colours, top, height=150)
+            marks.over_time(
+                say("People in {name}", name), layers, calendar, colours, top, height=150
+            )
         )
     return charts
 
 
 def profile(found: Profile, is_staged: bool) -> Spec:
-    name = found.unknown.name + f" in stage {found.unknown.stages.start + 1}" * is_staged
+    name, stage = found.unknown.name, found.unknown.stages.start + 1
+    name = say("{name} in stage {stage}", name, stage) if is_staged else name
     is_wide = found.values[0] > 0 and found.values[-1] > 10 * found.values[0]
     curve = marks.curve(found.values, found.falls, point=True, log_x=is_wide)
-    return marks.framed(f"Loss of fit with {name} held", [marks.guides(LIMIT), curve], 150, [])
+    return marks.framed(
+        say("Loss of fit with {name} held", name), [marks.guides(LIMIT), curve], 150, []
+    )
 
 
 def loss(descent: Descent) -> Spec:
@@ -110,34 +121,44 @@ def loss(descent: Descent) -> Spec:
     losses = np.maximum(descent.losses[shown], 1e-12)
     curve = marks.curve(shown.astype(float), losses, point=False, log_x=True, log_y=True)
     curve["encoding"]["y"]["axis"] = {"format": "~s"}
-    return marks.framed("The lowest loss so far, by iteration", [curve], 180, [])
+    return marks.framed(say("The lowest loss so far, by iteration"), [curve], 180, [])
 
 
 def rate(estimate: Estimate, found: RateCurve) -> Spec:
     calendar, used = estimate.setup.region.calendar, found.is_used
     layers = [
-        marks.line(calendar, found.days, found.fitted, "Fit"),
-        marks.points(calendar, found.days[used], found.observed[used], "Data"),
-        marks.points(calendar, found.days[~used], found.observed[~used], "Left out", filled=False),
+        marks.line(calendar, found.days, found.fitted, say("Fit")),
+        marks.points(calendar, found.days[used], found.observed[used], say("Data")),
+        marks.points(
+            calendar, found.days[~used], found.observed[~used], say("Left out"), filled=False
+        ),
     ]
-    colours = {"Data": INK, "Fit": BLUE} | ({} if used.all() else {"Left out": GREY})
-    title = f"{found.rate.parameter}, per person and day"
+    colours = {say("Data"): INK, say("Fit"): BLUE} | ({} if used.all() else {say("Left out"): GREY})
+    title = say("{parameter}, per person and day", found.rate.parameter)
     return marks.over_time(title, layers, calendar, colours, height=180)
 
 
-def repair(estimate: Estimate, done: Repair) -> Spec | None:
+def series(region: Region, name: str) -> Spec:
+    """As it was read, with a total as its rises. It needs two values."""
+    found = max(region.find(name), key=lambda each: len(each.periods))
+    periods, label = found.periods, say("Data")
+    title = noun(name) if found.kind == "current" else new_in(name, found.cadence)
+    layers = [marks.points(region.calendar, periods.ends, periods.values, label, size=14)]
+    return marks.over_time(capitalised(title), layers, region.calendar, {label: BLUE}, height=140)
+
+
+def repair(done: Repair, calendar: Calendar, last_day: float = np.inf) -> Spec | None:
     if not done.before or not done.after:
         return None
-    calendar, layers = estimate.setup.region.calendar, []
-    for series, name in ((done.before, "As reported"), (done.after, "Repaired")):
-        periods = series.between(last=estimate.problem.last_day).periods
+    colours, layers = {say("As reported"): GREY, say("Repaired"): BLUE}, []
+    for series, name in zip((done.before, done.after), colours, strict=True):
+        periods = series.between(last=last_day).periods
         daily = periods.values / np.maximum(periods.lengths, 1)
         layers.append(marks.line(calendar, periods.ends, daily, name))
-    what = noun(done.before.name)
-    what = what if done.before.kind == "current" else f"new {what} a day"
-    colours = {"As reported": GREY, "Repaired": BLUE}
+    name = done.before.name
+    what = noun(name) if done.before.kind == "current" else new_in(name, 1)
     return marks.over_time(
-        capitalised(f"{what}, before and after"), layers, calendar, colours, height=180
+        capitalised(say("{what}, before and after", what)), layers, calendar, colours, height=180
     )
 
 
@@ -149,14 +170,14 @@ def _fit(estimate: Estimate, found: Track) -> Spec:
         *marks.bands(calendar, periods.ends[past], bands[:, past], BLUE),
         *marks.bands(calendar, periods.ends[later], bands[:, later], ORANGE),
         *stage_lines(estimate, labelled=True),
-        marks.line(calendar, periods.ends[past], curve[past], "Fit"),
-        marks.line(calendar, periods.ends[later], curve[later], "Projection"),
-        marks.points(calendar, periods.ends[past], observed[past], "Data"),
-        marks.points(calendar, periods.ends[later], observed[later], "Held out", filled=False),
+        marks.line(calendar, periods.ends[past], curve[past], say("Fit")),
+        marks.line(calendar, periods.ends[later], curve[later], say("Projection")),
+        marks.points(calendar, periods.ends[past], observed[past], say("Data")),
+        marks.points(calendar, periods.ends[later], observed[later], say("Held out"), filled=False),
     ]
-    colours = {"Data": INK, "Fit": BLUE, "Projection": ORANGE, "Held out": GREY}
+    colours = {say("Data"): INK, say("Fit"): BLUE, say("Projection"): ORANGE, say("Held out"): GREY}
     if np.isnan(observed[later]).all():
-        del colours["Held out"]
+        del colours[say("Held out")]
     top = marks.ceiling(observed, curve[past], bands[-1])
     return marks.over_time(capitalised(as_fitted(channel)), layers, calendar, colours, top)
 
@@ -172,8 +193,13 @@ def _summed(daily: Periods, anchor: int, length: int) -> Periods:
 
 def stage_lines(estimate: Estimate, labelled: bool) -> list[Spec]:
     calendar, days = estimate.setup.region.calendar, estimate.setup.starts
-    name = "Stage {}" if len(days) <= 3 else "{}"
-    rows = [{"x": calendar.stamp(day), "name": name.format(n)} for n, day in enumerate(days, 1)]
+    rows = [
+        {
+            "x": calendar.stamp(day),
+            "name": say("Stage {number}", number) if len(days) <= 3 else str(number),
+        }
+        for number, day in enumerate(days, 1)
+    ]
     rule = {"type": "rule", "color": GREY, "strokeDash": [4, 3]}
     text = {
         "type": "text",

@@ -6,6 +6,7 @@ from html import escape
 
 import numpy as np
 
+from epistage.language import term
 from epistage.model.definition import Definition
 from epistage.report.marks import BLUE, GREY, INK, ORANGE
 from epistage.report.phrases import printable
@@ -20,7 +21,7 @@ _LETTER = 7.0  # the width of a label's letter, roughly
 def diagram(model: Definition) -> str:
     labels: dict[tuple[str | None, str | None], list[str]] = defaultdict(list)
     for flow in model.flows:
-        labels[flow.source, flow.target].append(flow.name)
+        labels[flow.source, flow.target].append(term(flow.name))
     arrows = {ends: _shortened(", ".join(names)) for ends, names in labels.items()}
     width = max(52.0, 10 * max(map(len, model.compartments)) + 16)
     gap = max(60.0, _LETTER * max(map(len, arrows.values())) + 14)

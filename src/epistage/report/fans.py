@@ -10,18 +10,29 @@ import numpy as np
 from epistage.arrays import Floats, Ints
 from epistage.data.calendar import Calendar
 from epistage.data.places import ALL
+from epistage.data.series import noun
 from epistage.fitting.ranges import Range
 from epistage.forecasting.ensemble.panel import WEEK
 from epistage.forecasting.ensemble.rounds import Projected, Round
 from epistage.forecasting.hubverse import Block
+from epistage.language import marked, say, separated, term
 from epistage.report import html, marks
 from epistage.report.cautions import cautions
 from epistage.report.marks import INK, ORANGE, Spec
-from epistage.report.phrases import capitalised, joined, noun, number, people, with_range
+from epistage.report.phrases import (
+    capitalised,
+    joined,
+    new,
+    new_in,
+    number,
+    people,
+    with_range,
+)
 
 MOST_CHARTS = 60
 _MOST_SENTENCES, _MOST_LARGE_CHARTS = 3, 3
 _SHOWN_WEEKS = {1: 8, WEEK: 20}  # by the days in a period
+_RISE, _FALL = marked("rise"), marked("fall")
 _BANDS = (0.025, 0.1, 0.25, 0.75, 0.9, 0.975)
 
 
@@ -50,10 +61,12 @@ class Fans:
 
     @property
     def subject(self) -> str:
-        name = noun(self.block.target)
-        if not self.series.reported.is_count:
-            return name
-        return f"new {name} a {'week' if self.block.length == WEEK else 'day'}"
+        name, is_count = self.block.target, self.series.reported.is_count
+        return new_in(name, self.block.length) if is_count else noun(name)
+
+    @property
+    def weights(self) -> str:
+        return separated(f"{term(name)} {x:.0%}" for name, x in self.series.weights.items())
 
     def shown(self, value: float) -> str:
         return people(value) if self.series.reported.is_whole else number(value)
@@ -61,7 +74,7 @@ class Fans:
     def when(self, period: int) -> str:
         is_week = self.block.length == WEEK and self.series.reported.is_count
         day = self.calendar.label(self.block.ends[period])
-        return f"in the week to {day}" if is_week else f"on {day}"
+        return say("in the week to {day}", day) if is_week else say("on {day}", day)
 
     @functools.cached_property
     def rows(self) -> list[Row]:
@@ -72,7 +85,7 @@ class Fans:
         periods = slice(-max(WEEK // block.length, 1), None)
         low, high = (block.at(level)[:, periods].mean(axis=1) for level in (0.25, 0.75))
         rounded = np.round(latest) if panel.is_whole and share == 1 else latest
-        directions = np.select([low > rounded, high < rounded], ["rise", "fall"], "").tolist()
+        directions = np.select([low > rounded, high < rounded], [_RISE, _FALL], "").tolist()
         ranges = np.stack([block.at(level) for level in (0.5, 0.025, 0.975)], axis=2)
         return [
             Row(region, now, Range(*own[0]), Range(*own[-1]), direction)
@@ -85,22 +98,37 @@ class Fans:
         if len(self.rows) <= _MOST_SENTENCES:
             for row in self.rows:
                 ends = {self.when(0): row.first, self.when(-1): row.last}
-                ahead = [f"{with_range(x, self.shown)} {when}" for when, x in ends.items()]
-                place = f" in {row.region}" * (row.region != ALL)
-                yield (
-                    f"{capitalised(self.subject)}{place}, lately {self.shown(row.latest)}, "
-                    f"are forecast at {joined(ahead)}."
+                ahead = [
+                    say("{value} {when}", with_range(x, self.shown), when)
+                    for when, x in ends.items()
+                ]
+                place = say(" in {region}", row.region) * (row.region != ALL)
+                yield say(
+                    "{subject}{place}, lately {latest}, are forecast at {ahead}.",
+                    capitalised(self.subject),
+                    place,
+                    self.shown(row.latest),
+                    joined(ahead),
                 )
             return
-        name = "new " * self.series.reported.is_count + noun(self.block.target)
+        name = (new if self.series.reported.is_count else noun)(self.block.target)
         largest = sorted(self.rows, key=lambda row: -row.last.estimate)
-        rising, falling = (
-            [r.region for r in largest if r.direction == d] for d in ("rise", "fall")
-        )
+        rising, falling = ([r.region for r in largest if r.direction == d] for d in (_RISE, _FALL))
         yield (
-            f"{capitalised(self.when(-1))}, {name} are likely to be higher than lately in "
-            f"{len(rising):,} of {len(largest):,} regions, and lower in {len(falling):,}."
-            + (f" The largest that are rising: {'; '.join(rising[:5])}." if rising else "")
+            say(
+                "{when}, {name} are likely to be higher than lately in {rising:,} of {total:,} "
+                "regions, and lower in {falling:,}.",
+                capitalised(self.when(-1)),
+                name,
+                len(rising),
+                len(largest),
+                len(falling),
+            )
+            + (
+                say(" The largest that are rising: {rising}.", separated(rising[:5], "; "))
+                if rising
+                else ""
+            )
         )
 
     def charts(self) -> list[Spec]:
@@ -117,15 +145,17 @@ class Fans:
         is_large = len(block.regions) <= _MOST_LARGE_CHARTS
         layers = [
             *(marks.band(calendar, ends, edges[i], edges[-2 - i], ORANGE) for i in range(3)),
-            marks.line(calendar, ends, edges[-1], "Forecast", point=is_large and len(ends) < 15),
-            marks.points(calendar, days, seen, "Reported", size=28 if is_large else 14),
+            marks.line(
+                calendar, ends, edges[-1], say("Forecast"), point=is_large and len(ends) < 15
+            ),
+            marks.points(calendar, days, seen, say("Reported"), size=28 if is_large else 14),
         ]
         title = capitalised(self.subject) + f": {block.regions[row]}" * (block.regions[row] != ALL)
         return marks.over_time(
             title if is_large else f"{block.regions[row]}: {noun(block.target)}",
             layers,
             calendar,
-            {"Reported": INK, "Forecast": ORANGE},
+            {say("Reported"): INK, say("Forecast"): ORANGE},
             marks.ceiling(seen, edges[-1], edges[-2]),
             height=300 if is_large else 130,
             has_legend=is_large,

@@ -5,17 +5,19 @@ import math
 from collections.abc import Iterator, Sequence
 
 from epistage.data.calendar import Calendar
+from epistage.data.series import noun
 from epistage.fitting.identifiability import Combinations
 from epistage.fitting.ranges import Range
 from epistage.forecasting.assessment import FITTED, HELD_OUT, HELD_OUT_NEAR, Assessment
 from epistage.forecasting.outlook import SURE, Peak
 from epistage.forecasting.quantiles import Quantiles
+from epistage.language import say
 from epistage.model.definition import TIME
 from epistage.report.phrases import (
     capitalised,
     counted,
     joined,
-    noun,
+    new,
     number,
     people,
     ratio,
@@ -38,7 +40,7 @@ def findings(assessment: Assessment, forecasts: Sequence[Quantiles] = ()) -> lis
     poor = [noun(name) for name in undescribed(assessment)]
     return [
         *(
-            [f"The model does not describe {joined(poor)}: do not rely on what follows."]
+            [say("The model does not describe {poor}: do not rely on what follows.", joined(poor))]
             if poor
             else []
         ),
@@ -67,12 +69,18 @@ def undescribed(assessment: Assessment) -> list[str]:
 
 def determined(found: Combinations) -> str:
     if found.determined == found.unknowns:
-        return f"The data carry enough to determine all {found.unknowns} fitted values."
-    these = f"{found.determined} combination{'s' * (found.determined != 1)}"
-    limit = f" No amount of such data could determine more than {found.visible}."
-    return f"These data determine {these} of the {found.unknowns} fitted values." + limit * (
-        found.visible < found.unknowns
+        return say(
+            "The data carry enough to determine all {unknowns} fitted values.", found.unknowns
+        )
+    these = (
+        say("1 combination")
+        if found.determined == 1
+        else say("{determined} combinations", found.determined)
     )
+    limit = say(" No amount of such data could determine more than {visible}.", found.visible)
+    return say(
+        "These data determine {these} of the {unknowns} fitted values.", these, found.unknowns
+    ) + limit * (found.visible < found.unknowns)
 
 
 def is_undetermined(peak: Peak) -> bool:
@@ -90,7 +98,7 @@ def rival_range(peak: Peak) -> Range | None:
 def open_span(sizes: Range) -> str:
     """Vague enough priors allow more people than there are, and that figure would say nothing."""
     if sizes.high > _UNLIMITED * max(sizes.low, 1.0):
-        return f"{people(sizes.low)} to over {_UNLIMITED:,} times that"
+        return say("{low} to over {unlimited:,} times that", people(sizes.low), _UNLIMITED)
     return span(sizes, people)
 
 
@@ -102,57 +110,95 @@ def _reproduction(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
     model = assessment.estimate.problem.solver.model
     moves = (f for f in model.flows if f.source in model.infected or f.target in model.infected)
     varies = any(TIME in model.uses(flow.rate) for flow in moves)
-    parts = [f"{with_range(r0, ratio)} {'on' if varies else 'from'} {start}" for start, r0 in shown]
-    stays = [f"{number(days, 2)} days in {name}" for name, days in assessment.assumed_stays.items()]
-    others = f", with {len(stages) - len(shown)} more stages between" * (len(shown) < len(stages))
+    values = [(day, with_range(r0, ratio)) for day, r0 in shown]
+    parts = [
+        say("{r} on {day}", r, day) if varies else say("{r} from {day}", r, day)
+        for day, r in values
+    ]
+    stays = [
+        say("{days} days in {name}", number(days, 2), name)
+        for name, days in assessment.assumed_stays.items()
+    ]
+    others = say(", with {count} more stages between", len(stages) - len(shown)) * (
+        len(shown) < len(stages)
+    )
     yield (
-        "The reproduction number R, the people that one case infects where none are immune, was "
-        f"{joined(parts)}{others}."
-        + " In this model it changes from day to day." * varies
-        + (f" This assumes that the infected spend {joined(stays, 3)}." if stays else "")
+        say(
+            "The reproduction number R, the people that one case infects where none are immune, "
+            "was {parts}{others}.",
+            joined(parts),
+            others,
+        )
+        + say(" In this model it changes from day to day.") * varies
+        + (say(" This assumes that the infected spend {stays}.", joined(stays, 3)) if stays else "")
     )
     if now := assessment.effective_r:
-        verdict = "the data cannot tell whether the outbreak was growing or shrinking"
+        verdict = say("the data cannot tell whether the outbreak was growing or shrinking")
         if now.low > 1 or now.high < 1:
-            verdict = f"the outbreak was {'growing' if now.low > 1 else 'shrinking'}"
+            verdict = (
+                say("the outbreak was growing")
+                if now.low > 1
+                else say("the outbreak was shrinking")
+            )
         day = calendar.label(assessment.estimate.problem.last_day)
         if not math.isclose(now.estimate, stages[-1][1].estimate, rel_tol=_NOTABLE_SHARE):
-            verdict = f"R was {with_range(now, ratio)} once immunity is counted: {verdict}"
+            verdict = say(
+                "R was {now} once immunity is counted: {verdict}", with_range(now, ratio), verdict
+            )
         used = assessment.depleted
-        share = f" In the fit, {used:.0%} of the susceptible had by then been infected or removed."
-        yield f"On {day}, the last day fitted, {verdict}." + share * (used > _NOTABLE_SHARE)
+        share = say(
+            " In the fit, {used:.0%} of the susceptible had by then been infected or removed.", used
+        )
+        yield say("On {day}, the last day fitted, {verdict}.", day, verdict) + share * (
+            used > _NOTABLE_SHARE
+        )
 
 
 def _changes(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
     stages, course = assessment.stages, assessment.course
     if assessment.estimate.staging.was_searched and len(stages) == 1:
-        yield "No change of stage was found in these data. One in the last week would not show yet."
+        yield say(
+            "No change of stage was found in these data. One in the last week would not show yet."
+        )
     changes = [
-        f"{_direction(before.r0, stage.r0)} around {with_range(stage.date, calendar.label)}"
+        say(
+            "{changed} around {date}",
+            _direction(before.r0, stage.r0),
+            with_range(stage.date, calendar.label),
+        )
         for before, stage in itertools.pairwise(stages)
         if stage.date
     ]
     if changes:
         latest = changes[1 - _MOST_STAGES_IN_WORDS :]
-        lead = "Most lately, t" if len(latest) < len(changes) else "T"
-        yield f"{lead}he data show that transmission {joined(latest)}."
+        if len(latest) < len(changes):
+            yield say("Most lately, the data show that transmission {latest}.", joined(latest))
+        else:
+            yield say("The data show that transmission {latest}.", joined(latest))
     # A turn at the last stage's start has just been told.
     if course.turn and course.turn.estimate != stages[-1].start:
-        side = "above" if course.r[0, -1] > 1 else "below"
+        side = say("above") if course.r[0, -1] > 1 else say("below")
         since = _day(course.turn, calendar)
-        yield f"With immunity counted, R has been {side} 1 since {since}."
+        yield say("With immunity counted, R has been {side} 1 since {since}.", side, since)
     for each in assessment.attributions[-1:]:
         if sum(abs(share.estimate) > _NOTABLE_CHANGE for share in each.shares.values()) > 1:
             shares = {name: x for name, x in each.shares.items() if max(map(abs, x)) > 1e-9}
-            parts = [f"{with_range(x, signed)} to {name}" for name, x in shares.items()]
+            parts = [
+                say("{share} to {name}", with_range(x, signed), name) for name, x in shares.items()
+            ]
             first, second = (calendar.label(stages[s].start) for s in (each.first, each.second))
-            yield f"Of the change in R from {first} to {second}, the model puts {joined(parts)}."
+            yield say(
+                "Of the change in R from {first} to {second}, the model puts {parts}.",
+                first,
+                second,
+                joined(parts),
+            )
 
 
 def _direction(before: Range | None, after: Range | None) -> str:
     if not before or not after:
-        return "changed"
-    return "rose" if after.estimate > before.estimate else "fell"
+        return say("changed")
+    return say("rose") if after.estimate > before.estimate else say("fell")
 
 
 def _day(days: Range, calendar: Calendar) -> str:
@@ -162,30 +208,41 @@ def _day(days: Range, calendar: Calendar) -> str:
 
 def _peak(peak: Peak, calendar: Calendar, stage_days: Sequence[int]) -> str:
     channel = peak.channel
-    what = f"{'new ' * channel.is_count}{noun(channel.name)}"
-    unit = " a day" * channel.is_count
-    size = f"at about {people(peak.size.estimate)}{unit} ({span(peak.size, people)})"
+    what = (new if channel.is_count else noun)(channel.name)
+    unit = say(" a day") * channel.is_count
+    size = say(
+        "at about {estimate}{unit} ({size})",
+        people(peak.size.estimate),
+        unit,
+        span(peak.size, people),
+    )
     if is_undetermined(peak):
-        size = f"at anything from {span(peak.size, people)}{unit}"
-    when = f"around {_day(peak.day, calendar)}"
+        size = say("at anything from {size}{unit}", span(peak.size, people), unit)
+    when = say("around {day}", _day(peak.day, calendar))
     # A stage's date was given and not fitted, and a peak that it pins is no more certain than it.
     if any(day <= peak.day.low and peak.day.high <= day + 2 for day in stage_days[1:]):
-        when += ", as a new stage began"
+        when += say(", as a new stage began")
 
     if peak.chance_unreached > 1 - SURE:
-        return (
-            f"If nothing changes, {what} may still be rising on {calendar.label(peak.day.high)}, "
-            "so no date can be given for their peak."
+        return say(
+            "If nothing changes, {what} may still be rising on {day}, so no date can be given for "
+            "their peak.",
+            what,
+            calendar.label(peak.day.high),
         )
     if peak.is_at_start and peak.chance_passed > SURE:
-        return f"In the fitted curve, {what} were highest at the start, {size}."
+        return say("In the fitted curve, {what} were highest at the start, {size}.", what, size)
     if peak.chance_passed > SURE:
-        return f"In the fitted curve, {what} peaked {when}, {size}."
-    sentence = f"If nothing changes, {what} peak {when}, {size}."
+        return say("In the fitted curve, {what} peaked {when}, {size}.", what, when, size)
+    sentence = say("If nothing changes, {what} peak {when}, {size}.", what, when, size)
     if wider := rival_range(peak):
-        sentence += f" The data do not determine this: other priors allow {open_span(wider)}."
+        sentence += say(
+            " The data do not determine this: other priors allow {wider}.", open_span(wider)
+        )
     if peak.chance_passed > 1 - SURE:
-        sentence += f" The chance that they had already peaked is {peak.chance_passed:.0%}."
+        sentence += say(
+            " The chance that they had already peaked is {chance_passed:.0%}.", peak.chance_passed
+        )
     return sentence
 
 
@@ -193,36 +250,60 @@ def _descent(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
     if assessment.estimate.descent:
         peak = assessment.peaks[0]
         day, size = peak.of_best
-        yield (
-            f"Gradient descent ended at one curve, which peaks on {calendar.label(day)} with "
-            f"{people(size)} {counted(peak.channel)}. The ranges cover the others that fit."
+        yield say(
+            "Gradient descent ended at one curve, which peaks on {day} with {size} {series}. "
+            "The ranges cover the others that fit.",
+            calendar.label(day),
+            people(size),
+            counted(peak.channel),
         )
 
 
 def _ends(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
     sizes = [
-        f"{with_range(s, people)} {noun(name)}" for name, s in assessment.final_sizes.items() if s
+        _so_many(with_range(s, people), noun(name))
+        for name, s in assessment.final_sizes.items()
+        if s
     ]
     if sizes:
         start = calendar.label(assessment.estimate.problem.day_zero)
-        yield f"If nothing changes, the outbreak ends with {joined(sizes)} since {start}."
+        yield say(
+            "If nothing changes, the outbreak ends with {sizes} since {start}.",
+            joined(sizes),
+            start,
+        )
     for found in assessment.crossings:
-        what = f"{found.name} stays below {number(found.threshold)}"
+        what = say("{name} stays below {threshold}", found.name, number(found.threshold))
         if found.day:
-            yield f"If nothing changes, {what} from {with_range(found.day, calendar.label)}."
+            yield say(
+                "If nothing changes, {what} from {day}.",
+                what,
+                with_range(found.day, calendar.label),
+            )
         else:
             last = calendar.label(found.last_searched)
-            yield f"If nothing changes, the chance that {what} by {last} is {found.chance:.0%}."
+            yield say(
+                "If nothing changes, the chance that {what} by {last} is {chance:.0%}.",
+                what,
+                last,
+                found.chance,
+            )
 
 
 def _forecast(forecasts: Sequence[Quantiles], calendar: Calendar) -> Iterator[str]:
     by_day: dict[int, list[str]] = {}
     for found in forecasts:
         last = Range(*(found.at(level)[-1] for level in (0.5, 0.025, 0.975)))
-        part = f"{with_range(last, people)} {counted(found.channel, found.length)}"
+        part = _so_many(with_range(last, people), counted(found.channel, found.length))
         by_day.setdefault(int(found.ends[-1]), []).append(part)
     for day, parts in by_day.items():
-        yield f"If nothing changes, expect {joined(parts)} by {calendar.label(day)}."
+        yield say(
+            "If nothing changes, expect {parts} by {day}.", joined(parts), calendar.label(day)
+        )
+
+
+def _so_many(amount: str, series: str) -> str:
+    return say("{amount} {series}", amount, series)
 
 
 def _held_out(assessment: Assessment) -> Iterator[str]:
@@ -230,20 +311,22 @@ def _held_out(assessment: Assessment) -> Iterator[str]:
     scores = assessment.scores[HELD_OUT] | near
     if not scores:
         fits = [
-            f"{s.r2:.3f} for {noun(name)}"
+            say("{r2:.3f} for {series}", s.r2, noun(name))
             for name, s in assessment.scores[FITTED].items()
             if s.r2 is not None
         ]
-        quality = f"On the fitted days, R² is {joined(fits)}. " if fits else ""
-        yield f"{quality}No days were held out, so the projection is untested."
+        quality = say("On the fitted days, R² is {fits}. ", joined(fits)) if fits else ""
+        yield say("{quality}No days were held out, so the projection is untested.", quality)
         return
     parts = [
-        f"{round(s.coverage * s.n)} of {s.n} values of {noun(name)}"
-        + (f" (average error {people(s.mape)}%)" if s.mape is not None else "")
+        say("{held} of {total} values of {series}", round(s.coverage * s.n), s.n, noun(name))
+        + (say(" (average error {mape}%)", people(s.mape)) if s.mape is not None else "")
         for name, s in scores.items()
     ]
-    days = "in the first four weeks held out" if near else "on the days held out"
-    unseen = "which the fit did not see"
+    days = say("in the first four weeks held out") if near else say("on the days held out")
+    unseen = say("which the fit did not see")
     if assessment.estimate.setup.hindsight:
-        unseen = "after a repair made with hindsight"
-    yield capitalised(f"{days}, {unseen}, the 95% band held {joined(parts)}.")
+        unseen = say("after a repair made with hindsight")
+    yield capitalised(
+        say("{days}, {unseen}, the 95% band held {parts}.", days, unseen, joined(parts))
+    )

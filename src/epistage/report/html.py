@@ -8,10 +8,12 @@ from typing import Any
 import jinja2
 import vl_convert
 from jinja2.bccache import Bucket
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
-from epistage import cache, progress
+from epistage import cache, language, progress
 from epistage._version import __version__
+from epistage.data.series import noun
+from epistage.language import say, term
 from epistage.model.describe import arrow
 from epistage.report import phrases
 
@@ -19,8 +21,11 @@ _GLOBALS = "window.vegaEmbed = vegaEmbed;"
 
 
 def render(template: str, has_charts: bool = True, **names: Any) -> str:
-    page = _environment().get_template(template)
-    return page.render(vega=Markup(_vega() if has_charts else ""), version=__version__, **names)
+    return str(fragment(template, vega=Markup(vega() if has_charts else ""), **names))
+
+
+def fragment(template: str, **names: Any) -> Markup:
+    return Markup(environment("epistage.report").get_template(template).render(**names))
 
 
 class _Compiled(jinja2.BytecodeCache):
@@ -37,30 +42,45 @@ class _Compiled(jinja2.BytecodeCache):
 
 
 @functools.cache
-def _environment() -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("epistage.report"),
+def environment(*packages: str) -> jinja2.Environment:
+    """With the templates of these packages."""
+    found = jinja2.Environment(
+        loader=jinja2.ChoiceLoader([jinja2.PackageLoader(name) for name in packages]),
         bytecode_cache=_Compiled(),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    names = (
-        "number people brief amount tenths percent ratio signed noun joined r_squared capitalised"
-    )
-    helpers = {name: getattr(phrases, name) for name in names.split()}
-    environment.filters |= {"arrow": arrow} | helpers
-    environment.globals |= helpers
-    return environment
+    names = "number people brief amount tenths percent ratio signed joined r_squared capitalised"
+    helpers = {name: getattr(phrases, name) for name in (*names.split(), "span", "with_range")}
+    found.filters |= helpers | {"arrow": arrow, "noun": noun, "term": term, "with_code": _with_code}
+    found.globals |= helpers | {"say": say, "version": __version__, "chart_words": _chart_words}
+    found.globals["language_tag"] = lambda: language.TAGS[language.current()]
+    return found
 
 
-def _vega() -> str:
+def vega() -> str:
+    """The script that draws charts."""
+
     def bundle() -> bytes:
-        progress.report("Preparing the charts, once only", 0.0)
+        task = say("Preparing the charts, once only")
+        progress.report(task, 0.0)
         script = vl_convert.javascript_bundle(_GLOBALS)
-        progress.report("Preparing the charts, once only", 1.0)
+        progress.report(task, 1.0)
         return script.encode()
 
     script = cache.cached("scripts", _GLOBALS + version("vl-convert-python"), bundle).decode()
     return re.sub("(?i)</(script)", r"<\\/\1", script)
+
+
+def _with_code(text: str) -> Markup:
+    return Markup(re.sub("`([^`]*)`", r"<code>\1</code>", str(escape(text))))
+
+
+def _chart_words() -> dict[str, str]:
+    return {
+        "CLICK_TO_VIEW_ACTIONS": say("Save this chart"),
+        "PNG_ACTION": say("Save as PNG"),
+        "SVG_ACTION": say("Save as SVG"),
+    }

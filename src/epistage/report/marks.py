@@ -12,7 +12,8 @@ import numpy as np
 from epistage.arrays import Floats, Ints
 from epistage.data.calendar import Calendar
 from epistage.fitting.ranges import Range
-from epistage.report.phrases import people, printable
+from epistage.language import say, separated
+from epistage.report.phrases import people, printable, width
 
 Spec = dict[str, Any]
 
@@ -48,19 +49,20 @@ def over_time(
     height: int = 300,
     has_legend: bool = True,
 ) -> Spec:
-    x: Spec = {"field": "x", "type": "quantitative", "title": "Day", "scale": {"nice": False}}
+    x: Spec = {"field": "x", "type": "quantitative", "title": say("Day"), "scale": {"nice": False}}
     if calendar.dated:
         x = {"field": "x", "type": "temporal", "title": None, "scale": {"type": "utc"}}
         years = {row["x"][:4] for layer in layers for row in layer["data"]["values"] if "x" in row}
-        x["axis"] = {"format": "%b %Y" if len(years) > 2 else "%-d %b" + " %y" * (len(years) > 1)}
+        forms = say("%-d %b"), say("%-d %b %y"), say("%b %Y")
+        x["axis"] = {"format": forms[min(len(years), 3) - 1]}
     layers = [layer for layer in layers if layer["data"]["values"]]
     highest = max(row.get("high", 0) for layer in layers for row in layer["data"]["values"])
     note = (
-        [f"The bands run off the top, up to {people(highest)}."]
+        [say("The bands run off the top, up to {highest}.", people(highest))]
         if top and highest > 1.1 * top
         else []
     )
-    columns = 2 if sum(map(len, colours)) > _LEGEND_LETTERS else len(colours)
+    columns = 2 if sum(map(width, colours)) > _LEGEND_LETTERS else len(colours)
     rows = math.ceil(len(colours) / columns) if has_legend and len(colours) > 1 else 0
     legend = {"title": None, "columns": columns, "labelLimit": 300} if rows else None
     for layer in layers:
@@ -176,7 +178,7 @@ def named_points(
         names.setdefault((_short(x), _short(y)), []).append(name)
     return [
         {
-            "data": {"values": [{"x": x, "y": y, "name": ", ".join(own)}]},
+            "data": {"values": [{"x": x, "y": y, "name": separated(own)}]},
             "mark": mark | {"color": colours[own[0]]},
             "encoding": {
                 "x": {"field": "x", "type": "quantitative"},
@@ -262,7 +264,11 @@ def _layer(calendar: Calendar, days: Ints, values: Floats, name: str, mark: Spec
         row["kind"] = name
         row["when"] = f"{row['x']} "  # with the space, no reader takes it for a local time
     tooltip = [
-        {"field": "when", "type": "nominal", "title": "Date" if calendar.dated else "Day"},
+        {
+            "field": "when",
+            "type": "nominal",
+            "title": say("Date") if calendar.dated else say("Day"),
+        },
         {"field": "y", "type": "quantitative", "title": name, "format": ",.6~r"},
     ]
     encoding = {

@@ -5,19 +5,20 @@ import numpy as np
 from epistage.data.places import ALL
 from epistage.data.series import Periods
 from epistage.forecasting.comparison import Contest
+from epistage.language import say
 from epistage.report import charts, marks
 from epistage.report.marks import INK, Spec
 from epistage.report.phrases import as_fitted, capitalised
 
 _MOST_BANDS = 3
-_DATA = "Data"
 
 
 def overlay(contest: Contest, horizon_days: int, height: int = 300) -> Spec:
     """Each curve is solid on the days that it was fitted to, and dashed after them."""
     calendar = contest.fits[0].assessment.estimate.setup.region.calendar
+    data = say("Data")
     tracks = {
-        name + " " * (name == _DATA): charts.per_period(track)
+        name + " " * (name == data): charts.per_period(track)
         for name, assessment in contest.fits
         for track in charts.projected(assessment.estimate, horizon_days)
         if track.channel.name == contest.series
@@ -35,7 +36,7 @@ def overlay(contest: Contest, horizon_days: int, height: int = 300) -> Spec:
     seen = Periods.joined(*(track.periods for track in tracks.values()))
     seen = seen[np.isfinite(seen.values)]
     days, values = np.unique([seen.ends, seen.values.round(6)], axis=1)
-    points = marks.points(calendar, days.astype(np.int64), values, _DATA, size=14)
+    points = marks.points(calendar, days.astype(np.int64), values, data, size=14)
     fitted = np.concatenate([track.curve[~track.held_out] for track in tracks.values()])
     highs = [t.bands[-1] if len(tracks) <= _MOST_BANDS else t.curve for t in tracks.values()]
     top = marks.ceiling(values, fitted, np.concatenate(highs))
@@ -43,4 +44,4 @@ def overlay(contest: Contest, horizon_days: int, height: int = 300) -> Spec:
     title = capitalised(what) if contest.region == ALL else f"{contest.region}: {what}"
     layers = [*bands, points, *lines]
     legend = len(tracks) > 1
-    return marks.over_time(title, layers, calendar, {_DATA: INK, **colours}, top, height, legend)
+    return marks.over_time(title, layers, calendar, {data: INK, **colours}, top, height, legend)

@@ -10,15 +10,22 @@ from epistage.fitting.estimate import Estimate
 from epistage.forecasting.assessment import FITTED, HELD_OUT, HELD_OUT_NEAR, Assessment
 from epistage.forecasting.horizon import Horizon
 from epistage.forecasting.quantiles import Quantiles
+from epistage.forecasting.scores import Scores
+from epistage.language import retold, say
 from epistage.report import charts, html, phrases
 from epistage.report.diagram import diagram
 from epistage.report.doubts import doubts
 from epistage.report.findings import determined, findings
 from epistage.report.marks import Spec
+from epistage.report.policy.page import PolicyReport
 from epistage.report.spread import Spread
 from epistage.report.what_if import WhatIfs
 
-_DAYS = {FITTED: "Fitted", HELD_OUT_NEAR: "Held out, first four weeks", HELD_OUT: "Held out"}
+_DAYS = {
+    FITTED: say("Fitted"),
+    HELD_OUT_NEAR: say("Held out, first four weeks"),
+    HELD_OUT: say("Held out"),
+}
 
 
 class Words(NamedTuple):
@@ -27,12 +34,18 @@ class Words(NamedTuple):
 
     @classmethod
     def of(
-        cls, assessment: Assessment, forecasts: Sequence[Quantiles], what_ifs: WhatIfs | None = None
+        cls,
+        assessment: Assessment,
+        forecasts: Sequence[Quantiles],
+        what_ifs: WhatIfs | None = None,
+        plan: PolicyReport | None = None,
     ) -> "Words":
-        own = cls(findings(assessment, forecasts), doubts(assessment))
-        if what_ifs is None:
-            return own
-        return cls(own.findings + what_ifs.findings(), own.doubts + what_ifs.warnings())
+        found, doubted = findings(assessment, forecasts), doubts(assessment)
+        if what_ifs:
+            found, doubted = found + what_ifs.findings(), doubted + what_ifs.warnings()
+        if plan:
+            found, doubted = found + plan.findings, doubted + plan.own_warnings
+        return cls(found, doubted)
 
 
 @dataclass(frozen=True)
@@ -51,11 +64,14 @@ class Figures:
     @classmethod
     def of(cls, assessment: Assessment, horizon: Horizon, what_ifs: WhatIfs | None) -> "Figures":
         estimate = assessment.estimate
-        vary = estimate.problem.inputs.vary
+        vary, calendar = estimate.problem.inputs.vary, estimate.setup.region.calendar
         return cls(
             charts.fits(estimate, horizon.days),
             charts.residuals(estimate),
-            [charts.repair(estimate, done) for done in estimate.setup.repairs],
+            [
+                charts.repair(done, calendar, estimate.problem.last_day)
+                for done in estimate.setup.repairs
+            ],
             charts.hidden(assessment, horizon.days),
             [charts.profile(found, found.unknown.name in vary) for found in assessment.profiles],
             [charts.rate(estimate, curve) for curve in estimate.setup.rates],
@@ -83,12 +99,20 @@ class Figures:
         return {**numbered, "flows": self.diagram}
 
 
-def page(assessment: Assessment, words: Words, figures: Figures, title: str, about: str) -> str:
+def page(
+    assessment: Assessment,
+    words: Words,
+    figures: Figures,
+    title: str,
+    about: str,
+    plan: PolicyReport | None = None,
+) -> str:
     estimate = assessment.estimate
     setup, problem = estimate.setup, estimate.problem
     return html.render(
         "report.html",
-        day=setup.region.calendar.label,
+        fitted=described(estimate),
+        plan=plan.sections() if plan else "",
         title=title,
         about=about,
         assessment=assessment,
@@ -99,11 +123,29 @@ def page(assessment: Assessment, words: Words, figures: Figures, title: str, abo
         determined=determined(assessment.combinations),
         sampling=estimate.diagnostics and phrases.sampling(estimate.diagnostics),
         doubts=words.doubts,
-        scores=[(_DAYS[days], assessment.scores.get(days, {})) for days in _DAYS],
+        scores=scores(assessment),
         figures=figures,
         diagram=Markup(figures.diagram),
         rates=[phrases.rate_curve(curve, setup.region.calendar) for curve in setup.rates],
         handling=list(_handling(estimate)),
+    )
+
+
+def scores(assessment: Assessment) -> list[tuple[str, dict[str, Scores]]]:
+    return [(retold(name), assessment.scores.get(days, {})) for days, name in _DAYS.items()]
+
+
+def described(estimate: Estimate) -> str:
+    setup, problem = estimate.setup, estimate.problem
+    first, last = map(setup.region.calendar.label, (problem.day_zero, problem.last_day))
+    stages = (
+        say(" in {count} stages", len(problem.stage_days))
+        + say(", one after another") * setup.settings.sequential
+        + say(", each reached over {count} days", problem.dates.ramp) * bool(problem.dates.ramp)
+    ) * (len(problem.stage_days) > 1)
+    name = problem.solver.model.name
+    return say(
+        "The model {name}, fitted from {first} to {last}{stages}.", name, first, last, stages
     )
 
 
@@ -113,14 +155,24 @@ def _handling(estimate: Estimate) -> Iterator[str]:
         channel, seen = found.channel, found.channel.observed
         increments = found.source.kind == "total" and channel.is_by_period
         missing = (seen.ends[-1] - seen.ends[0]) // channel.cadence + 1 - len(seen)
+        subject = phrases.capitalised(phrases.as_fitted(channel))
+        first, last = label(seen.ends[0]), label(seen.ends[-1])
+        rises = say(", each the rise in the running total") if increments else ""
+        pattern = say(", with a weekday pattern") if channel.has_weekday else ""
         yield (
-            f"{phrases.capitalised(phrases.as_fitted(channel))}: {len(seen)} values from "
-            f"{label(seen.ends[0])} to {label(seen.ends[-1])} were fitted"
-            + ", each the rise in the running total" * increments
-            + f". Likelihood: {channel.likelihood.about}"
-            + ", with a weekday pattern" * channel.has_weekday
-            + "."
-            + f" Dates with no usable value ({missing}) were skipped, not read as 0."
+            say(
+                "{subject}: {count} values from {first} to {last} were fitted{rises}. Likelihood: "
+                "{about}{pattern}.",
+                subject,
+                len(seen),
+                first,
+                last,
+                rises,
+                channel.likelihood.about,
+                pattern,
+            )
+            + say(" Dates with no usable value ({missing}) were skipped, not read as 0.", missing)
             * bool(missing > 0)
-            + f" Later values ({len(found.held_out)}) were held out." * bool(len(found.held_out))
+            + say(" Later values ({count}) were held out.", len(found.held_out))
+            * bool(len(found.held_out))
         )

@@ -1,15 +1,24 @@
 """Numbers and names as a sentence needs them."""
 
 import math
+import re
+import unicodedata
 from collections.abc import Callable, Sequence
 
 from epistage.data.calendar import Calendar
+from epistage.data.series import noun
+from epistage.errors import listing
 from epistage.fitting.channel import Channel
 from epistage.fitting.nuts import Diagnostics
 from epistage.fitting.ranges import Range
 from epistage.fitting.rates import RateCurve
+from epistage.language import Language, current, say, separated
 
-_NOUNS = {"active": "active cases", "recovered": "recoveries"}
+# Chinese counts in powers of ten thousand.
+_LARGE: dict[Language, tuple[tuple[float, str], ...]] = {
+    "en": ((1e9, "bn"), (1e6, "m")),
+    "zh": ((1e8, "亿"), (1e4, "万")),
+}
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -27,9 +36,9 @@ def people(value: float) -> str:
 
 def brief(value: float) -> str:
     """For a crowded table."""
-    for size, suffix in ((1e9, "bn"), (1e6, "m")):
-        if abs(value) >= size:
-            return number(value / size) + suffix
+    if abs(value) >= 1e6:
+        size, suffix = next(unit for unit in _LARGE[current()] if abs(value) >= unit[0])
+        return number(value / size) + suffix
     return number(round(value)) if abs(value) >= 10 else amount(value)
 
 
@@ -42,7 +51,7 @@ def tenths(value: float) -> str:
 
 
 def percent(share: float) -> str:
-    return "under 1%" if 0 < share < 0.005 else f"{round(100 * share) + 0:,}%"
+    return say("under 1%") if 0 < share < 0.005 else f"{round(100 * share) + 0:,}%"
 
 
 def ratio(value: float) -> str:
@@ -58,49 +67,75 @@ def r_squared(value: float | None) -> str:
 
 
 def span(value: Range, show: Callable[[float], str]) -> str:
-    return f"{show(value.low)} to {show(value.high)}"
+    return say("{low} to {high}", show(value.low), show(value.high))
 
 
 def with_range(value: Range, show: Callable[[float], str]) -> str:
-    return f"{show(value.estimate)} ({span(value, show)})"
+    return say("{value} ({range})", show(value.estimate), span(value, show))
 
 
-def noun(series: str) -> str:
-    return _NOUNS.get(series, series.replace("_", " "))
+def in_days(count: float) -> str:
+    return say("1 day") if count == 1 else say("{count} days", number(count, 9))
+
+
+def quoted(name: str) -> str:
+    return say('"{name}"', name)
+
+
+def new(series: str) -> str:
+    return say("new {series}", _counted(series))
+
+
+def new_in(series: str, days: int) -> str:
+    if days == 1:
+        return say("new {series} a day", _counted(series))
+    if days == 7:
+        return say("new {series} a week", _counted(series))
+    return say("new {series} in {days} days", _counted(series), days)
 
 
 def counted(channel: Channel, days: int = 1) -> str:
     """What a value for a period of `days` is, like "new cases a week"."""
-    if not channel.is_count:
-        return noun(channel.name)
-    period = {1: "a day", 7: "a week"}.get(days, f"in {days} days")
-    return f"new {noun(channel.name)} {period}"
+    return new_in(channel.name, days) if channel.is_count else noun(channel.name)
 
 
 def as_fitted(channel: Channel) -> str:
     is_total = channel.base is not None
-    return f"total {noun(channel.name)}" if is_total else counted(channel, channel.cadence)
+    return (
+        say("total {series}", noun(channel.name)) if is_total else counted(channel, channel.cadence)
+    )
 
 
 def joined(parts: Sequence[str], most: int = 8) -> str:
-    parts = [*parts[:most], f"{len(parts) - most} more"] if len(parts) > most + 1 else parts
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    if len(parts) > most + 1:
+        return listing(parts, most)
+    return separated([separated(parts[:-1]), parts[-1]], " and ")
 
 
 def sampling(found: Diagnostics) -> str:
-    return (
-        f"R-hat at most {found.r_hat:.3f}, at least {found.effective_draws:,.0f} effective draws, "
-        f"{found.divergences} divergence{'s' * (found.divergences != 1)}"
+    count = found.divergences
+    divergences = say("1 divergence") if count == 1 else say("{count} divergences", count)
+    return say(
+        "R-hat at most {r_hat:.3f}, at least {effective_draws:,.0f} effective draws, {divergences}",
+        found.r_hat,
+        found.effective_draws,
+        divergences,
     )
 
 
 def rate_curve(curve: RateCurve, calendar: Calendar) -> str:
     rate, omitted = curve.rate, [calendar.label(day) for day in curve.days[~curve.is_used]]
     constants = [f"{name} = {with_range(x, number)}" for name, x in curve.constants.items()]
-    return (
-        f"{rate.parameter} was first fitted to the daily {joined([*map(noun, rate.count)])} among "
-        f"{noun(rate.among)}{f', without {joined(omitted)}' if omitted else ''}: "
-        f"{joined(constants)}, with R² {r_squared(curve.r2)}. The other ranges take it as exact."
+    without = say(", without {omitted}", joined(omitted)) if omitted else ""
+    return say(
+        "{parameter} was first fitted to the daily {count} among {series}{without}: {constants}, "
+        "with R² {r2}. The other ranges take it as exact.",
+        rate.parameter,
+        joined([*map(noun, rate.count)]),
+        noun(rate.among),
+        without,
+        joined(constants),
+        r_squared(curve.r2),
     )
 
 
@@ -109,5 +144,15 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
+def width(text: str) -> int:
+    """In Latin letters, of which a Chinese character takes two."""
+    return sum(1 + (unicodedata.east_asian_width(character) in "WF") for character in text)
+
+
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def _counted(series: str) -> str:
+    """A header like new_tests has said "new" already."""
+    return noun(re.sub(r"(?i)^(new[ _]|新增)(?=.)", "", series))

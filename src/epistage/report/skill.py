@@ -8,10 +8,12 @@ from typing import Any
 
 import pandas as pd
 
+from epistage.data.series import noun
 from epistage.forecasting.scoring.scores import ALL_HORIZONS, Scored
+from epistage.language import retold, say
 from epistage.report import html, marks
 from epistage.report.marks import GREY, Spec
-from epistage.report.phrases import noun, number, printable
+from epistage.report.phrases import number, printable
 
 _MOST_MODELS = 6  # in a chart, or in the findings
 
@@ -38,44 +40,60 @@ class Skill:
         against = self.scored.against
         for target in self.targets:
             for row in self.ranked(target)[:_MOST_MODELS]:
-                text = (
-                    f"{row['model']}, on {noun(target)}: a WIS of {row['log_wis']:.3f} on the log "
-                    f"scale and {number(row['wis'])} on the natural one"
+                text = say(
+                    "{model}, on {series}: a WIS of {log:.3f} on the log scale and {natural} on "
+                    "the "
+                    "natural one",
+                    row["model"],
+                    noun(target),
+                    row["log_wis"],
+                    number(row["wis"]),
                 )
                 if row["model"] != against and not math.isnan(row.get("log_ratio", math.nan)):
-                    text += (
-                        f", {row['log_ratio']:.2f} and {row['ratio']:.2f} times that of {against}"
+                    text += say(
+                        ", {log:.2f} and {natural:.2f} times that of {against}",
+                        row["log_ratio"],
+                        row["ratio"],
+                        against,
                     )
                 if not math.isnan(row["cov50"] + row["cov95"]):
-                    text += (
-                        f". Its 50% and 95% bands held {row['cov50']:.0%} and {row['cov95']:.0%}"
+                    text += say(
+                        ". Its 50% and 95% bands held {inner:.0%} and {outer:.0%}",
+                        row["cov50"],
+                        row["cov95"],
                     )
-                yield f"{text} ({row['n']:,} forecasts)."
+                yield text + say(" ({count:,} forecasts).", row["n"])
 
     def charts(self, target: str) -> dict[str, Spec]:
         models = [row["model"] for row in self.ranked(target)[:_MOST_MODELS]]
         rows = self.summary.query("target == @target and horizon != @ALL_HORIZONS")
         is_relative = "log_ratio" in rows and rows["log_ratio"].notna().any()
-        column, scale = (
-            ("log_ratio", f"over {self.scored.against}'s") if is_relative else ("log_wis", "")
-        )
+        column, scale = "log_wis", say("Log-scale WIS")
+        if is_relative:
+            column, scale = "log_ratio", say("Log-scale WIS over {against}'s", self.scored.against)
         by_horizon = _lines(rows, "horizon", column, models)
         by_horizon["encoding"]["x"] |= {
-            "title": "Horizon",
+            "title": say("Horizon"),
             "axis": {"tickMinStep": 1, "format": "d"},
         }
-        by_horizon["encoding"]["y"]["title"] = printable(f"Log-scale WIS {scale}".strip())
+        by_horizon["encoding"]["y"]["title"] = printable(scale)
 
         held = _lines(self._calibration.query("target == @target"), "band", "held", models)
-        for axis, title in (("x", "The band"), ("y", "Outcomes that it held")):
+        for axis, title in (("x", say("The band")), ("y", say("Outcomes that it held"))):
             shares = {"title": title, "scale": {"domain": [0, 1]}, "axis": {"format": "%"}}
             held["encoding"][axis] |= shares
         diagonal = marks.curve([0, 1], [0, 1], point=False, log_x=False)
         diagonal["mark"] |= {"color": GREY, "strokeDash": [2, 3], "strokeWidth": 1}
         diagonal["encoding"] = {axis: {"field": axis, "type": "quantitative"} for axis in "xy"}
         legend_rows = math.ceil(len(models) / 2) + 1
-        titles = f"Skill by horizon: {noun(target)}", f"Calibration: {noun(target)}"
-        notes = ["Lower is better."], ["Below the dotted line, the bands were too narrow."]
+        titles = (
+            say("Skill by horizon: {series}", noun(target)),
+            say("Calibration: {series}", noun(target)),
+        )
+        notes = (
+            [say("Lower is better.")],
+            [say("Below the dotted line, the bands were too narrow.")],
+        )
         return {
             "skill": marks.framed(titles[0], [by_horizon], 240, notes[0], legend_rows),
             "calibration": marks.framed(titles[1], [diagonal, held], 240, notes[1], legend_rows),
@@ -89,7 +107,8 @@ class Skill:
         }
 
     def page(self, title: str, about: str, warnings: Sequence[str]) -> str:
-        return html.render("scores.html", title=title, about=about, skill=self, doubts=warnings)
+        doubts = [*map(retold, warnings)]
+        return html.render("scores.html", title=title, about=about, skill=self, doubts=doubts)
 
     @functools.cached_property
     def _calibration(self) -> pd.DataFrame:
@@ -109,7 +128,7 @@ def _lines(table: pd.DataFrame, x: str, y: str, models: Sequence[str]) -> Spec:
         "scale": {"domain": names, "range": marks.palette(len(names))},
         "legend": {"title": None, "columns": 2, "labelLimit": 300},
     }
-    tooltip = [{"field": "model", "title": "Model"}, {"field": "y", "title": "Value"}]
+    tooltip = [{"field": "model", "title": say("Model")}, {"field": "y", "title": say("Value")}]
     return {
         "data": {"values": values},
         "mark": {"type": "line", "point": True},

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from epistage.data.calendar import Calendar
+from epistage.data.series import noun
 from epistage.fitting.parameters import Parameter
 from epistage.fitting.stages.tree import Split, Tree
 from epistage.forecasting.assessment import Assessment
 from epistage.forecasting.paths import Paths
+from epistage.language import say
 from epistage.report import charts, marks
 from epistage.report.marks import BLUE, GREY, INK, Spec
-from epistage.report.phrases import noun
 
 _MOST_COLUMNS = 4
 _MOST_PATH_CHARTS, _MOST_PATH_POINTS = 4, 5000
@@ -70,25 +71,25 @@ def _course(assessment: Assessment) -> Iterator[Spec]:
         layers = [marks.guides(1), marks.band(calendar, found.days, low, high, BLUE)]
         layers += [marks.line(calendar, found.days, estimate, "R")]
         top = marks.ceiling(estimate, estimate, np.nan_to_num(high))
-        title = "The effective reproduction number"
+        title = say("The effective reproduction number")
         yield marks.over_time(title, layers, calendar, {"R": BLUE}, top, height=180)
     if np.isfinite(found.dynamic).any():
-        points = marks.points(calendar, found.days, found.dynamic, "Rate")
+        points = marks.points(calendar, found.days, found.dynamic, say("Rate"))
         points["encoding"]["y"]["scale"] = {"zero": False}
         layers = [marks.guides(1), *charts.stage_lines(assessment.estimate, False), points]
-        title = "The dynamic transmission rate: above 1, reports are rising"
-        yield marks.over_time(title, layers, calendar, {"Rate": INK}, height=150)
+        title = say("The dynamic transmission rate: above 1, reports are rising")
+        yield marks.over_time(title, layers, calendar, {say("Rate"): INK}, height=150)
 
 
 def _ratios(tree: Tree, assessment: Assessment) -> Spec:
     setup = assessment.estimate.setup
     calendar, days = setup.region.calendar, tree.days - setup.settings.delay
-    means = marks.line(calendar, days, tree.means, "Mean in the leaf")
+    means = marks.line(calendar, days, tree.means, say("Mean in the leaf"))
     means["mark"]["interpolate"] = "step-after"
-    points = marks.points(calendar, days, tree.ratios, "Ratio")
+    points = marks.points(calendar, days, tree.ratios, say("Ratio"))
     points["encoding"]["y"]["scale"] = {"zero": False}
-    title = f"Daily growth ratios of {noun(tree.channel.name)}"
-    colours = {"Ratio": INK, "Mean in the leaf": BLUE}
+    title = say("Daily growth ratios of {series}", noun(tree.channel.name))
+    colours = {say("Ratio"): INK, say("Mean in the leaf"): BLUE}
     return marks.over_time(title, [marks.guides(1), means, points], calendar, colours, height=200)
 
 
@@ -96,9 +97,11 @@ def _paths(found: Paths, assessment: Assessment) -> Iterator[Spec]:
     calendar = assessment.estimate.setup.region.calendar
     for name, people in list(found.people.items())[:_MOST_PATH_CHARTS]:
         shown = people.T[: max(1, _MOST_PATH_POINTS // len(people))]
-        layers = [marks.line(calendar, found.days, path, "Paths") for path in shown]
+        layers = [marks.line(calendar, found.days, path, say("Paths")) for path in shown]
         for layer in layers:
             layer["mark"] |= {"strokeWidth": 1, "opacity": 0.5}
-        layers += [marks.line(calendar, found.days, np.median(people, axis=1), "Their median")]
-        colours = {"Paths": GREY, "Their median": BLUE}
-        yield marks.over_time(f"Random paths of {name}", layers, calendar, colours, height=180)
+        layers += [marks.line(calendar, found.days, np.median(people, axis=1), say("Their median"))]
+        colours = {say("Paths"): GREY, say("Their median"): BLUE}
+        yield marks.over_time(
+            say("Random paths of {name}", name), layers, calendar, colours, height=180
+        )

@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from epistage.data.places import ALL
+from epistage.data.series import noun
 from epistage.forecasting.assessment import FITTED, HELD_OUT
 from epistage.forecasting.comparison import Contest, Named, contests
-from epistage.report.phrases import joined, noun, number, people
+from epistage.language import say
+from epistage.report.phrases import joined, number, people
 
 _CLEAR_AIC = 10.0  # Burnham and Anderson's "essentially no support" for the other
 _CLOSE_ERROR = 1.1
@@ -35,18 +37,26 @@ def _overall(found: list[Contest], series: str) -> Iterator[str]:
     scores = [c.fits[0].assessment.scores for c in found if c.series == series]
     fitted = [r2 for each in scores if (r2 := each[FITTED][series].r2) is not None]
     if fitted:
-        yield (
-            f"On the fitted days, R² for {noun(series)} runs from {min(fitted):.3f} to "
-            f"{max(fitted):.3f} over {len(fitted)} regions."
+        yield say(
+            "On the fitted days, R² for {series} runs from {lowest:.3f} to {highest:.3f} over "
+            "{count} regions.",
+            noun(series),
+            min(fitted),
+            max(fitted),
+            len(fitted),
         )
     held = [each[HELD_OUT][series] for each in scores if series in each[HELD_OUT]]
     if r2s := [each.r2 for each in held if each.r2 is not None]:
         counts = [each.n for each in held]
         coverage = np.average([each.coverage_90 for each in held], weights=counts)
-        yield (
-            f"On the days held out, the median R² over {len(r2s)} regions is {np.median(r2s):.2f}, "
-            f"and the lowest {number(min(r2s), 2)}. The 90% bands held {coverage:.0%} of the "
-            f"{sum(counts):,} values."
+        yield say(
+            "On the days held out, the median R² over {count} regions is {median:.2f}, and the "
+            "lowest {lowest}. The 90% bands held {coverage:.0%} of the {total:,} values.",
+            len(r2s),
+            np.median(r2s),
+            number(min(r2s), 2),
+            coverage,
+            sum(counts),
         )
 
 
@@ -55,31 +65,54 @@ def _fitted(contest: Contest) -> Iterator[str]:
         return
     scores = {fit.name: fit.assessment.scores[FITTED][contest.series] for fit in contest.fits}
     parts = [
-        (f"{s.r2:.3f} " if s.r2 is not None else "not defined ")
-        + f'(RMSE {number(s.rmse, 4)}) for "{name}"'
+        say(
+            '{r2} (RMSE {rmse}) for "{name}"',
+            say("not defined") if s.r2 is None else f"{s.r2:.3f}",
+            number(s.rmse, 4),
+            name,
+        )
         for name, s in scores.items()
     ]
-    yield f"On the fitted days of {noun(contest.series)}, R² is {joined(parts, _MOST_NAMED)}."
+    yield say(
+        "On the fitted days of {series}, R² is {parts}.",
+        noun(contest.series),
+        joined(parts, _MOST_NAMED),
+    )
 
 
 def _held_out(contest: Contest) -> Iterator[str]:
     if not contest.shared:
         for fit in contest.fits:
             if found := fit.assessment.scores[HELD_OUT].get(contest.series):
-                yield (
-                    f'The 95% band of "{fit.name}" held {round(found.coverage * found.n)} of the '
-                    f"{found.n} values of {noun(contest.series)} that were held out."
+                yield say(
+                    'The 95% band of "{name}" held {held} of the {total} values of {series} '
+                    "that were held out.",
+                    fit.name,
+                    round(found.coverage * found.n),
+                    found.n,
+                    noun(contest.series),
                 )
         return
     (name, best), *others = contest.shared.items()
-    rest = joined([f'{people(s.rmse)} for "{other}"' for other, s in others], _MOST_NAMED)
+    rest = joined(
+        [say('{rmse} for "{other}"', people(s.rmse), other) for other, s in others], _MOST_NAMED
+    )
     is_close = others[0][1].rmse < _CLOSE_ERROR * best.rmse
     has_hindsight = any(fit.assessment.estimate.setup.hindsight for fit in contest.fits)
     yield (
-        f'On the {best.n} values of {noun(contest.series)} that all held out, "{name}" came '
-        f"nearest, with an RMSE of {people(best.rmse)} against {rest}."
-        + " The lead is too small to choose by." * is_close
-        + " The data were repaired with hindsight, so this is no test of forecasts." * has_hindsight
+        say(
+            'On the {count} values of {series} that all held out, "{name}" came nearest, with an '
+            "RMSE "
+            "of {rmse} against {rest}.",
+            best.n,
+            noun(contest.series),
+            name,
+            people(best.rmse),
+            rest,
+        )
+        + say(" The lead is too small to choose by.") * is_close
+        + say(" The data were repaired with hindsight, so this is no test of forecasts.")
+        * has_hindsight
     )
 
 
@@ -89,10 +122,16 @@ def _criterion(contest: Contest) -> Iterator[str]:
     (name, best), (runner_up, second), *_ = contest.aics.items()
     # Where even the best leaves runs of errors, its values count for fewer than their number.
     misfits = next(fit for fit in contest.fits if fit.name == name).assessment.estimate.misfits
-    verdict = "That is too little to choose by."
+    verdict = say("That is too little to choose by.")
     if (second - best) * min(misfit.weight for misfit in misfits) > _CLEAR_AIC:
-        verdict = "The data clearly favour it."
+        verdict = say("The data clearly favour it.")
     elif second - best > _CLEAR_AIC:
-        verdict = "Its errors run in streaks, so that is too little to choose by."
+        verdict = say("Its errors run in streaks, so that is too little to choose by.")
     gap = f"{second - best:,.1f}"
-    yield f'"{name}" has the lowest AIC, {gap} below that of "{runner_up}". {verdict}'
+    yield say(
+        '"{name}" has the lowest AIC, {gap} below that of "{runner_up}". {verdict}',
+        name,
+        gap,
+        runner_up,
+        verdict,
+    )

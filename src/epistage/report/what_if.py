@@ -8,9 +8,10 @@ import numpy as np
 
 from epistage.arrays import Ints
 from epistage.data.calendar import Calendar
-from epistage.data.series import Periods
+from epistage.data.series import Periods, noun
 from epistage.fitting.ranges import Range
 from epistage.forecasting.assessment import Assessment
+from epistage.language import say, separated, term
 from epistage.model.rewrite import INFECTIONS
 from epistage.policy.outputs import Demand
 from epistage.policy.scenarios.outcomes import Outcome, Outcomes
@@ -20,11 +21,12 @@ from epistage.report.marks import BLUE, INK, ORANGE, Spec
 from epistage.report.phrases import (
     brief,
     capitalised,
+    counted,
     joined,
-    noun,
     number,
     people,
     percent,
+    quoted,
     with_range,
 )
 
@@ -46,7 +48,7 @@ class WhatIfs:
     @property
     def period(self) -> str:
         first, last = map(self.calendar.label, (self.outcomes.first + 1, self.outcomes.days[-1]))
-        return f"from {first} to {last}"
+        return say("from {first} to {last}", first, last)
 
     @cached_property
     def headlines(self) -> list[str]:
@@ -59,7 +61,7 @@ class WhatIfs:
         for name, result in self.outcomes.results.items():
             if name != AS_FITTED:
                 parts = [_difference(series, result.series[series]) for series in self.headlines]
-                found.append(f"{name}: {joined(parts)}, {self.period}.")
+                found.append(say("{name}: {changes}, {period}.", name, joined(parts), self.period))
         for need in self.outcomes.settings.needs:
             demands = {name: x.demands[need] for name, x in self.outcomes.results.items()}
             found.append(demand_sentence(need, demands, self.period))
@@ -75,39 +77,55 @@ class WhatIfs:
             own = result.series[lead]
             if own.averted.estimate > 0 and result.still_infected > _LINGERING:
                 found.append(
-                    f'In "{name}", {number(result.still_infected, 2)} times as many people are '
-                    f"still infected on the last day, so some {noun(lead)} are only put off. Give "
-                    "a later until."
+                    say(
+                        'In "{name}", {still_infected} times as many people are still infected on '
+                        "the last day, so some {series} are only put off. Give a later until.",
+                        name,
+                        number(result.still_infected, 2),
+                        noun(lead),
+                    )
                 )
             if own.size.estimate > _HUGE * max(fitted.size.estimate, 1):
                 found.append(
-                    f'"{name}" goes far beyond anything in the data. It assumes that nobody takes '
-                    "more care as the wave grows, so read it as an upper limit."
+                    say(
+                        '"{name}" goes far beyond anything in the data. It assumes that nobody '
+                        "takes more care as the wave grows, so read it as an upper limit.",
+                        name,
+                    )
                 )
             infections = result.series.get(INFECTIONS)
             more = [noun(n) for n in self.headlines if result.series[n].averted.high < 0]
             if infections and infections.averted.low > 0 and more:
                 found.append(
-                    f'"{name}" has fewer infections but more {joined(more)}, as the model counts '
-                    "only those who are found. Judge it by infections."
+                    say(
+                        '"{name}" has fewer infections but more {more}, as the model counts only '
+                        "those who are found. Judge it by infections.",
+                        name,
+                        joined(more),
+                    )
                 )
             if all(x.averted.low == x.averted.high == 0 for x in result.series.values()):
-                found.append(f'"{name}" makes no difference. Check its dates and thresholds.')
+                found.append(
+                    say('"{name}" makes no difference. Check its dates and thresholds.', name)
+                )
         changes = (change for each in settings.scenarios.values() for change in each)
         if loose := sorted(
             undetermined & {name for change in changes for name in _touched(change)}
         ):
             found.append(
-                f"The scenarios change {joined(loose)}, which the data do not determine, so their "
-                "results rest partly on the priors."
+                say(
+                    "The scenarios change {loose}, which the data do not determine, so their "
+                    "results rest partly on the priors.",
+                    joined(loose),
+                )
             )
         return found
 
     def described(self, name: str) -> str:
         changes = self.outcomes.settings.scenarios.get(name, [])
-        return "; ".join(part for change in changes for part in self._described(change))
+        return separated((part for change in changes for part in self._described(change)), "; ")
 
-    @cached_property
+    @property
     def charts(self) -> list[Spec]:
         """A panel for each scenario, as their sizes can differ a thousandfold."""
         outcomes, calendar = self.outcomes, self.calendar
@@ -120,11 +138,13 @@ class WhatIfs:
         for name in outcomes.settings.scenarios:
             own = outcomes.results[name].series[channel.name].bands[:, first:]
             layers = [
-                marks.points(calendar, seen.ends, seen.values, "Data", size=8),
-                *marks.curve_with_band(calendar, days, fitted.bands[:, first:], AS_FITTED, BLUE),
-                *marks.curve_with_band(calendar, days, own, "Scenario", ORANGE),
+                marks.points(calendar, seen.ends, seen.values, say("Data"), size=8),
+                *marks.curve_with_band(
+                    calendar, days, fitted.bands[:, first:], term(AS_FITTED), BLUE
+                ),
+                *marks.curve_with_band(calendar, days, own, say("Scenario"), ORANGE),
             ]
-            colours = {"Data": INK, AS_FITTED: BLUE, "Scenario": ORANGE}
+            colours = {say("Data"): INK, term(AS_FITTED): BLUE, say("Scenario"): ORANGE}
             top = marks.ceiling(seen.values, np.append(own[1], fitted.bands[1]), own[2])
             charts.append(marks.over_time(name, layers, calendar, colours, top, height=170))
         return charts
@@ -132,9 +152,9 @@ class WhatIfs:
     @property
     def charted(self) -> str:
         channel = self.outcomes.estimate.problem.channels[0]
-        return f"new {noun(channel.name)} a day" if channel.is_count else noun(channel.name)
+        return counted(channel)
 
-    @cached_property
+    @property
     def need_charts(self) -> list[Spec]:
         results, days = self.outcomes.results, self.outcomes.days
         return [
@@ -150,33 +170,54 @@ class WhatIfs:
             None if when is None else self.calendar.label(self.calendar.day(when, ""))
             for when in (change.start, change.end)
         )
-        when = f" from {start or last}" + f" to {end}" * bool(end)
-        when += "".join(f", while {n} is above {people(x)}" for n, x in change.above.items())
+        when = say(" from {start}", start or last) + say(" to {end}", end) * bool(end)
+        when += "".join(
+            say(", while {name} is above {threshold}", n, people(x))
+            for n, x in change.above.items()
+        )
         parts = [f"{name} = {_shown(value)}" for name, value in change.set.items()]
-        parts += [f"{name} × {_shown(value)}" for name, value in change.times.items()]
-        parts += [f"{joined(change.hold)} held"] if change.hold else []
+        parts += [f"{name} × {_shown(value)}" for name, value in change.times.items() if value != 1]
+        parts += [
+            say("{name} raised {part:.0%} of the way to 1", name, part)
+            for name, part in change.fill.items()
+            if part
+        ]
+        parts += [say("{hold} held", joined(change.hold))] if change.hold else []
         if parts:
-            yield joined(parts) + when
+            yield say("{changes}{when}", joined(parts), when)
         for days in dict.fromkeys(change.shift.values()):
             names = joined([name for name, own in change.shift.items() if own == days])
-            stages = f"from {start} to {end}" if end else f"of {start}"
-            side = "later" if days > 0 else "earlier"
-            yield f"the change in {names} {stages}, {abs(days)} days {side}"
+            stages = say("from {start} to {end}", start, end) if end else say("of {start}", start)
+            side = say("later") if days > 0 else say("earlier")
+            yield say(
+                "the change in {names} {stages}, {days} days {side}", names, stages, abs(days), side
+            )
 
 
 def demand_sentence(name: str, demands: Mapping[str, Demand], period: str) -> str:
     """The first of the `demands` is given in full."""
     lead, first = next(iter(demands.items()))
-    how = "come to" if first.need.used_up else "peak at"
+    how = say("come to") if first.need.used_up else say("peak at")
     peak = with_range(first.peak, brief)
-    text = f'{capitalised(name)} needed {how} {peak} under "{lead}", {period}.'
+    text = say(
+        '{name} needed {how} {peak} under "{lead}", {period}.',
+        capitalised(name),
+        how,
+        peak,
+        term(lead),
+        period,
+    )
     if first.need.capacity is None:
         return text
-    over = [f'"{n}" ({percent(x.chance_over or 0)})' for n, x in demands.items() if x.chance_over]
-    capacity = f"the capacity of {brief(first.need.capacity)}"
+    over = [
+        f"{quoted(term(n))} ({percent(x.chance_over or 0)})"
+        for n, x in demands.items()
+        if x.chance_over
+    ]
+    capacity = say("the capacity of {capacity}", brief(first.need.capacity))
     if not over:
-        return f"{text} They stay within {capacity} in every case."
-    return f"{text} They may exceed {capacity} under {joined(over)}."
+        return text + say(" They stay within {capacity} in every case.", capacity)
+    return text + say(" They may exceed {capacity} under {over}.", capacity, joined(over))
 
 
 def demand_chart(
@@ -190,28 +231,36 @@ def demand_chart(
     need, layers = next(iter(demands.values())).need, []
     for label, found in demands.items():
         own = days[-found.bands.shape[1] :]
-        layers += marks.curve_with_band(calendar, own, found.bands, label, colours[label])
+        layers += marks.curve_with_band(calendar, own, found.bands, term(label), colours[label])
     # The largest may dwarf the capacity, against which the others are to be read.
     peaks = sorted(found.peak.estimate for found in demands.values())
     top = min(1.1 * peaks[-1], 4 * max(need.capacity or 0, peaks[len(peaks) // 2]))
     layers += [marks.guides(need.capacity)] if need.capacity else []
-    title = capitalised(name) + ", against the capacity" * bool(need.capacity)
+    title = capitalised(name) + say(", against the capacity") * bool(need.capacity)
     top = max(top, 1.1 * (need.capacity or 1))
-    return marks.over_time(title, layers, calendar, colours, top, height=220)
+    legend = {term(label): colour for label, colour in colours.items()}
+    return marks.over_time(title, layers, calendar, legend, top, height=220)
 
 
 def _difference(series: str, outcome: Outcome) -> str:
     averted, low, high = outcome.averted
     if low < 0 < high:
-        change = f"from {people(high)} fewer to {people(-low)} more"
-        return f"no clear change in {noun(series)} ({change})"
+        change = say("from {fewer} fewer to {more} more", people(high), people(-low))
+        return say("no clear change in {series} ({change})", noun(series), change)
     size = outcome.averted if high > 0 else Range(abs(averted), abs(high), abs(low))
-    amount = f"{with_range(size, people)} {'more' if averted < 0 else 'fewer'} {noun(series)}"
-    return amount + " at the peak" * (not outcome.is_count)
+    amount, what = with_range(size, people), noun(series)
+    change = (
+        say("{amount} more {what}", amount, what)
+        if averted < 0
+        else say("{amount} fewer {what}", amount, what)
+    )
+    return change if outcome.is_count else say("{change} at the peak", change)
 
 
 def _touched(change: Change) -> list[str]:
-    return [*change.set, *change.times, *change.hold, *change.shift]
+    scaled = [name for name, factor in change.times.items() if factor != 1]
+    filled = [name for name, part in change.fill.items() if part]
+    return [*change.set, *scaled, *filled, *change.hold, *change.shift]
 
 
 def _shown(value: float | str) -> str:

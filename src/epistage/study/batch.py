@@ -2,7 +2,6 @@
 
 import base64
 import functools
-import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
@@ -15,7 +14,7 @@ from epistage import progress, workers
 from epistage._version import __version__
 from epistage.data.dataset import Data
 from epistage.data.writing import to_csv
-from epistage.errors import EpistageWarning, InputError
+from epistage.errors import InputError, warn
 from epistage.fitting.estimate import estimate
 from epistage.fitting.observations import Window
 from epistage.fitting.schema import Settings
@@ -23,6 +22,7 @@ from epistage.fitting.setup import set_up
 from epistage.forecasting import quantiles
 from epistage.forecasting.assessment import assess
 from epistage.forecasting.horizon import Horizon
+from epistage.language import say, speaking
 from epistage.model.check import define
 from epistage.model.definition import Definition
 from epistage.report import batch as overview
@@ -74,8 +74,8 @@ def run(data: Data, model: Definition, study: Study, out: Path) -> tuple[pd.Data
     chosen = {each.regions[0]: each for each in map(data.select, batch.regions)}
     regions = list(chosen.values()) or [data._only(name) for name in data.regions]
     if settings.backlogs:
-        hint = "Name its --region, or let --repair backlogs find each region's own."
-        raise InputError("a backlog belongs to one region", "backlog", hint)
+        hint = say("Name its --region, or let --repair backlogs find each region's own.")
+        raise InputError(say("a backlog belongs to one region"), "backlog", hint)
     if settings.quick is None:
         settings = settings.model_copy(update={"quick": len(regions) > _LARGE})
     has_reports = len(regions) <= _FEW if batch.reports is None else batch.reports
@@ -92,12 +92,14 @@ def run(data: Data, model: Definition, study: Study, out: Path) -> tuple[pd.Data
     if not any(row.stages for row in rows):
         checkpoint.drop()
         row = next((row for row in rows if row.status == FAILED), rows[0])
-        hint = "Check --from and --to, or lower --fewest." * (row.status == TOO_FEW)
+        hint = say("Check --from and --to, or lower --fewest.") * (row.status == TOO_FEW)
         raise InputError(
-            f"no region could be fitted. {row.region}: {row.reason}", data.source, hint
+            say("no region could be fitted. {region}: {reason}", row.region, row.reason),
+            data.source,
+            hint,
         )
 
-    progress.report("Writing the results", 0.0)
+    progress.report(progress.WRITING, 0.0)
     doubts = [*overview.warnings(rows, bool(settings.quick)), *(note.text for note in data._notes)]
     columns = [field.name for field in fields(Row) if field.name != "curves"]
     table = pd.DataFrame(map(vars, rows), columns=columns).astype({"stages": "Int64"})
@@ -106,9 +108,8 @@ def run(data: Data, model: Definition, study: Study, out: Path) -> tuple[pd.Data
     )
     folder.write(out, files)
     checkpoint.clear()
-    progress.report("Writing the results", 1.0)
-    for doubt in doubts:
-        warnings.warn(doubt, EpistageWarning, stacklevel=3)
+    progress.report(progress.WRITING, 1.0)
+    warn(doubts)
     return table, overview.findings(rows)
 
 
@@ -116,10 +117,14 @@ def _finished(work: Work, regions: Sequence[Data], checkpoint: Checkpoint) -> li
     kept = ((place, checkpoint.load(place)) for place in range(len(regions)))
     found = {place: Finished(**x | {"row": Row(**x["row"])}) for place, x in kept if x}
     if found:
-        message = f"{len(found):,} of {len(regions):,} regions were kept from an interrupted run."
-        warnings.warn(message, EpistageWarning, stacklevel=4)
+        message = say(
+            "{count:,} of {total:,} regions were kept from an interrupted run.",
+            len(found),
+            len(regions),
+        )
+        warn([message])
     left = [place for place in range(len(regions)) if place not in found]
-    task = f"Fitting {len(left):,} regions"
+    task = say("Fitting {count:,} regions", len(left))
     for at, one in workers.each(_fit_region, work, [regions[place] for place in left], task, _lost):
         found[left[at]] = one
         if one.row.status != FAILED:  # the cause may have passed by the next run
@@ -128,26 +133,37 @@ def _finished(work: Work, regions: Sequence[Data], checkpoint: Checkpoint) -> li
 
 
 def _fit_region(work: Work, data: Data) -> Finished:
+    with speaking(work.report.lang):  # a worker does not inherit it
+        return _tried(work, data)
+
+
+def _tried(work: Work, data: Data) -> Finished:
     (name,) = data.regions
     try:
         if (total := _total(data, work.settings)) < work.batch.fewest:
             return Finished.without_a_fit(
-                name, TOO_FEW, f"fewer than {work.batch.fewest} on the days fitted", total
+                name,
+                TOO_FEW,
+                say("fewer than {fewest} on the days fitted", work.batch.fewest),
+                total,
             )
         return _fitted(work, data)
     except InputError as error:
         return Finished.without_a_fit(name, FAILED, _in_a_line(error))
     except Exception as error:  # a fault in one region's fit must not cost the others theirs
-        return Finished.without_a_fit(name, FAILED, f"a fault in epistage ({error!r})")
+        return Finished.without_a_fit(
+            name, FAILED, say("a fault in epistage ({error})", repr(error))
+        )
 
 
 def _in_a_line(error: InputError) -> str:
-    headline = ": ".join(filter(None, [error.where, error.problem]))
-    return " ".join(f"{headline}. {error.hint}".split())
+    return " ".join(say("{headline}. {hint}", error.headline, error.hint).split())
 
 
 def _lost(data: Data) -> Finished:
-    return Finished.without_a_fit(data.regions[0], FAILED, "it ended every worker that took it")
+    return Finished.without_a_fit(
+        data.regions[0], FAILED, say("it ended every worker that took it")
+    )
 
 
 def _total(data: Data, settings: Settings) -> float:
@@ -166,7 +182,10 @@ def _fitted(work: Work, data: Data) -> Finished:
     words, own = Words.of(assessment, ahead), {}
     if work.batch.reports:
         own = results.files(
-            assessment, ahead, work.forecast, ReportSection(charts=work.report.charts)
+            assessment,
+            ahead,
+            work.forecast,
+            ReportSection(charts=work.report.charts, lang=work.report.lang),
         )
     tables = results.tables(assessment, ahead)
     if not work.batch.reports:  # as large as all the others together, and seldom read
@@ -225,8 +244,10 @@ def _files(
             x.region: {"status": x.status, "reason": x.reason} for x in rows if not x.stages
         },
     }
-    title = work.report.title or f"Outbreak report: {data.source}"
-    about = work.report.about or f"The model {model.name}, fitted to each region on its own."
+    title = work.report.title or say("Outbreak report: {place}", data.source)
+    about = work.report.about or say(
+        "The model {model}, fitted to each region on its own.", model.name
+    )
     texts = {
         SUMMARY: results.as_json(summary),
         REPORT: overview.page(title, about, rows, words, doubts),

@@ -15,6 +15,7 @@ from epistage.data.writing import to_csv
 from epistage.forecasting import comparison, quantiles
 from epistage.forecasting.comparison import Named
 from epistage.forecasting.horizon import Horizon
+from epistage.language import say
 from epistage.report.doubts import doubts
 from epistage.report.overview import Chapter, overview
 from epistage.report.page import Words
@@ -40,14 +41,16 @@ def files(study: Study, parts: Sequence[Finished]) -> tuple[dict[str, bytes], li
         for (name, assessment), folder in zip(fits, folders, strict=True):
             forecasts = quantiles.forecast(assessment.estimate, horizon)
             title = f"{part.title}: {name}" if part.title else name
-            report = ReportSection(title=title, about=part.about, charts=study.report.charts)
+            report = ReportSection(
+                title=title, about=part.about, charts=study.report.charts, lang=study.report.lang
+            )
             own = results.files(assessment, forecasts, forecast, report)
             found |= {f"{folder}/{path}": content for path, content in own.items()}
             summaries.append(results.summary(assessment, Words.of(assessment, forecasts)))
             if (region := assessment.estimate.setup.region.name) not in tables:
                 tables[region] = results.tables(assessment, forecasts)
-            progress.report("Writing the results", len(summaries) / sum(len(p.fits) for p in parts))
-        heading = part.title or "Fits", part.about
+            progress.report(progress.WRITING, len(summaries) / sum(len(p.fits) for p in parts))
+        heading = part.title or say("Fits"), part.about
         chapters.append(Chapter.of(*heading, fits, folders, horizon.days, part.show))
         variants = {fit.name: _variant(fit, at) for fit, at in zip(fits, folders, strict=True)}
         resolved.append(
@@ -59,7 +62,9 @@ def files(study: Study, parts: Sequence[Finished]) -> tuple[dict[str, bytes], li
     again = Study(data=_data(chapters[0].folders[0]), report=study.report, parts=resolved)
     findings = [f"{c.title}: " * (len(chapters) > 1) + v for c in chapters for v in c.verdicts]
     texts = {
-        results.REPORT: overview(chapters, study.report.title or "Comparison", study.report.about),
+        results.REPORT: overview(
+            chapters, study.report.title or say("Comparison"), study.report.about
+        ),
         results.SUMMARY: results.as_json(_summary(chapters, summaries)),
         **{n: to_csv(pd.concat([each[n] for each in tables.values()])) for n in results.TABLES},
         results.STUDY: results.as_toml(again, exclude={"model", "fit", "forecast"}),

@@ -11,12 +11,12 @@ import os
 import re
 import shutil
 import tempfile
-import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from epistage import cache
-from epistage.errors import EpistageWarning, InputError, listing
+from epistage.errors import InputError, listing, warn
+from epistage.language import say
 
 MANIFEST = ".epistage-files.json"
 _OWN_NAME = re.compile(r"(fits/\d+/)?((charts|inputs)/)?[\w-]+\.\w+")
@@ -28,16 +28,18 @@ def check(folder: Path, names: Iterable[str]) -> None:
     for parent in {folder, *(path.parent for path in paths.values())}:
         nearest = next(p for p in (parent, *parent.absolute().parents) if os.path.lexists(p))
         if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-            problem = "is not a folder that can be written to"
-            raise InputError(problem, str(nearest), "Choose another --out.")
+            problem = say("is not a folder that can be written to")
+            raise InputError(problem, str(nearest), say("Choose another --out."))
     foreign = [
         name
         for name, path in paths.items()
         if os.path.lexists(path) and (name not in own or path.is_dir())
     ]
     if foreign:
-        problem = f"it holds {listing(foreign)}, which epistage did not write"
-        raise InputError(problem, str(folder), "Choose another --out, or move what is in the way.")
+        problem = say("it holds {foreign}, which epistage did not write", listing(foreign))
+        raise InputError(
+            problem, str(folder), say("Choose another --out, or move what is in the way.")
+        )
 
 
 def write(folder: Path, files: Mapping[str, bytes], whole: bool = True) -> None:
@@ -75,8 +77,12 @@ def _keep_copy(path: Path) -> None:
     names = (path.with_stem(f"{path.stem}.edited-{number}") for number in itertools.count(1))
     copy = next(name for name in names if not os.path.lexists(name))
     shutil.copy2(path, copy)
-    message = f"{path} was changed after epistage wrote it. That version is kept as {copy.name}."
-    warnings.warn(message, EpistageWarning, stacklevel=1)
+    message = say(
+        "{path} was changed after epistage wrote it. That version is kept as {copy}.",
+        path,
+        copy.name,
+    )
+    warn([message])
 
 
 def _swap(folder: Path, staging: Path, names: list[str], outdated: list[str]) -> None:

@@ -1,7 +1,5 @@
 """Forecasts of all regions, backtests and scores, and the results folder of each."""
 
-import warnings
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +8,7 @@ from epistage._version import __version__
 from epistage.data.dataset import Data
 from epistage.data.places import Place
 from epistage.data.writing import to_csv
-from epistage.errors import EpistageWarning
+from epistage.errors import warn
 from epistage.forecasting import backtest, hubverse
 from epistage.forecasting.ensemble import rounds
 from epistage.forecasting.ensemble.rounds import Round
@@ -18,6 +16,7 @@ from epistage.forecasting.ensemble.schema import Request, Rolling
 from epistage.forecasting.horizon import Horizon
 from epistage.forecasting.scoring import scores, truth
 from epistage.forecasting.scoring.scores import Scored
+from epistage.language import say
 from epistage.report import fans
 from epistage.report.cautions import cautions
 from epistage.report.skill import Skill
@@ -85,13 +84,8 @@ def backtested(
     return Tested(made, rolling, outcomes, scored)
 
 
-def warn(messages: Iterable[str]) -> None:
-    for message in messages:
-        warnings.warn(message, EpistageWarning, stacklevel=4)
-
-
 def of_round(made: Round, section: ForecastSection, report: ReportSection) -> dict[str, bytes]:
-    report = _titled(report, f"Forecast: {made.data.source}")
+    report = results.titled(report, say("Forecast: {source}", made.data.source))
     series, stamp = fans.Fans.of(made), made.data._calendar.stamp
     regions: dict[str, Any] = {}
     for each in series:
@@ -124,8 +118,10 @@ def of_backtest(
 ) -> dict[str, bytes]:
     made, calendar = tested.rounds, tested.rounds.data._calendar
     first, last = map(calendar.label, (made.days[0], made.days[-1]))
-    report = _titled(report, f"Backtest: {made.data.source}")
-    report = report.model_copy(update={"about": report.about or f"Rounds from {first} to {last}."})
+    report = results.titled(report, say("Backtest: {source}", made.data.source))
+    report = report.model_copy(
+        update={"about": report.about or say("Rounds from {first} to {last}.", first, last)}
+    )
     rolling = BacktestSection(
         start=tested.rolling.start,
         every=tested.rolling.every,
@@ -155,16 +151,12 @@ def of_scores(
     skill = Skill(scored)
     head = {"format": results.FORMAT, "version": __version__, "warnings": scored.remarks}
     texts = {
-        REPORT: skill.page(report.title or "Scores", report.about, scored.remarks),
+        REPORT: skill.page(report.title or say("Scores"), report.about, scored.remarks),
         SUMMARY: results.as_json((summary or head) | {"findings": list(skill.findings())}),
         SCORES: to_csv(skill.summary),
         EACH: to_csv(scored.dated()),
     }
     return results.encoded(texts) | results.pictures(skill.figures(), report)
-
-
-def _titled(report: ReportSection, title: str) -> ReportSection:
-    return report.model_copy(update={"title": report.title or title})
 
 
 def _summary(data: Data, request: Request, doubts: list[str]) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from epistage.data.dataset import Data
 from epistage.data.places import ALL, Place
 from epistage.data.reader import read_published, read_with
 from epistage.errors import InputError
+from epistage.language import say
 from epistage.study.schema import DataSection
 
 
@@ -18,7 +19,7 @@ def read(section: DataSection, base: Path) -> Data:
         try:
             data = read_published(section.source or "", section)
         except InputError as error:
-            needs = f"This study needs {section.about}\n" * bool(section.about)
+            needs = say("This study needs {about}\n", section.about) * bool(section.about)
             raise InputError(error.problem, error.where, needs + error.hint) from None
     else:
         data = read_with(_path(section.file, section.about, base), section)
@@ -55,5 +56,7 @@ def _path(file: str, about: str, base: Path) -> Path | str:
     places = [base / file, *([Path(root, file), Path(root, name)] if root else [])]
     if found := next((path for path in places if path.is_file()), None):
         return found
-    hint = f"It is {about}\nSave it as {name}, in a folder that EPISTAGE_DATA names."
-    raise InputError("this study needs a table that is not at hand", file, hint)
+    hint = say(
+        "It is {about}\nSave it as {name}, in a folder that EPISTAGE_DATA names.", about, name
+    )
+    raise InputError(say("this study needs a table that is not at hand"), file, hint)

@@ -14,6 +14,7 @@ from epistage.errors import InputError
 from epistage.fitting.observations import Window
 from epistage.fitting.schema import Settings
 from epistage.fitting.setup import Setup, set_up
+from epistage.language import say
 from epistage.model import catalog
 from epistage.study import inputs
 from epistage.study.schema import DataSection, Part, Study, Variant
@@ -52,7 +53,7 @@ def blaming(fit: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        where = ", ".join(filter(None, [f'the fit "{fit}"', error.where]))
+        where = ", ".join(filter(None, [say('the fit "{fit}"', fit), error.where]))
         raise InputError(error.problem, where, error.hint, error.excerpt) from None
 
 
@@ -68,8 +69,8 @@ def _jobs(study: Study, part: Part, read: Callable[[DataSection], Data]) -> list
                 merged(study.fit, part.fit, own, variant),
             )
             found += _windows(job, part, read(job.data)) if part.every else [job]
-            hint = "Use fewer regions or windows."
-            limits.check(len(found), limits.FITS, "fits in one part", part.title, hint)
+            hint = say("Use fewer regions or windows.")
+            limits.check(len(found), limits.FITS, say("fits in one part"), part.title, hint)
     return [job if job.name else replace(job, name=job.model) for job in found]
 
 
@@ -91,17 +92,17 @@ def _windows(job: Job, part: Part, data: Data) -> Iterator[Job]:
     region = data._region(settings.region)
     calendar, window = region.calendar, Window.of(settings, region)
     if settings.end is None:
-        hint = "Give the last day of the first window, with --to or end."
-        raise InputError("refits need somewhere to begin", "every", hint)
+        hint = say("Give the last day of the first window, with --to or end.")
+        raise InputError(say("refits need somewhere to begin"), "every", hint)
     last = min(window.until, max(series.days[-1] for series in region.series))
     if any(isinstance(given, list) for given in settings.values.values()):
-        hint = "Give one value for all stages."
-        raise InputError("windows differ in their number of stages", "values", hint)
+        hint = say("Give one value for all stages.")
+        raise InputError(say("windows differ in their number of stages"), "values", hint)
     # The last window ends before the data do, so that each has days to be tested on.
     for end in range(int(window.end), max(int(last), int(window.end) + 1), part.every or 1):
         start = max(window.start, end - part.window + 1) if part.window else window.start
         changes = {"end": calendar.when(end)} | _cuts_within(settings, calendar, start, end)
-        name = f"to {calendar.label(end)}"
+        name = say("to {day}", calendar.label(end))
         if part.window:
             changes["start"], name = calendar.when(start), f"{calendar.label(start)} {name}"
         name = ", ".join(filter(None, [job.name, name]))

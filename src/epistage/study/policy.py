@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -18,16 +19,18 @@ from epistage.fitting.setup import Setup, set_up
 from epistage.forecasting import quantiles
 from epistage.forecasting.assessment import Assessment
 from epistage.forecasting.horizon import Horizon
+from epistage.language import say
 from epistage.model import catalog
 from epistage.policy import measures, tables
 from epistage.policy.evidence import indicators, learning
 from epistage.policy.evidence.learning import Evidence, Sources
 from epistage.policy.evidence.panel import COUNTS
 from epistage.policy.plans import constraints, planning
+from epistage.policy.scenarios.schema import WhatIf
 from epistage.policy.schema import Policy
-from epistage.report.doubts import doubts
-from epistage.report.page import Words
+from epistage.report.page import Figures, Words, page
 from epistage.report.policy.page import PolicyReport
+from epistage.report.what_if import WhatIfs
 from epistage.study import inputs, parts, results
 from epistage.study.results import MODEL, POPULATIONS, REPORT, SERIES, STUDY, SUMMARY
 from epistage.study.schema import (
@@ -52,8 +55,11 @@ NAMES = (
 class Plans:
     settings: Settings
     """Of the fits, for any region."""
-    assessments: Sequence[Assessment]
     report: PolicyReport
+
+    @property
+    def policy(self) -> Policy:
+        return self.report.evidence.sources.policy
 
 
 def prepare(study: Study, section: PolicySection, base: Path) -> tuple[Sources, list[Setup]]:
@@ -73,8 +79,8 @@ def prepare(study: Study, section: PolicySection, base: Path) -> tuple[Sources, 
                 set_up(data, model, study.fit.model_copy(update={"region": region or None}))
             )
     if len({setup.problem.last_day for setup in setups}) > 1:
-        hint = "Give the last day to learn from, as end under [fit]."
-        raise InputError("the regions' data end on different days", "policy", hint)
+        hint = say("Give the last day to learn from, as end under [fit].")
+        raise InputError(say("the regions' data end on different days"), "policy", hint)
     return checked(data, policy, found, [setup.region.name for setup in setups]), setups
 
 
@@ -82,11 +88,11 @@ def checked(
     data: Data, policy: Policy, found: learning.Indicators, regions: Sequence[str]
 ) -> Sources:
     if len(set(regions)) < len(regions):
-        raise InputError("a region is listed twice", "policy, regions", "Keep one.")
+        raise InputError(say("a region is listed twice"), "policy, regions", say("Keep one."))
     own = {data._region(name).name: x for name, x in policy.constraints_in.items()}
     if unplanned := own.keys() - set(regions):
-        problem = f'no plan is made for "{min(unplanned)}"'
-        raise InputError(problem, "policy, constraints_in", "Add it to regions.")
+        problem = say('no plan is made for "{unplanned}"', min(unplanned))
+        raise InputError(problem, "policy, constraints_in", say("Add it to regions."))
     ready = Sources.of(data, policy.model_copy(update={"constraints_in": own}), found)
     for region in regions:
         constraints.in_region(ready.policy, region)
@@ -96,9 +102,7 @@ def checked(
 def plan(ready: Sources, settings: Settings, assessments: Sequence[Assessment]) -> Plans:
     evidence = learning.learn(ready, assessments[0].estimate)
     planned = [planning.plan(each.estimate, evidence) for each in assessments]
-    return Plans(
-        settings, assessments, PolicyReport(evidence, planned, [*map(doubts, assessments)])
-    )
+    return Plans(settings, PolicyReport(evidence, planned, assessments))
 
 
 def frames(report: PolicyReport) -> dict[str, pd.DataFrame]:
@@ -112,24 +116,38 @@ def frames(report: PolicyReport) -> dict[str, pd.DataFrame]:
     return found | tables.economy(report.evidence, regions)
 
 
-def files(plans: Plans, forecast: ForecastSection, report: ReportSection) -> dict[str, bytes]:
+def files(
+    plans: Plans,
+    forecast: ForecastSection,
+    report: ReportSection,
+    what_ifs: Sequence[WhatIfs | None] = (),
+) -> dict[str, bytes]:
     """Each fit has a whole results folder of its own inside."""
     found: dict[str, bytes] = {}
-    summaries, usual = [], []
-    for number, assessment in enumerate(plans.assessments, 1):
+    shown, summaries, usual = plans.report, [], []
+    for number, (assessment, own) in enumerate(zip_longest(plans.report.fits, what_ifs), 1):
         ahead = quantiles.forecast(assessment.estimate, Horizon.parse(forecast.horizon))
-        own = results.files(assessment, ahead, forecast, ReportSection())
-        found |= {f"fits/{number}/{name}": content for name, content in own.items()}
-        summaries.append(results.summary(assessment, Words.of(assessment, ahead)))
-        usual.append(results.tables(assessment, ahead))
-    shown = plans.report
-    report = report.model_copy(update={"title": report.title or "Measures and plans"})
+        inner = results.files(assessment, ahead, forecast, ReportSection(lang=report.lang), own)
+        found |= {f"fits/{number}/{name}": content for name, content in inner.items()}
+        summaries.append(results.summary(assessment, Words.of(assessment, ahead, own)))
+        all_tables = results.tables(assessment, ahead)
+        scenarios = results.scenario_tables(own.outcomes) if own else {}
+        scenarios.pop("needs.csv", None)  # that name is the plans'
+        usual.append({name: all_tables[name] for name in results.TABLES} | scenarios)
+    if len(plans.report.fits) == 1:
+        report = results.titled(report, results.title(assessment))
+        figures = Figures.of(assessment, Horizon.parse(forecast.horizon), own)
+        words = Words.of(assessment, ahead, own, shown)
+        text = page(assessment, words, figures, report.title, report.about, shown)
+    else:
+        report = results.titled(report, say("Measures and plans"))
+        text = shown.page(report.title, report.about)
     texts = {
-        REPORT: shown.page(report.title, report.about),
+        REPORT: text,
         SUMMARY: results.as_json(_summary(shown, summaries)),
-        **{name: to_csv(pd.concat(each[name] for each in usual)) for name in results.TABLES},
+        **{name: to_csv(pd.concat(each[name] for each in usual)) for name in usual[0]},
         **{f"{name}.csv": to_csv(frame) for name, frame in frames(shown).items()},
-        **_rerun(plans, forecast, report),
+        **_rerun(plans, forecast, report, own.outcomes.settings if own else None),
     }
     return found | results.encoded(texts) | results.pictures(shown.figures(), report)
 
@@ -154,13 +172,15 @@ def _held_out(evidence: Evidence) -> Iterator[tuple[str, Any]]:
         yield "economy", scores({name: x.held_out for name, x in economy.responses.items()})
 
 
-def _rerun(plans: Plans, forecast: ForecastSection, report: ReportSection) -> dict[str, str]:
+def _rerun(
+    plans: Plans, forecast: ForecastSection, report: ReportSection, what_if: WhatIf | None
+) -> dict[str, str]:
     """The study file and the inputs that give the same numbers again."""
     ready = plans.report.evidence.sources
     regions = [each.region for each in plans.report.planned]
     texts = {
         SERIES: "".join(_used(plans, ready)._csv(with_lengths=True)),
-        MODEL: plans.assessments[0].estimate.problem.solver.model.text,
+        MODEL: plans.report.fits[0].estimate.problem.solver.model.text,
     }
     if ready.data.populations:
         texts[POPULATIONS] = results.populations_csv(ready.data)
@@ -184,6 +204,7 @@ def _rerun(plans: Plans, forecast: ForecastSection, report: ReportSection) -> di
         fit=plans.settings,
         forecast=forecast,
         report=report,
+        what_if=what_if,
         policy=PolicySection.model_validate(settings),
     )
     return texts | {STUDY: results.as_toml(study, exclude={"parts"})}
@@ -191,7 +212,7 @@ def _rerun(plans: Plans, forecast: ForecastSection, report: ReportSection) -> di
 
 def _used(plans: Plans, ready: Sources) -> Data:
     """The planned regions whole; of the others, only what was learnt from."""
-    policy, last = ready.policy, plans.assessments[0].estimate.problem.last_day
+    policy, last = ready.policy, plans.report.fits[0].estimate.problem.last_day
     steps = {name for m in policy.measures.values() for name in (m.series, m.flag, policy.support)}
 
     def kept(series: Series) -> Series:

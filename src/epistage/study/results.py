@@ -22,6 +22,7 @@ from epistage.forecasting.assessment import Assessment
 from epistage.forecasting.horizon import Horizon
 from epistage.forecasting.outlook import Stage
 from epistage.forecasting.quantiles import Quantiles
+from epistage.language import retold, say, term
 from epistage.policy.scenarios.outcomes import Outcomes
 from epistage.report import images
 from epistage.report.marks import Spec
@@ -46,7 +47,7 @@ def files(
     what_ifs: WhatIfs | None = None,
 ) -> dict[str, bytes]:
     setup = assessment.estimate.setup
-    report = report.model_copy(update={"title": report.title or _title(setup)})
+    report = titled(report, title(assessment))
     figures = Figures.of(assessment, Horizon.parse(forecast.horizon), what_ifs)
     words, found = Words.of(assessment, forecasts, what_ifs), tables(assessment, forecasts)
     found |= scenario_tables(what_ifs.outcomes) if what_ifs else {}
@@ -102,7 +103,7 @@ def pictures(figures: Mapping[str, Spec | str], report: ReportSection) -> dict[s
     wanted = [(*named, kind) for named in figures.items() for kind in report.charts]
     for done, (name, figure, kind) in enumerate(wanted, 1):
         found[f"charts/{name}.{kind}"] = images.render(figure, kind)
-        progress.report("Saving the charts", done / len(wanted))
+        progress.report(say("Saving the charts"), done / len(wanted))
     return found
 
 
@@ -122,9 +123,16 @@ def as_toml(study: Study, exclude: set[str]) -> str:
     return tomli_w.dumps(study.model_dump(exclude_none=True, exclude=exclude))
 
 
-def _title(setup: Setup) -> str:
+def titled(report: ReportSection, usual: str) -> ReportSection:
+    """A built-in study's own words are translated too."""
+    words = {"title": term(report.title) or usual, "about": term(report.about)}
+    return report.model_copy(update=words)
+
+
+def title(assessment: Assessment) -> str:
+    setup = assessment.estimate.setup
     place = setup.data.source if setup.region.name == ALL else setup.region.name
-    return f"Outbreak report: {place}"
+    return say("Outbreak report: {place}", place)
 
 
 def resolved(setup: Setup) -> Settings:
@@ -182,7 +190,7 @@ def summary(assessment: Assessment, words: Words) -> dict[str, Any]:
         "combinations": asdict(assessment.combinations),
         "criterion": asdict(assessment.criterion) | {"aic": assessment.criterion.aic},
         "rates": {curve.rate.parameter: {"r2": curve.r2} for curve in setup.rates},
-        "repairs": [repair.description for repair in setup.repairs],
+        "repairs": [retold(repair.description) for repair in setup.repairs],
     }
     if found := estimate.diagnostics:
         names = ("r_hat", "effective_draws", "divergences")

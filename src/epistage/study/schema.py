@@ -11,6 +11,7 @@ from epistage.errors import InputError, suggest
 from epistage.fitting.schema import Settings
 from epistage.forecasting.ensemble.schema import Request, Rolling
 from epistage.forecasting.horizon import HORIZON, Horizon
+from epistage.language import Language, say
 from epistage.policy.scenarios.schema import WhatIf
 from epistage.policy.schema import Indicator, Policy
 
@@ -34,10 +35,12 @@ class DataSection(ReadOptions):
     def _has_one_origin(self) -> Self:
         if (self.file is None) == (self.source is None):
             raise InputError(
-                "it needs a file or a source", hint='Give one, like file = "cases.csv".'
+                say("it needs a file or a source"), hint=say('Give one, like file = "cases.csv".')
             )
         if self.source is not None and self.source not in SOURCES:
-            raise InputError(f'unknown source "{self.source}"', hint=suggest(self.source, SOURCES))
+            raise InputError(
+                say('unknown source "{source}"', self.source), hint=suggest(self.source, SOURCES)
+            )
         return self
 
 
@@ -83,6 +86,7 @@ class ReportSection(Section):
     title: str = ""
     about: str = ""
     charts: list[Literal["png", "svg", "pdf"]] = []
+    lang: Language = "en"
 
 
 class Variant(Settings):
@@ -111,9 +115,11 @@ class Part(Section):
     @model_validator(mode="after")
     def _is_sound(self) -> Self:
         if self.window and not self.every:
-            raise InputError("a window needs every", hint="Say how often to refit, with --every.")
+            raise InputError(
+                say("a window needs every"), hint=say("Say how often to refit, with --every.")
+            )
         if len(set(self.regions)) < len(self.regions):
-            raise InputError("a region is listed twice", hint="Keep one.")
+            raise InputError(say("a region is listed twice"), hint=say("Keep one."))
         return self
 
 
@@ -137,17 +143,21 @@ class Study(Section):
         fitting = self.model_fields_set & {"model", "fit", "parts"}
         others = self.parts or self.ensemble or self.backtest
         own = [name for name in ("what_if", "policy", "batch") if getattr(self, name)]
-        if len(own) + bool(others) > 1:
+        if bool(self.what_if or self.policy) + bool(self.batch) + bool(others) > 1:
             if own == ["batch"] and self.parts:
-                hint = "Compare one region's fits, with --region and --population."
+                hint = say("Compare one region's fits, with --region and --population.")
                 raise InputError(
-                    "--populations and --fewest cannot go with a comparison", hint=hint
+                    say("--populations and --fewest cannot go with a comparison"), hint=hint
                 )
-            problem = f"{own[0]} cannot go with the rest of this study"
-            raise InputError(problem, hint="Give it a study file of its own, with just the fit.")
+            problem = say("{own} cannot go with the rest of this study", own[0])
+            raise InputError(
+                problem, hint=say("Give it a study file of its own, with just the fit.")
+            )
         if self.batch and self.batch.regions and self.fit.region:
-            raise InputError("both region and regions are given", hint="Keep one.")
+            raise InputError(say("both region and regions are given"), hint=say("Keep one."))
         if fitting and (self.ensemble or self.backtest):
-            hint = "Keep the fit in one study file, and the ensemble or backtest in another."
-            raise InputError(f'"{min(fitting)}" has no effect on an ensemble', hint=hint)
+            hint = say("Keep the fit in one study file, and the ensemble or backtest in another.")
+            raise InputError(
+                say('"{fitting}" has no effect on an ensemble', min(fitting)), hint=hint
+            )
         return self

@@ -1,18 +1,21 @@
 """The steps of a study, which the command line and the Python API share."""
 
 import itertools
-import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 from epistage import documents, progress
-from epistage.errors import EpistageWarning, InputError, suggest
+from epistage.errors import InputError, suggest, warn
 from epistage.fitting.estimate import estimate
+from epistage.fitting.schema import Settings
 from epistage.fitting.setup import Setup, set_up
 from epistage.forecasting import quantiles
 from epistage.forecasting.assessment import Assessment, assess
 from epistage.forecasting.comparison import Named
 from epistage.forecasting.horizon import Horizon
+from epistage.language import say, speaking
 from epistage.model import catalog
+from epistage.policy.evidence.learning import Sources
 from epistage.policy.scenarios import outcomes
 from epistage.policy.scenarios.schema import WhatIf
 from epistage.report.doubts import doubts
@@ -32,13 +35,18 @@ def load(study: str) -> tuple[Study, Path]:
     if path.is_dir():
         path /= "study.toml"
     if not path.suffix and not path.exists():
-        hint = f"{suggest(study, built_in)} Or give the path of a study file."
-        raise InputError(f'unknown study "{study}"', hint=hint)
+        hint = say("{hint} Or give the path of a study file.", suggest(study, built_in))
+        raise InputError(say('unknown study "{study}"', study), hint=hint)
     return documents.parse(documents.read_text(path), Study, path.name), path.parent
 
 
 def run(study: Study, base: Path, out: Path) -> list[str]:
     """Do all that a study asks for, and return its findings. Its paths start from `base`."""
+    with speaking(study.report.lang):
+        return _run(study, base, out)
+
+
+def _run(study: Study, base: Path, out: Path) -> list[str]:
     if study.ensemble or study.backtest:
         return forecasts.run(study, base, out)
     if study.parts:
@@ -54,11 +62,14 @@ def run(study: Study, base: Path, out: Path) -> list[str]:
     if is_batch and not study.fit.region and not study.what_if:
         return batch.run(data, model, study, out)[1]
     setup = set_up(data, model, study.fit)
-    if study.what_if and not study.fit.finds_stages and not study.fit.edits_stages:
-        outcomes.prepare(setup, study.what_if)  # a slip then costs no time
+    _check_early(study, [setup])
     assessment = fit(setup)
     what_ifs = what_if(assessment, study.what_if) if study.what_if else None
-    return save(assessment, study.forecast, study.report, out, what_ifs)
+    progress.report(progress.WRITING, 0.0)
+    ahead = quantiles.forecast(assessment.estimate, Horizon.parse(study.forecast.horizon))
+    folder.write(out, results.files(assessment, ahead, study.forecast, study.report, what_ifs))
+    progress.report(progress.WRITING, 1.0)
+    return Words.of(assessment, ahead, what_ifs).findings
 
 
 def _run_parts(study: Study, base: Path, out: Path) -> list[str]:
@@ -71,55 +82,63 @@ def _run_parts(study: Study, base: Path, out: Path) -> list[str]:
         for name, setup in setups.items():
             with parts.blaming(name):
                 fits.append(Named(name, assess(estimate(setup))))
-            progress.report(f"Making {total} fits", next(done) / total)
+            progress.report(say("Making {total} fits", total), next(done) / total)
         finished.append(collected.Finished(part, fits))
     files, found = collected.files(study, finished)
     folder.write(out, files)
     messages = collected.warnings_of([fit for each in finished for fit in each.fits])
     if len(messages) > _MOST_WARNINGS:
-        messages = [f"The fits have {len(messages)} warnings, which the report lists under each."]
-    for message in messages:
-        warnings.warn(message, EpistageWarning, stacklevel=3)
+        messages = [
+            say("The fits have {count} warnings, which the report lists under each.", len(messages))
+        ]
+    warn(messages)
     return found
 
 
 def _run_policy(study: Study, section: PolicySection, base: Path, out: Path) -> list[str]:
     folder.check(out, policy.NAMES)
     sources, setups = policy.prepare(study, section, base)
-    plans = warned(policy.plan(sources, study.fit, [assess(estimate(each)) for each in setups]))
-    progress.report("Writing the results", 0.0)
-    folder.write(out, policy.files(plans, study.forecast, study.report))
-    progress.report("Writing the results", 1.0)
-    return plans.report.findings
+    _check_early(study, setups)
+    fits = [assess(estimate(each)) for each in setups]
+    what_ifs = [what_if(each, study.what_if) if study.what_if else None for each in fits]
+    plans = plan(sources, study.fit, fits)
+    progress.report(progress.WRITING, 0.0)
+    folder.write(out, policy.files(plans, study.forecast, study.report, what_ifs))
+    progress.report(progress.WRITING, 1.0)
+    return [*(x for each in what_ifs if each for x in each.findings()), *plans.report.findings]
 
 
-def warned(plans: policy.Plans) -> policy.Plans:
-    forecasts.warn(plans.report.warnings)
-    return plans
+def _check_early(study: Study, setups: Sequence[Setup]) -> None:
+    """A slip in the scenarios then costs no time. Stages that are yet to be found must wait."""
+    if study.what_if and not study.fit.finds_stages and not study.fit.edits_stages:
+        for setup in setups:
+            outcomes.prepare(setup, study.what_if)
 
 
 def fit(setup: Setup) -> Assessment:
     assessment = assess(estimate(setup))
-    for doubt in doubts(assessment):
-        warnings.warn(doubt, EpistageWarning, stacklevel=3)
+    warn(doubts(assessment))
     return assessment
 
 
 def what_if(assessment: Assessment, settings: WhatIf) -> WhatIfs:
     found = WhatIfs(assessment, outcomes.run(assessment.estimate, settings))
-    forecasts.warn(found.warnings())
+    warn(found.warnings())
     return found
 
 
-def save(
+def plan(sources: Sources, settings: Settings, fits: Sequence[Assessment]) -> policy.Plans:
+    plans = policy.plan(sources, settings, fits)
+    warn(plans.report.warnings)
+    return plans
+
+
+def files(
     assessment: Assessment,
     forecast: ForecastSection,
     report: ReportSection,
-    out: Path,
     what_ifs: WhatIfs | None = None,
-) -> list[str]:
-    progress.report("Writing the results", 0.0)
+) -> dict[str, bytes]:
+    """One fit's results folder."""
     ahead = quantiles.forecast(assessment.estimate, Horizon.parse(forecast.horizon))
-    folder.write(out, results.files(assessment, ahead, forecast, report, what_ifs))
-    progress.report("Writing the results", 1.0)
-    return Words.of(assessment, ahead, what_ifs).findings
+    return results.files(assessment, ahead, forecast, report, what_ifs)

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable
 
 from epistage.errors import InputError
+from epistage.language import say
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -19,7 +20,7 @@ _SAMPLE = 200_000
 _PINYIN = 0xA8  # GBK's accented Latin letters
 _PLAUSIBLE, _MARGIN = 0.7, 0.3
 _FOREIGN = re.compile(r"[^\x00-\x7f]")
-_HINT = "Retype the odd character there, or name the encoding with --encoding."
+_HINT = say("Retype the odd character there, or name the encoding with --encoding.")
 
 
 def decode(content: bytes, encoding: str | None, name: str, notes: list[str]) -> str:
@@ -27,16 +28,22 @@ def decode(content: bytes, encoding: str | None, name: str, notes: list[str]) ->
     try:
         text = content.decode(encoding)
     except LookupError:
-        hint = "Give a name like utf-8, gbk, big5 or cp1252."
-        raise InputError(f'unknown encoding "{encoding}"', name, hint) from None
+        hint = say("Give a name like utf-8, gbk, big5 or cp1252.")
+        raise InputError(say('unknown encoding "{encoding}"', encoding), name, hint) from None
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(f"is not {encoding} text", f"{name}, line {line}", _HINT) from None
+        raise InputError(
+            say("is not {encoding} text", encoding), say("{name}, line {number}", name, line), _HINT
+        ) from None
     text = text.rstrip("\0")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        hint = "It is damaged, or is not CSV, xlsx, xls, ods, JSON or Parquet."
-        raise InputError("a zero byte, which text does not have", f"{name}, line {line}", hint)
+        hint = say("It is damaged, or is not CSV, xlsx, xls, ods, JSON or Parquet.")
+        raise InputError(
+            say("a zero byte, which text does not have"),
+            say("{name}, line {number}", name, line),
+            hint,
+        )
     return text.removeprefix("\ufeff")
 
 
@@ -85,7 +92,11 @@ def _guessed(content: bytes, name: str, notes: list[str]) -> str:
         match = charset_normalizer.from_bytes(content).best()
         guess = match.encoding if match else "cp1252"
     notes.append(
-        f"{name} was read as {guess}, which is a guess. If names look wrong, use --encoding."
+        say(
+            "{name} was read as {guess}, which is a guess. If names look wrong, use --encoding.",
+            name,
+            guess,
+        )
     )
     return guess
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from epistage.data.files.grid import Grid, check_size, encode
 from epistage.errors import InputError
+from epistage.language import say
 
 _SEPARATORS = "\t;|,，；"
 _SAMPLE_LINES = 200
@@ -46,8 +47,10 @@ def parse(text: str, name: str) -> Grid:
         ).iloc[1:]
     except pd.errors.ParserError as error:
         place = re.search(r"(?:row|line) (\d+)", str(error))
-        where = f"{name}, line {place[1]}" if place else name
-        raise InputError("a quote is not closed", where, 'Give each " its partner.') from None
+        where = say("{name}, line {number}", name, place[1]) if place else name
+        raise InputError(
+            say("a quote is not closed"), where, say('Give each " its partner.')
+        ) from None
     columns = (
         (column.cat.codes.to_numpy(), column.cat.categories.tolist()) for _, column in frame.items()
     )

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epistage import limits
+from epistage.language import say
 
 Cell = str | float
 """Stripped text; or a number, if the file stored one, whose decimal mark is then not in doubt."""
@@ -49,10 +50,10 @@ def of_rows(rows: Sequence[Sequence[object]], name: str, sheet: str) -> Grid:
 
 
 def check_size(rows: int, columns: int, where: str) -> None:
-    hint = "Keep only the regions, dates and columns that you need."
-    limits.check(rows, limits.DATA_ROWS, "rows", where, hint)
-    limits.check(columns, limits.DATA_COLUMNS, "columns", where, hint)
-    limits.check(rows * columns, limits.DATA_CELLS, "cells", where, hint)
+    hint = say("Keep only the regions, dates and columns that you need.")
+    limits.check(rows, limits.DATA_ROWS, say("rows"), where, hint)
+    limits.check(columns, limits.DATA_COLUMNS, say("columns"), where, hint)
+    limits.check(rows * columns, limits.DATA_CELLS, say("cells"), where, hint)
 
 
 def text(cell: Cell) -> str:
@@ -72,5 +73,5 @@ def _cell(value: object) -> Cell:
 
 
 def check_unpacked(size: int, where: str) -> None:
-    hint = "Keep only the regions, dates and columns that you need."
-    limits.check(size, limits.UNPACKED_BYTES, "bytes or more when unpacked", where, hint)
+    hint = say("Keep only the regions, dates and columns that you need.")
+    limits.check(size, limits.UNPACKED_BYTES, say("bytes or more when unpacked"), where, hint)

@@ -20,6 +20,7 @@ from epistage.data.files.decode import decode
 from epistage.data.files.grid import Grid, check_unpacked
 from epistage.data.schema import ReadOptions
 from epistage.errors import InputError, listing
+from epistage.language import say
 
 Source = str | PathLike[str] | pd.DataFrame
 
@@ -36,13 +37,13 @@ class File:
 
 def load(source: Source, options: ReadOptions, notes: list[str]) -> File:
     if isinstance(source, pd.DataFrame | pd.Series):
-        grid = records.of_frame(pd.DataFrame(source), "the DataFrame")
+        grid = records.of_frame(pd.DataFrame(source), say("the DataFrame"))
         digest = hashlib.sha256(grid.codes.tobytes() + repr(grid.cells).encode(errors="replace"))
         return File(grid.name, digest.hexdigest(), [grid])
     if not isinstance(source, str | PathLike):
-        problem = f"a {type(source).__name__} cannot be read as data"
-        raise InputError(problem, hint="Give a file's path, or a pandas DataFrame.")
-    name = "standard input" if source == "-" else Path(source).name
+        problem = say("a {type} cannot be read as data", type(source).__name__)
+        raise InputError(problem, hint=say("Give a file's path, or a pandas DataFrame."))
+    name = say("standard input") if source == "-" else Path(source).name
     content = _content(source)
     return parse(content, name, options, notes)
 
@@ -51,8 +52,8 @@ def parse(content: bytes, name: str, options: ReadOptions, notes: list[str]) -> 
     try:
         grids = _grids(_unpacked(content, name), name, options, notes)
     except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, RuntimeError) as error:
-        hint = "Check that it was copied whole, and has no password."
-        raise InputError(f"cannot be unpacked ({error})", name, hint) from None
+        hint = say("Check that it was copied whole, and has no password.")
+        raise InputError(say("cannot be unpacked ({error})", error), name, hint) from None
     return File(name, hashlib.sha256(content).hexdigest(), grids)
 
 
@@ -67,24 +68,28 @@ def _grids(content: bytes, name: str, options: ReadOptions, notes: list[str]) ->
     if re.match(r'\s*((```|//).*\s*)?(\{\s*["}]|\[\s*[\[{\]])', text):
         return [records.of_json(text, name)]
     if re.match(r"(?i)\s*<(!doctype|html|\?xml|table)", text):
-        hint = "Download the file itself, or open this in a spreadsheet program and save it as CSV."
-        raise InputError("is a web page, not a table", name, hint)
+        hint = say(
+            "Download the file itself, or open this in a spreadsheet program and save it as CSV."
+        )
+        raise InputError(say("is a web page, not a table"), name, hint)
     return [delimited.parse(text, name)]
 
 
 def _content(source: str | PathLike[str]) -> bytes:
-    hint = "Keep only the regions, dates and columns that you need."
+    hint = say("Keep only the regions, dates and columns that you need.")
     try:
         if source == "-":
             content = read_at_most(sys.stdin.buffer, limits.DATA_BYTES)
         else:
-            limits.check(Path(source).stat().st_size, limits.DATA_BYTES, "bytes", str(source), hint)
+            limits.check(
+                Path(source).stat().st_size, limits.DATA_BYTES, say("bytes"), str(source), hint
+            )
             with Path(source).open("rb") as file:
                 content = read_at_most(file, limits.DATA_BYTES)
     except OSError as error:
-        problem = f"cannot be read ({error.strerror})"
-        raise InputError(problem, str(source), "Check the path.") from None
-    limits.check(len(content), limits.DATA_BYTES, "bytes or more", str(source), hint)
+        problem = say("cannot be read ({reason})", error.strerror)
+        raise InputError(problem, str(source), say("Check the path.")) from None
+    limits.check(len(content), limits.DATA_BYTES, say("bytes or more"), str(source), hint)
     return content
 
 
@@ -108,8 +113,8 @@ def _unpacked(content: bytes, name: str) -> bytes:
         if set(members) & set(_WORKBOOK_PARTS):
             return content
         if len(members) != 1:
-            hint = f"Unpack it, and give one of its files: {listing(members)}."
-            raise InputError(f"this archive holds {len(members)} files", name, hint)
+            hint = say("Unpack it, and give one of its files: {members}.", listing(members))
+            raise InputError(say("this archive holds {count} files", len(members)), name, hint)
         content = archive.read(members[0])
     if content.startswith(_ZIP):
         with zipfile.ZipFile(io.BytesIO(content)) as inner:

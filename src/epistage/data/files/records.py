@@ -10,6 +10,7 @@ import pandas as pd
 from epistage.data.files.grid import Grid, check_size, check_unpacked, encode
 from epistage.data.parsing.stamps import is_date
 from epistage.errors import InputError
+from epistage.language import say
 
 
 def of_frame(frame: pd.DataFrame, name: str, first_row: int = 0) -> Grid:
@@ -43,8 +44,8 @@ def of_parquet(content: bytes, name: str) -> Grid:
         check_unpacked(unpacked, name)
         frame = file.read(use_pandas_metadata=True).to_pandas()
     except (pyarrow.ArrowException, OSError) as error:
-        hint = "Check that it was copied whole."
-        raise InputError(f"cannot be opened as Parquet ({error})", name, hint) from None
+        hint = say("Check that it was copied whole.")
+        raise InputError(say("cannot be opened as Parquet ({error})", error), name, hint) from None
     return of_frame(frame, name, first_row=1)
 
 
@@ -53,13 +54,15 @@ def of_json(text: str, name: str) -> Grid:
     try:
         frame = _frame(_document(text))
     except json.JSONDecodeError as error:
-        where = f"{name}, line {error.lineno}"
-        raise InputError(f"is not valid JSON ({error.msg})", where, "Check that line.") from None
+        where = say("{name}, line {number}", name, error.lineno)
+        raise InputError(
+            say("is not valid JSON ({reason})", error.msg), where, say("Check that line.")
+        ) from None
     except (RecursionError, ValueError, TypeError):
         frame = None
     if frame is None:
-        hint = 'Give a list of records, like [{"date": "2020-01-23", "new_cases": 5}].'
-        raise InputError("this JSON is not a table", name, hint)
+        hint = say('Give a list of records, like [{{"date": "2020-01-23", "new_cases": 5}}].')
+        raise InputError(say("this JSON is not a table"), name, hint)
     return of_frame(frame, name, first_row=1)
 
 

@@ -9,6 +9,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from epistage.data.files.grid import Grid, check_size, of_rows
 from epistage.errors import InputError, suggest
+from epistage.language import say
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})([0-9]{1,9})"[^>]*(?<!/)>')
 
@@ -24,21 +25,25 @@ def parse(content: bytes, name: str, sheet: str | None) -> list[Grid]:
         if sheet is not None:
             if sheet not in book.sheet_names:
                 raise InputError(
-                    f'there is no sheet "{sheet}"', name, suggest(sheet, book.sheet_names)
+                    say('there is no sheet "{sheet}"', sheet),
+                    name,
+                    suggest(sheet, book.sheet_names),
                 )
             names = [sheet]
         grids = []
         for title in names:
             found = book.get_sheet_by_name(title)
             check_size(found.total_height, found.total_width, name)
-            where = f'{name}, sheet "{title}"' if len(sheets) > 1 else name
+            where = say('{name}, sheet "{title}"', name, title) if len(sheets) > 1 else name
             rows = found.to_python(skip_empty_area=False)
             for (top, column), (bottom, _) in found.merged_cell_ranges or ():
                 _fill_down(rows[top : bottom + 1], column)
             grids.append(of_rows(rows, where, title))
     except CalamineError as error:
-        hint = "Open it in a spreadsheet program, and save it again with no password."
-        raise InputError(f"cannot be opened as a workbook ({error})", name, hint) from None
+        hint = say("Open it in a spreadsheet program, and save it again with no password.")
+        raise InputError(
+            say("cannot be opened as a workbook ({error})", error), name, hint
+        ) from None
     return grids
 
 

@@ -17,11 +17,12 @@ from epistage.data.parsing.words import WEEKS, words
 from epistage.data.parsing.years import years_from
 from epistage.data.schema import ReadOptions
 from epistage.errors import InputError
+from epistage.language import say, separated
 
 _EXCEL_EPOCH = (datetime.date(1899, 12, 30) - EPOCH).days
 SERIALS = range(20_000, 80_000)  # Excel's days from 1954 on; anything less is a day number
 _MMWR_WORDS = frozenset(("mmwr", "mmwrweek", "epiweek", "epi", "cdc"))
-_WEEKS_HINT = "Use --weeks iso (Monday to Sunday) or --weeks mmwr (Sunday to Saturday)."
+_WEEKS_HINT = say("Use --weeks iso (Monday to Sunday) or --weeks mmwr (Sunday to Saturday).")
 
 
 class Dates(NamedTuple):
@@ -50,8 +51,12 @@ def parse(column: Column, options: ReadOptions, groups: Ints) -> Dates:
         for code, year in (divmod(int(pair), 10_000) for pair in pairs)
     ]
     days, lengths = np.array(periods, np.int64)[inverse].T
-    hint = f"Check the dates {Calendar().label(days.min())} and {Calendar().label(days.max())}."
-    limits.check(np.ptp(days), limits.DAYS, "days from first to last", column.grid.name, hint)
+    hint = say(
+        "Check the dates {first} and {last}.",
+        Calendar().label(days.min()),
+        Calendar().label(days.max()),
+    )
+    limits.check(np.ptp(days), limits.DAYS, say("days from first to last"), column.grid.name, hint)
     return Dates(Calendar(), days, lengths)
 
 
@@ -66,7 +71,7 @@ def _stamps(column: Column, options: ReadOptions) -> list[Stamp]:
     if said & WEEKS or options.weeks:
         weeks = [_as_week(found) for found in stamps]
         if weeks != stamps and not system:
-            raise InputError("weeks can be numbered in two ways", column.place(0), _WEEKS_HINT)
+            raise InputError(say("weeks can be numbered in two ways"), column.place(0), _WEEKS_HINT)
         stamps = weeks
     if system == "mmwr":
         return [s._replace(form="epiweek") if s.form == "week" else s for s in stamps]
@@ -100,14 +105,17 @@ def _ordered(column: Column, stamps: list[Stamp], order: str | None) -> list[Sta
     possible = [name for name in wrong if not wrong[name]]
     if not possible:
         best = min(wrong, key=lambda name: len(wrong[name]))
-        hint = f"The other dates are in the order {best}. Write all of them in one way."
+        hint = say("The other dates are in the order {order}. Write all of them in one way.", best)
         raise _not_a_date(column, wrong[best][0], hint)
     for code in open_codes:
         meanings = {name: readings[name][code] for name in possible}
         if len(set(meanings.values())) > 1:
-            ways = " or ".join(_spelt(found) for found in meanings.values())
-            hint = f"Say which with {' or '.join(f'--date-order {name}' for name in possible)}."
-            raise InputError(f'"{column.cells[code]}" could be {ways}', column.place(code), hint)
+            ways = separated(map(_spelt, meanings.values()), " or ")
+            flags = separated((f"--date-order {name}" for name in possible), " or ")
+            hint = say("Say which with {flags}.", flags)
+            raise InputError(
+                say('"{cell}" could be {ways}', column.cells[code], ways), column.place(code), hint
+            )
     return readings[possible[0]]
 
 
@@ -135,8 +143,8 @@ def _years(column: Column, stamps: Sequence[Stamp], first: int | None, groups: I
     if not lacking:
         return years
     if first is None:
-        problem = f'"{text(column.cells[lacking[0]])}" has no year'
-        hint = "Give the year of the earliest date, like --year 2020."
+        problem = say('"{cell}" has no year', text(column.cells[lacking[0]]))
+        hint = say("Give the year of the earliest date, like --year 2020.")
         raise InputError(problem, column.place(lacking[0]), hint)
     # Near enough to the day of the year to put dates in order.
     within = (31 * s.month + s.day - 32 if s.form == "date" else 7 * s.month - 7 for s in stamps)
@@ -164,7 +172,7 @@ def _period(column: Column, code: int, found: Stamp) -> tuple[int, int]:
             raise ValueError
         return (end - 7 + day, 0) if day else (end, 7)
     except (ValueError, OverflowError):
-        hint = f"It does not exist in {year}." if 1000 <= year <= 9000 else ""
+        hint = say("It does not exist in {year}.", year) if 1000 <= year <= 9000 else ""
         raise _not_a_date(column, code, hint) from None
 
 
@@ -194,5 +202,5 @@ def _day(year: int, month: int, day: int) -> int:
 
 def _not_a_date(column: Column, code: int, hint: str = "") -> InputError:
     cell = text(column.cells[code])[:40]
-    problem = f'"{cell}" is not a date' if cell else "the date is missing"
-    return InputError(problem, column.place(code), hint or "Write it like 2020-01-23.")
+    problem = say('"{cell}" is not a date', cell) if cell else say("the date is missing")
+    return InputError(problem, column.place(code), hint or say("Write it like 2020-01-23."))

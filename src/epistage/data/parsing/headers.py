@@ -8,6 +8,7 @@ from epistage.data.parsing import words as vocabulary
 from epistage.data.parsing.words import key, words
 from epistage.data.series import KINDS, Kind
 from epistage.errors import InputError, suggest
+from epistage.language import say
 
 # The roles that a column can be given, besides being a series.
 DATE, REGION, CODE, POPULATION = "date", "region", "code", "population"
@@ -109,12 +110,12 @@ def stated(text: str, where: str) -> Meaning:
     """A user's word on a column: "cases", or "cases:new"."""
     series, colon, kind = (part.strip() for part in text.partition(":"))
     if not series:
-        raise InputError("the series has no name", where, "Write cases:new, say.")
+        raise InputError(say("the series has no name"), where, say("Write cases:new, say."))
     for known in KINDS:
         if kind == known:
             return Meaning(series, known, claim=3)
     if colon:
-        raise InputError(f'unknown kind "{kind}"', where, suggest(kind, KINDS))
+        raise InputError(say('unknown kind "{kind}"', kind), where, suggest(kind, KINDS))
     return Meaning(series, "current" if series == "active" else None, claim=3)
 
 

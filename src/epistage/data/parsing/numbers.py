@@ -12,6 +12,7 @@ from epistage.arrays import Floats
 from epistage.data.column import Column
 from epistage.data.files.grid import Cell, text
 from epistage.errors import InputError
+from epistage.language import say
 
 _UNKNOWN = re.compile(
     r"(?i)|n\.?/?[ad]\.?|nan|null|none|\\n|missing|unknown|not (reported|available)|no data"
@@ -108,7 +109,13 @@ def parse(
             hidden.append(text(code))
             chosen = [math.nan if value == code else value for value in chosen]
         if hidden:
-            notes.append(f'In the column "{column.header}", "{hidden[0]}" was read as unknown.')
+            notes.append(
+                say(
+                    'In the column "{header}", "{hidden}" was read as unknown.',
+                    column.header,
+                    hidden[0],
+                )
+            )
         values[at] = np.array(chosen, float)[column.codes]
     return [values[at] for at in range(len(columns))]
 
@@ -142,8 +149,12 @@ def _likely_mark(column: Column, code: int, is_count: bool, file_marks: set[str]
         return other  # people come whole
     if column.grid.separator == "," and not is_count:
         return "."
-    hint = f"For a whole number use --decimal {_name(other)}, or else --decimal {_name(written)}."
-    raise InputError(f'"{cell}" can be read in two ways', column.place(code), hint)
+    hint = say(
+        "For a whole number use --decimal {other}, or else --decimal {written}.",
+        _name(other),
+        _name(written),
+    )
+    raise InputError(say('"{cell}" can be read in two ways', cell), column.place(code), hint)
 
 
 def _name(mark: str) -> str:
@@ -153,7 +164,9 @@ def _name(mark: str) -> str:
 def _not_a_number(column: Column, code: int, found: list[Reading], mark: str | None) -> InputError:
     cell = text(column.cells[code])[:40]
     if mark and found[code] != (None, None):
-        problem = f'"{cell}" is not a number with a decimal {_name(mark)}'
-        return InputError(problem, column.place(code), "Write the whole column in one way.")
-    hint = f'Write a number, leave the cell empty, or use --column "{column.header}=ignore".'
-    return InputError(f'"{cell}" is not a number', column.place(code), hint)
+        problem = say('"{cell}" is not a number with a decimal {mark}', cell, _name(mark))
+        return InputError(problem, column.place(code), say("Write the whole column in one way."))
+    hint = say(
+        'Write a number, leave the cell empty, or use --column "{header}=ignore".', column.header
+    )
+    return InputError(say('"{cell}" is not a number', cell), column.place(code), hint)

@@ -22,6 +22,7 @@ from epistage.fitting.setup import Setup
 from epistage.fitting.stages import screening
 from epistage.fitting.stages.subsets import Cuts, Subsets
 from epistage.fitting.stages.trials import Stepped, Trial
+from epistage.language import say
 
 SHORTEST_STAGE = 7
 MOST_CUTS = 29
@@ -30,7 +31,7 @@ _FLEXIBLE_DAYS, _MOST_FLEXIBLE_CUTS = 10, 60
 _FLEXIBLE_STEP = 0.5
 _CANDIDATE_DAYS, _MOST_CANDIDATES = 2, 150
 _ROUNDS = 12
-_TASK = "Finding the stages"
+_TASK = say("Finding the stages")
 
 
 def reaches(days: tuple[int, ...], last_day: int, shortest: int = 1) -> tuple[int, ...]:

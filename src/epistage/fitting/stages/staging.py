@@ -16,6 +16,7 @@ from epistage.fitting.stages.search import MOST_CUTS, Search, reaches
 from epistage.fitting.stages.tree import Tree
 from epistage.fitting.stages.trials import Stepped, Trial
 from epistage.fitting.unknowns import changeable
+from epistage.language import say
 
 _MANY = 4  # stages, among whose values random starts rarely find the best
 _GENTLE_STEP = 0.5
@@ -81,8 +82,14 @@ def _meant(setup: Setup, found: list[int], when: When, where: str) -> int:
     nearest = min(found, key=lambda cut: abs(cut - day), default=None)
     if nearest is None or abs(nearest - day) > NEAR:
         dates = listing(calendar.label(cut - delay) for cut in found)
-        hint = f"The later stages begin on {dates}." if found else "There is only one stage."
-        raise InputError(f"no stage begins near {calendar.label(day - delay)}", where, hint)
+        hint = (
+            say("The later stages begin on {dates}.", dates)
+            if found
+            else say("There is only one stage.")
+        )
+        raise InputError(
+            say("no stage begins near {day}", calendar.label(day - delay)), where, hint
+        )
     return nearest
 
 

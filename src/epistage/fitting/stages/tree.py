@@ -14,6 +14,7 @@ from epistage.errors import InputError
 from epistage.fitting.channel import Channel
 from epistage.fitting.latent import daily
 from epistage.fitting.setup import Setup
+from epistage.language import say
 
 SMOOTHING = 7
 _SHORTEST_LEAF = 2
@@ -69,8 +70,10 @@ def grow(channel: Channel, smoothing: int, least_gain: float, most: int) -> Tree
     is_known = (levels[:-1] > 0) & (levels[1:] >= 0)
     days, ratios = days[:-1][is_known], levels[1:][is_known] / levels[:-1][is_known]
     if len(ratios) < 2 * _SHORTEST_LEAF:
-        hint = "Fit more days, lower --smoothing, or use --stages auto."
-        raise InputError(f"{channel.name} gives too few growth ratios for a tree", "stages", hint)
+        hint = say("Fit more days, lower --smoothing, or use --stages auto.")
+        raise InputError(
+            say("{channel} gives too few growth ratios for a tree", channel.name), "stages", hint
+        )
     # Ratios that differ by rounding alone are all one leaf.
     least = max(least_gain * float(np.sum((ratios - ratios.mean()) ** 2)), 1e-12)
     waiting, splits = _best_split(days, ratios, 0), list[Split]()

@@ -15,6 +15,7 @@ from epistage.forecasting.ensemble import signals
 from epistage.forecasting.ensemble.history import STEEPEST, History, earlier
 from epistage.forecasting.ensemble.panel import WEEK
 from epistage.forecasting.ensemble.signals import Signal
+from epistage.language import say
 from epistage.model.check import define
 
 # The periods only translate growth into a reproduction number and back, so they suit any disease.
@@ -122,4 +123,4 @@ def _run(level: Floats, growth: Floats, sizes: Floats, course: Floats) -> Floats
 
 @functools.cache
 def _solver() -> Solver:
-    return Solver(define(_MODEL, "the compartment member"), "ode")
+    return Solver(define(_MODEL, say("the compartment member")), "ode")

@@ -14,6 +14,7 @@ from epistage.errors import InputError, listing
 from epistage.forecasting.ensemble import revisions
 from epistage.forecasting.ensemble.history import History
 from epistage.forecasting.ensemble.panel import WEEK, Panel
+from epistage.language import say
 
 _MOSTLY_COUNTS = 0.8  # the share of a series' values that must not be negative
 
@@ -43,8 +44,8 @@ def known_on(data: Data, day: int) -> Data:
 
     found = data._changed(cut)
     if not found.regions:
-        problem = f"nothing was known by {data._calendar.label(day)}"
-        raise InputError(problem, data.source, "Give a later date.")
+        problem = say("nothing was known by {day}", data._calendar.label(day))
+        raise InputError(problem, data.source, say("Give a later date."))
     return found
 
 
@@ -86,29 +87,37 @@ def gather(data: Data) -> Knowledge:
     found = Knowledge({}, {}, {}, remarks)
     for name, by_region in _by_name(data, remarks).items():
         if not by_region:
-            found.left_out[name] = "it has only one total, and so no new counts"
+            found.left_out[name] = say("it has only one total, and so no new counts")
             continue
         panel = Panel.of(by_region)
         whole = panel.has_whole_week | (panel.cadence != WEEK)
         if whole.any() and not whole.all():
             lacking = listing(itertools.compress(panel.regions, ~whole), 3, "; ")
-            remarks.append(f"{name} was not forecast in {lacking}, as no whole week is known.")
+            remarks.append(
+                say(
+                    "{name} was not forecast in {lacking}, as no whole week is known.",
+                    name,
+                    lacking,
+                )
+            )
             by_region = dict(itertools.compress(by_region.items(), whole))
             panel = Panel.of(by_region)
         if panel.cadence > WEEK:
-            found.left_out[name] = f"its values are {panel.cadence} days apart, not daily or weekly"
+            found.left_out[name] = say(
+                "its values are {cadence} days apart, not daily or weekly", panel.cadence
+            )
         elif not whole.any():
-            found.left_out[name] = "no whole week is known"
+            found.left_out[name] = say("no whole week is known")
         elif (panel.daily >= 0).sum() < _MOSTLY_COUNTS * np.isfinite(panel.daily).sum():
-            found.left_out[name] = "it is often negative"
+            found.left_out[name] = say("it is often negative")
         else:
             completed = revisions.completed(panel, by_region)
             found.reported[name] = panel
             found.histories[name] = History.of(completed, data.populations)
     if not found.histories:
         reasons = listing((f"{name}: {why}" for name, why in found.left_out.items()), 3, "; ")
-        hint = "Give daily or weekly counts."
-        raise InputError(f"no series can be forecast ({reasons})", data.source, hint)
+        hint = say("Give daily or weekly counts.")
+        raise InputError(say("no series can be forecast ({reasons})", reasons), data.source, hint)
     return found
 
 
@@ -132,5 +141,7 @@ def _by_name(data: Data, remarks: list[str]) -> Mapping[str, dict[str, Series]]:
                 by_region[region] = series
     for day in unfinished:
         label = data._calendar.label(day)
-        remarks.append(f"The period to {label} was not over when it was published, so is forecast.")
+        remarks.append(
+            say("The period to {label} was not over when it was published, so is forecast.", label)
+        )
     return {name: found[name] for name in (*USUAL, *sorted(found)) if name in found}

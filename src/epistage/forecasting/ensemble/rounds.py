@@ -19,6 +19,7 @@ from epistage.forecasting.ensemble.panel import WEEK, Panel
 from epistage.forecasting.ensemble.schema import Member, Request
 from epistage.forecasting.horizon import Horizon
 from epistage.forecasting.hubverse import LEVELS, Block
+from epistage.language import say
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,7 @@ def forecast(
     if end is not None and len(data._published) and end < data._published[0]:
         first = calendar.label(data._published[0])
         known.remarks.append(
-            f"The file's first version is of {first}, so it may hold later revisions."
+            say("The file's first version is of {first}, so it may hold later revisions.", first)
         )
     reference = _reference(request, calendar, known.last_day)
     origin = known.last_day if reference is None else max(known.last_day, reference - 1)
@@ -80,20 +81,20 @@ def forecast(
         if len(rows):
             cadence = WEEK if panel.cadence == WEEK else 1
             length, ends = horizon.periods(origin, cadence, int(panel.last_days.max()))
-            size, hint = len(panel.regions) * len(ends) * len(LEVELS), "Give a shorter one."
-            limits.check(size, limits.FORECAST_VALUES, "quantiles", "horizon", hint)
+            size, hint = len(panel.regions) * len(ends) * len(LEVELS), say("Give a shorter one.")
+            limits.check(size, limits.FORECAST_VALUES, say("quantiles"), "horizon", hint)
             dated = int(ends[0]) if reference is None else reference
             jobs.append(
                 _Job(name, rows, dated, length, ends, members or [request.member], request.seed)
             )
-    made = workers.in_order(_series, known.histories, jobs, "Forecasting")
+    made = workers.in_order(_series, known.histories, jobs, say("Forecasting"))
     found = {
         job.name: Projected(known.histories[job.name], known.reported[job.name], job.rows, *each)
         for job, each in zip(jobs, made, strict=True)
     }
     if not found:
-        hint = "Choose another --region or --series."
-        raise InputError("these regions have no such series to forecast", data.source, hint)
+        hint = say("Choose another --region or --series.")
+        raise InputError(say("these regions have no such series to forecast"), data.source, hint)
     return Round(data, request, known, found)
 
 
@@ -119,19 +120,23 @@ def _reference(request: Request, calendar: Calendar, last_day: int) -> int | Non
         return None
     where = "--reference-date"
     day = calendar.day(request.reference_date, where)
-    limits.check(day - last_day, limits.HORIZON_DAYS, "days after the data", where, "Check it.")
+    limits.check(
+        day - last_day, limits.HORIZON_DAYS, say("days after the data"), where, say("Check it.")
+    )
     if day < last_day:
-        hint = "To forecast as on an earlier day, give that day with --to as well."
-        raise InputError(f"the data go on after it, to {calendar.label(last_day)}", where, hint)
+        hint = say("To forecast as on an earlier day, give that day with --to as well.")
+        raise InputError(
+            say("the data go on after it, to {day}", calendar.label(last_day)), where, hint
+        )
     return day
 
 
 def _chosen(wanted: Sequence[str], known: Knowledge) -> list[str]:
     for name in wanted:
         if name in known.left_out:
-            problem = f'"{name}" cannot be forecast, as {known.left_out[name]}'
-            raise InputError(problem, "--series", "Choose another.")
+            problem = say('"{name}" cannot be forecast, as {left_out}', name, known.left_out[name])
+            raise InputError(problem, "--series", say("Choose another."))
         if name not in known.histories:
             hint = suggest(name, known.histories)
-            raise InputError(f'there is no series "{name}"', "--series", hint)
+            raise InputError(say('there is no series "{name}"', name), "--series", hint)
     return list(dict.fromkeys(wanted or known.histories))

@@ -19,6 +19,7 @@ from epistage.data.plain import Plain
 from epistage.data.schema import ReadOptions
 from epistage.errors import InputError
 from epistage.forecasting.hubverse import LEVELS, Block
+from epistage.language import say
 
 TASK = ["reference_date", "target", "location", "target_end_date"]
 _WIDE = re.compile(r"q(0?\.\d+)")
@@ -59,20 +60,26 @@ def read(source: Source) -> Predictions:
     own = Path(source, "forecast.csv")
     paths = [own] if own.is_file() else sorted(Path(source).rglob("*"))
     if not (found := [read(path) for path in paths if path.suffix in _SUFFIXES]):
-        raise InputError("this folder holds no forecasts", str(source), "Give a hubverse file.")
+        raise InputError(
+            say("this folder holds no forecasts"), str(source), say("Give a hubverse file.")
+        )
     return joined(found)
 
 
 def joined(parts: Sequence[Predictions]) -> Predictions:
     if len({part.calendar for part in parts}) > 1:
-        raise InputError("some forecasts have dates and some day numbers", hint="Score them apart.")
+        raise InputError(
+            say("some forecasts have dates and some day numbers"), hint=say("Score them apart.")
+        )
     levels = np.unique(np.concatenate([part.levels for part in parts]))
     tables = [pd.DataFrame(p.quantiles, columns=p.levels).reindex(columns=levels) for p in parts]
     keys = pd.concat([part.keys for part in parts], ignore_index=True)
     if keys.duplicated(["model", *TASK]).any():
         model = keys["model"][keys.duplicated(["model", *TASK])].iloc[0]
-        hint = "Keep one, or give each a model_id of its own."
-        raise InputError(f'"{model}" has two forecasts for the same target and date', hint=hint)
+        hint = say("Keep one, or give each a model_id of its own.")
+        raise InputError(
+            say('"{model}" has two forecasts for the same target and date', model), hint=hint
+        )
     return Predictions(keys, levels, np.concatenate(tables), parts[0].calendar)
 
 
@@ -80,8 +87,8 @@ def _of_table(table: Plain, source: Source) -> Predictions:
     if kinds := table.find("output_type"):
         kept = np.array([kind.lower() == "quantile" for kind in plain.labels(kinds)])
         if not kept.any():
-            hint = 'Only rows whose output_type is "quantile" can be scored.'
-            raise InputError("it has no quantiles", table.name, hint)
+            hint = say('Only rows whose output_type is "quantile" can be scored.')
+            raise InputError(say("it has no quantiles"), table.name, hint)
         table = Plain(table.name, table.sha256, {h: c[kept] for h, c in table.columns.items()})
     rows, levels, values = _quantiles(table)
     keys, calendar = _keys(table, _model_of(source))
@@ -89,16 +96,18 @@ def _of_table(table: Plain, source: Source) -> Predictions:
     distinct, level = np.unique(levels.round(6), return_inverse=True)
     any_column = next(iter(table.columns.values()))
     if (twice := pd.Series(forecast[rows] * len(distinct) + level).duplicated().to_numpy()).any():
-        hint = "Keep one. If another column tells them apart, score each of its values alone."
-        problem = "a second value for one target, date and quantile"
+        hint = say("Keep one. If another column tells them apart, score each of its values alone.")
+        problem = say("a second value for one target, date and quantile")
         raise InputError(problem, any_column.line(rows[twice.argmax()]), hint)
     quantiles = np.full((forecast.max() + 1, len(distinct)), np.nan)
     quantiles[forecast[rows], level] = values
     firsts = np.unique(forecast, return_index=True)[1]
     fall = np.fmax.accumulate(quantiles, axis=1) - quantiles
     if (crossed := (fall > _ROUNDING * (1 + np.abs(quantiles))).any(axis=1)).any():
-        problem = "this forecast's quantiles fall as their level rises"
-        raise InputError(problem, any_column.line(firsts[crossed.argmax()]), "Put them in order.")
+        problem = say("this forecast's quantiles fall as their level rises")
+        raise InputError(
+            problem, any_column.line(firsts[crossed.argmax()]), say("Put them in order.")
+        )
     found = Predictions(keys.iloc[firsts].reset_index(drop=True), distinct, quantiles, calendar)
     return found[np.isfinite(quantiles).sum(axis=1) > 0]
 
@@ -114,7 +123,9 @@ def _quantiles(table: Plain) -> tuple[Ints, Floats, Floats]:
     levels, found = _numbers(named, table.need("value"))
     if (wrong := ~((levels > 0) & (levels < 1))).any():
         where = named.place(named.codes[wrong.argmax()])
-        raise InputError("this is not a quantile's level", where, "Give one between 0 and 1.")
+        raise InputError(
+            say("this is not a quantile's level"), where, say("Give one between 0 and 1.")
+        )
     return np.arange(len(levels)), levels, found
 
 

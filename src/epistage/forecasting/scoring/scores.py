@@ -12,6 +12,7 @@ from epistage.data.dataset import Data
 from epistage.errors import InputError, listing, suggest
 from epistage.forecasting.scoring import truth, wis
 from epistage.forecasting.scoring.predictions import TASK, Predictions
+from epistage.language import say
 
 ALL_HORIZONS = "all"
 _SCALES = ("", "log_")
@@ -85,15 +86,19 @@ def score(
 ) -> Scored:
     keys, remarks = predictions.keys, list[str]()
     if predictions.calendar != data._calendar:
-        hint = "Give both dates, or both day numbers."
-        raise InputError("only one of the two tables has dates", data.source, hint)
+        hint = say("Give both dates, or both day numbers.")
+        raise InputError(say("only one of the two tables has dates"), data.source, hint)
     if against is not None and against not in (models := list(keys["model"].unique())):
         raise InputError(
-            f'there is no model or file "{against}"', "--against", suggest(against, models)
+            say('there is no model or file "{against}"', against),
+            "--against",
+            suggest(against, models),
         )
     if days is not None and not (isinstance(days, int) and 0 < days <= limits.DAYS):
         raise InputError(
-            f"{days!r:.40} cannot be used", "--days", "Give 1 for days or 7 for weeks."
+            say("{given:.40} cannot be used", repr(days)),
+            "--days",
+            say("Give 1 for days or 7 for weeks."),
         )
     lengths = np.full(len(keys), days) if days else truth.period_days(keys)
     named = keys.assign(
@@ -101,28 +106,50 @@ def score(
         location=keys["location"].map(truth.region_names(keys, data)),
         days=lengths,
     )
-    for column, hint in (
-        ("target", "Say which series a target is, with --target TARGET=SERIES."),
-        ("location", f"Its regions are: {listing(data.regions)}."),
+    for column, what, hint in (
+        (
+            "target",
+            say("targets"),
+            say("Say which series a target is, with --target TARGET=SERIES."),
+        ),
+        ("location", say("locations"), say("Its regions are: {regions}.", listing(data.regions))),
     ):
         unknown = listing(f'"{x}"' for x in keys[column][named[column].isna()].unique())
         if named[column].isna().all():
-            raise InputError(f"it has nothing for the {column}s {unknown}", data.source, hint)
+            raise InputError(
+                say("it has nothing for the {what} {unknown}", what, unknown), data.source, hint
+            )
         if unknown:
-            remarks.append(f"{data.source} has nothing for the {column}s {unknown}. {hint}")
+            remarks.append(
+                say(
+                    "{source} has nothing for the {what} {unknown}. {hint}",
+                    data.source,
+                    what,
+                    unknown,
+                    hint,
+                )
+            )
     found = replace(predictions, keys=_with_horizons(named))
     found = found[named[["target", "location"]].notna().all(axis=1).to_numpy()]
     if found.keys.duplicated(["model", *TASK]).any():
-        hint = "Say which is meant, with --target TARGET=SERIES, and remove the other."
-        raise InputError("two of a model's forecasts are for the same series and region", hint=hint)
+        hint = say("Say which is meant, with --target TARGET=SERIES, and remove the other.")
+        raise InputError(
+            say("two of a model's forecasts are for the same series and region"), hint=hint
+        )
     observed = truth.observed(found.keys, data)
     if not (known := observed >= 0).any():
-        hint = "Give data that reach the forecasts' target_end_date, in periods that end on it."
-        raise InputError("it has no outcome for any of the forecasts", data.source, hint)
+        hint = say(
+            "Give data that reach the forecasts' target_end_date, in periods that end on it."
+        )
+        raise InputError(say("it has no outcome for any of the forecasts"), data.source, hint)
     if not known.all():
         remarks.append(
-            f"{(~known).sum():,} of {len(known):,} forecasts were not scored, "
-            "as their outcome is unknown or negative."
+            say(
+                "{count:,} of {total:,} forecasts were not scored, as their outcome is unknown "
+                "or negative.",
+                (~known).sum(),
+                len(known),
+            )
         )
     scored = Scored(found[known], observed[known], against, remarks)
     if against is not None:
@@ -151,6 +178,10 @@ def _check_shared(keys: pd.DataFrame, against: str, remarks: list[str]) -> None:
     sharing = set(keys.merge(keys.loc[keys["model"] == against, TASK])["model"])
     if apart := [f'"{model}"' for model in keys["model"].unique() if model not in sharing]:
         remarks.append(
-            f'{listing(apart)} and "{against}" share no target with the same reference_date '
-            "and target_end_date, so they are not compared."
+            say(
+                '{apart} and "{against}" share no target with the same reference_date and '
+                "target_end_date, so they are not compared.",
+                listing(apart),
+                against,
+            )
         )

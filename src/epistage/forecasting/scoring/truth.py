@@ -13,6 +13,7 @@ from epistage.data.parsing import headers
 from epistage.data.places import ALL, folded
 from epistage.data.series import Periods, Series
 from epistage.errors import InputError, listing
+from epistage.language import say
 
 _LEVEL = " (current)"
 
@@ -23,8 +24,14 @@ def series_names(keys: pd.DataFrame, data: Data, stated: Mapping[str, str]) -> d
     targets, found = keys["target"].unique(), {}
     for target, name in stated.items():
         if target not in targets or name not in names:
-            hint = f"The targets are: {listing(targets)}. The series are: {listing(names)}."
-            raise InputError(f'"{target}={name}" cannot be used', "--target", hint)
+            hint = say(
+                "The targets are: {targets}. The series are: {names}.",
+                listing(targets),
+                listing(names),
+            )
+            raise InputError(
+                say('"{target}={name}" cannot be used', target, name), "--target", hint
+            )
     for target in targets:
         meant = headers.mentioned(target)
         guesses = [stated.get(target), target, target.removesuffix(_LEVEL), meant and meant.series]
@@ -88,7 +95,7 @@ def _values(series: Series, ends: Ints, days: Ints, source: str) -> Floats:
     if series.kind == "current":
         return series.at(ends)
     if not days.all() and series.cadence < 7:
-        problem = "the forecasts do not show whether they are for days or for weeks"
-        raise InputError(problem, source, "Say which, with --days 1 or --days 7.")
+        problem = say("the forecasts do not show whether they are for days or for weeks")
+        raise InputError(problem, source, say("Say which, with --days 1 or --days 7."))
     starts = ends - np.where(days, days, series.cadence)
     return series.periods.summed_over(Periods(starts, ends, np.zeros(len(ends))))

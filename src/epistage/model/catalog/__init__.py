@@ -5,6 +5,7 @@ from pathlib import Path
 
 from epistage import documents
 from epistage.errors import InputError, suggest
+from epistage.language import say
 from epistage.model.check import define
 from epistage.model.definition import Definition
 
@@ -21,6 +22,6 @@ def load(model: str | PathLike[str], base: Path = Path()) -> Definition:
         return define(documents.read_text(_FOLDER / f"{model}.toml"), model)
     path = base / model
     if not path.suffix and not path.exists():
-        hint = f"{suggest(str(model), names())} Or give the path of a model file."
-        raise InputError(f'unknown model "{model}"', hint=hint)
+        hint = say("{hint} Or give the path of a model file.", suggest(str(model), names()))
+        raise InputError(say('unknown model "{model}"', model), hint=hint)
     return define(documents.read_text(path), path.name)

@@ -17,6 +17,7 @@ import numpy as np
 from epistage.arrays import Floats, Ints
 from epistage.errors import InputError
 from epistage.fitting.ranges import Range
+from epistage.language import marked, say
 from epistage.policy.evidence import indicators, panel
 from epistage.policy.evidence.indicators import COMPOSITE, Gaps
 from epistage.policy.evidence.panel import WEEK, Panel
@@ -31,7 +32,11 @@ from epistage.policy.evidence.regression import (
 HARMS = (("cases", 0), ("cases", 28), ("deaths", 0))
 """The counts that the economy may respond to, each with its lag in days."""
 LAG_WEEKS = (0, 2, 4, 8)
-EPIDEMIC, SUPPORT, REST = "The epidemic itself", "Economic support", "All else"
+EPIDEMIC, SUPPORT, REST = (
+    marked("The epidemic itself"),
+    marked("Economic support"),
+    marked("All else"),
+)
 
 _CHANGE_DAYS = 28  # shorter changes are mostly noise in timing
 _FEWEST_CHANGES = 4
@@ -161,8 +166,10 @@ def _response(
 ) -> Response:
     rows, levels = _changes(data, gaps, span, terms, since)
     if not len(rows.y):
-        hint = "Check its dates, and that its regions have measures and a population."
-        raise InputError("it has no change to learn from", f'the indicator "{name}"', hint)
+        hint = say("Check its dates, and that its regions have measures and a population.")
+        raise InputError(
+            say("it has no change to learn from"), say('the indicator "{name}"', name), hint
+        )
     size = max(float(np.sqrt(np.mean(levels.y**2))), 1e-9)
     prior = np.full(terms.shape[1], _PRIOR_SHARE * size)
     regression = Regression(rows, prior, by_period=rows.regions >= FEWEST_TO_COMPARE, overlap=span)
@@ -195,7 +202,7 @@ def _changes(data: Panel, gaps: Gaps, span: int, terms: Floats, since: int) -> t
 def _relations(data: Panel, gaps: Gaps, span: int, since: int, weights: Floats) -> list[Relation]:
     """Correlations of changes in the gap with those in the log of cases a million."""
     cases = data.per_million("cases")
-    logs = {"new": _weekly(cases), "total": np.cumsum(np.nan_to_num(cases), axis=1)}
+    logs = {marked("new"): _weekly(cases), marked("total"): np.cumsum(np.nan_to_num(cases), axis=1)}
     keys = [(kind, weeks) for kind in logs for weeks in LAG_WEEKS]
     terms = [_lagged(np.log1p(logs[kind].clip(0)), WEEK * weeks) for kind, weeks in keys]
     rows = _changes(data, gaps, span, np.stack(terms, axis=1), since)[0]

@@ -9,10 +9,11 @@ from epistage.arrays import Floats, Ints
 from epistage.data.dataset import Data
 from epistage.data.series import Periods, Series
 from epistage.errors import InputError, listing
+from epistage.language import marked, say
 from epistage.policy.evidence.panel import WEEK, check_series
 from epistage.policy.schema import Indicator
 
-COMPOSITE = "Composite"
+COMPOSITE = marked("Composite")
 _TREND_DAYS = 3 * 365
 _FEWEST_BEFORE = 4  # periods, for a trend
 _Z = 1.959964
@@ -59,10 +60,10 @@ class Gaps:
 
 def gaps(name: str, indicator: Indicator, tables: Sequence[Data], cases: Data, since: int) -> Gaps:
     """`since` is the day on which the epidemic began."""
-    where = f'the indicator "{name}"'
+    where = say('the indicator "{name}"', name)
     if not all(data._calendar.dated for data in (cases, *tables)):
         raise InputError(
-            "indicators need dates, and these data have day numbers", where, "Add dates."
+            say("indicators need dates, and these data have day numbers"), where, say("Add dates.")
         )
     check_series(tables, {where: indicator.series})
     found, unmatched = matched(indicator, tables, cases)
@@ -73,14 +74,18 @@ def gaps(name: str, indicator: Indicator, tables: Sequence[Data], cases: Data, s
     }
     if not regions:
         names = listing([*found, *unmatched], 4)
-        problem = f"none of its regions ({names}) is in the case data, with values to use"
-        hint = (
-            "Match names with regions, or give a table its name. A trend needs "
-            f"{_FEWEST_BEFORE} values from before {cases._calendar.label(since)}."
+        problem = say(
+            "none of its regions ({names}) is in the case data, with values to use", names
+        )
+        hint = say(
+            "Match names with regions, or give a table its name. A trend needs {count} "
+            "values from before {day}.",
+            _FEWEST_BEFORE,
+            cases._calendar.label(since),
         )
         raise InputError(problem, where, hint)
     length = int(np.median(next(iter(regions.values())).periods.lengths))
-    unit = "points" if indicator.kind == "rate" else "%"
+    unit = marked("points") if indicator.kind == "rate" else "%"
     return Gaps(regions, unit, indicator.weight, length, unmatched)
 
 
@@ -187,8 +192,8 @@ def _gap(periods: Periods, indicator: Indicator, since: int, where: str) -> Gap 
         return None
     is_level = indicator.kind == "level"
     if is_level and (observed <= 0).any():
-        hint = 'For a rate, or for a change in percent, give kind = "rate" or kind = "gap".'
-        raise InputError("a level must be above 0", where, hint)
+        hint = say('For a rate, or for a change in percent, give kind = "rate" or kind = "gap".')
+        raise InputError(say("a level must be above 0"), where, hint)
     path = np.log(observed) if is_level else observed
     ahead = (periods.ends - periods.ends[before - 1]).astype(float)
     history = -ahead[0]

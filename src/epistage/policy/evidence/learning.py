@@ -10,6 +10,7 @@ from epistage.arrays import Floats
 from epistage.data.dataset import Data
 from epistage.errors import InputError
 from epistage.fitting.estimate import Estimate
+from epistage.language import say
 from epistage.model import reproduction
 from epistage.policy import measures as given
 from epistage.policy.evidence import economy, indicators, panel, regression, transmission
@@ -23,7 +24,7 @@ from epistage.policy.schema import Indicator, Policy
 Indicators = Mapping[str, tuple[Indicator, Sequence[Data]]]
 
 _LEAD_IN = 190  # days before the epidemic, so that the quarter before it can be compared
-_LEARNING = "Learning the effects and costs"
+_LEARNING = say("Learning the effects and costs")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,21 +43,31 @@ class Sources:
         names = (series.name for found in data._series.values() for series in found)
         measures = policy.measures or given.oxford(dict.fromkeys(names))
         if not measures:
-            hint = "List them under measures, or use the Oxford tracker's data."
-            raise InputError("there are no measures to choose from", "policy", hint)
-        wanted = {f'the measure "{name}"': (m.series, m.flag) for name, m in measures.items()}
+            hint = say("List them under measures, or use the Oxford tracker's data.")
+            raise InputError(say("there are no measures to choose from"), "policy", hint)
+        wanted = {
+            say('the measure "{name}"', name): (m.series, m.flag) for name, m in measures.items()
+        }
         panel.check_series([data], wanted | {"policy, support": (policy.support,)})
         has_costs = given.are_given(measures, "cost")
         if has_costs == bool(tables):
             problem = (
-                "costs are both given and to be learnt" if has_costs else "costs are not known"
+                say("costs are both given and to be learnt")
+                if has_costs
+                else say("costs are not known")
             )
-            hint = "Give each measure its cost, or give economic indicators to learn them from."
+            hint = say(
+                "Give each measure its cost, or give economic indicators to learn them from."
+            )
             raise InputError(problem, "policy", hint)
         if not (given.are_given(measures, "effect") and has_costs):
             _check_recorded(data, measures)
         if COMPOSITE in tables:
-            raise InputError(f'"{COMPOSITE}" is made from the others', "indicators", "Rename it.")
+            raise InputError(
+                say('"{composite}" is made from the others', COMPOSITE),
+                "indicators",
+                say("Rename it."),
+            )
         since = min(int(s.days[0]) for found in data._series.values() for s in found)
         if policy.since is not None:
             since = data._calendar.day(policy.since, "policy, since")
@@ -98,13 +109,15 @@ def learn(sources: Sources, estimate: Estimate) -> Evidence:
     progress.report(_LEARNING, 0.0)
     last = estimate.problem.last_day
     if sources.since >= last:
-        hint = f"Give a day before the last that is fitted, {data._calendar.label(last)}."
-        raise InputError("it leaves nothing to learn from", "policy, since", hint)
+        hint = say("Give a day before the last that is fitted, {day}.", data._calendar.label(last))
+        raise InputError(say("it leaves nothing to learn from"), "policy, since", hint)
     days, lacking = np.arange(sources.since - _LEAD_IN, last + 1), _lacking(sources, last)
     if not (regions := [name for name in data.populations if name not in lacking]):
         name, series = next(iter(lacking.items()))
-        hint = f'{name} lacks "{series}", for one. Add it, or give the effects and costs.'
-        raise InputError("no region has all the series to learn from", "policy", hint)
+        hint = say(
+            '{name} lacks "{series}", for one. Add it, or give the effects and costs.', name, series
+        )
+        raise InputError(say("no region has all the series to learn from"), "policy", hint)
     found = Panel.of(data, regions, days, measures, policy.targeted, policy.support)
     weights, learnt, costed = regression.resampling(len(found.regions), count, rng), None, None
     if effects is None:
@@ -133,11 +146,13 @@ def _lacking(sources: Sources, last: int) -> dict[str, str]:
 def _check_recorded(data: Data, measures: Mapping[str, Measure]) -> None:
     for name, measure in measures.items():
         if not measure.series:
-            hint = "Name the series of its levels, or give every measure its effect and cost."
-            raise InputError("it has no series to learn from", f'the measure "{name}"', hint)
+            hint = say("Name the series of its levels, or give every measure its effect and cost.")
+            raise InputError(
+                say("it has no series to learn from"), say('the measure "{name}"', name), hint
+            )
     if not data.populations:
-        hint = "Give a table of them, with populations, or add a population column."
-        raise InputError("learning needs the regions' populations", "policy", hint)
+        hint = say("Give a table of them, with populations, or add a population column.")
+        raise InputError(say("learning needs the regions' populations"), "policy", hint)
 
 
 def _generation(estimate: Estimate) -> Floats:
@@ -145,6 +160,6 @@ def _generation(estimate: Estimate) -> Floats:
     model, best = problem.solver.model, problem.filled(problem.values(estimate.best[:, None]))
     inputs = dict(zip(model.inputs, best[-1, :, 0], strict=True))
     if not model.infections or np.isnan(reproduction.basic(model, inputs)):
-        trouble = "effects are learnt on the scale of R, which this model does not have"
+        trouble = say("effects are learnt on the scale of R, which this model does not have")
         raise InputError(trouble, model.origin, reproduction.NO_INFECTION_HINT)
     return reproduction.generation(model, inputs)

@@ -9,6 +9,7 @@ from epistage.arrays import Floats, Ints
 from epistage.data.dataset import Data
 from epistage.data.series import Region, Series
 from epistage.errors import InputError, suggest
+from epistage.language import say
 from epistage.policy.measures import Measure
 
 COUNTS = ("cases", "deaths")
@@ -94,7 +95,7 @@ def check_series(tables: Sequence[Data], named: Mapping[str, Sequence[str | None
     for where, names in named.items():
         for name in filter(None, names):
             if name not in known:
-                problem = f'{tables[0].source} has no series "{name}"'
+                problem = say('{source} has no series "{name}"', tables[0].source, name)
                 raise InputError(problem, where, suggest(name, known))
 
 
@@ -117,9 +118,11 @@ def intensities(
         levels = _standing(region, measure.series, days)
         if (is_wrong := (levels < 0) | (levels > measure.levels)).any():
             day, level = region.calendar.label(days[is_wrong][0]), levels[is_wrong][0]
-            problem = f"{region.name} has the level {level:g} on {day}"
-            hint = f"Levels run from 0 to {measure.levels}. Say how high they go, with levels."
-            raise InputError(problem, f'the measure "{name}"', hint)
+            problem = say("{region} has the level {level:g} on {day}", region.name, level, day)
+            hint = say(
+                "Levels run from 0 to {levels}. Say how high they go, with levels.", measure.levels
+            )
+            raise InputError(problem, say('the measure "{name}"', name), hint)
         is_local = _standing(region, measure.flag, days) == 0
         found[row] = levels / measure.levels * np.where(is_local, targeted, 1.0)
     return found

@@ -14,6 +14,7 @@ from scipy import special
 
 from epistage.arrays import Floats
 from epistage.errors import InputError
+from epistage.language import say
 from epistage.policy.evidence import panel as panels
 from epistage.policy.evidence.panel import MILLION, WEEK, Panel
 from epistage.policy.evidence.regression import FEWEST_TO_COMPARE, HeldOut, Regression, Rows
@@ -102,8 +103,13 @@ def estimate(
 def _enough(parts: list[Rows]) -> Rows:
     rows = Rows.joined(parts, parts[0].x.shape[1])
     if rows.regions < FEWEST_TO_COMPARE:
-        problem = f"{rows.regions} regions have the counts, measures and population to learn from"
-        hint = f"Give {FEWEST_TO_COMPARE} or more, or give each measure its own effect."
+        problem = say(
+            "{regions} regions have the counts, measures and population to learn from", rows.regions
+        )
+        hint = say(
+            "Give {count} or more, or give each measure its own effect.",
+            FEWEST_TO_COMPARE,
+        )
         raise InputError(problem, "policy", hint)
     return rows
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from epistage.errors import InputError, listing, suggest
+from epistage.language import say, separated
 from epistage.policy import outputs
 from epistage.policy.outputs import Need
 from epistage.policy.plans.choices import Choices
@@ -24,10 +25,14 @@ def in_region(policy: Policy, region: str) -> Constraints:
     for name in (*found.banned, *found.highest, *found.shortest_of):
         if name not in policy.measures:
             hint = suggest(name, policy.measures)
-            raise InputError(f'there is no measure "{name}"', "constraints", hint)
+            raise InputError(say('there is no measure "{name}"', name), "constraints", hint)
     if (longest := max([found.shortest, *found.shortest_of.values()])) > policy.periods:
-        problem = f"a level cannot stand for {longest} periods in a plan of {policy.periods}"
-        raise InputError(problem, "constraints, shortest", "Shorten it, or plan more periods.")
+        problem = say(
+            "a level cannot stand for {longest} periods in a plan of {periods}",
+            longest,
+            policy.periods,
+        )
+        raise InputError(problem, "constraints, shortest", say("Shorten it, or plan more periods."))
     return found
 
 
@@ -37,7 +42,7 @@ def capacities(world: World, constraints: Constraints) -> dict[str, Need]:
     for name in constraints.capacity:
         if name not in needs and name not in world.outputs:
             hint = suggest(name, [*needs, *(each for each in world.outputs if " " not in each)])
-            problem = f'there is no need, compartment or report "{name}"'
+            problem = say('there is no need, compartment or report "{name}"', name)
             raise InputError(problem, "constraints, capacity", hint)
     return {
         name: needs.get(name, Need(of=name)).model_copy(update={"capacity": most})
@@ -69,11 +74,17 @@ def choices(world: World, constraints: Constraints, draws: int) -> Choices:
 
 def infeasible(world: World, search: Search, needs: Mapping[str, Need]) -> InputError:
     """With no measures the budget is kept, so a capacity is always part of the trouble."""
-    found, where = search.choices, f"the plan for {world.estimate.setup.region.name}"
+    found, where = search.choices, say("the plan for {region}", world.estimate.setup.region.name)
     if (cheapest := search.cheapest_within_capacity()) is not None:
-        problem = f"the budget binds: {found.budget:g} cannot keep {listing(needs)} within capacity"
+        problem = say(
+            "the budget binds: {budget:g} cannot keep {needs} within capacity",
+            found.budget,
+            listing(needs),
+        )
         least = _UPWARDS.create_decimal(float(found.spending(found.intensities(cheapest))))
-        return InputError(problem, where, f"The cheapest plan found that does costs {least:f}.")
+        return InputError(
+            problem, where, say("The cheapest plan found that does costs {least:f}.", least)
+        )
 
     def excess(choices: Choices) -> dict[str, float]:
         margins = choices.score(
@@ -86,11 +97,14 @@ def infeasible(world: World, search: Search, needs: Mapping[str, Need]) -> Input
     if over := excess(found.unlimited()):
         name = max(over, key=over.__getitem__)
         capacity = needs[name].capacity or 0
-        problem = (
-            f"the capacity for {name} binds: with every measure at its highest, "
-            f"{over[name] * capacity:,.0f} may be needed, against {capacity:,.0f}"
+        problem = say(
+            "the capacity for {name} binds: with every measure at its highest, {over:,.0f} may be "
+            "needed, against {capacity:,.0f}",
+            name,
+            over[name] * capacity,
+            capacity,
         )
-        return InputError(problem, where, "Raise the capacity, or lower the confidence.")
+        return InputError(problem, where, say("Raise the capacity, or lower the confidence."))
     limited, enough = [], []
     for row, name in enumerate(world.policy.measures):
         if found.highest[row] < found.levels[row]:
@@ -98,5 +112,9 @@ def infeasible(world: World, search: Search, needs: Mapping[str, Need]) -> Input
             limited.append(name)
             enough += [] if excess(replace(found, highest=freed)) else [name]
     exceeded = listing(excess(found))
-    problem = f"the limits on measures bind: what is allowed cannot keep {exceeded} within capacity"
-    return InputError(problem, where, f"Allow more of {' or '.join(enough) or listing(limited)}.")
+    problem = say(
+        "the limits on measures bind: what is allowed cannot keep {exceeded} within capacity",
+        exceeded,
+    )
+    measures = separated(enough, " or ") or listing(limited)
+    return InputError(problem, where, say("Allow more of {measures}.", measures))

@@ -12,6 +12,7 @@ from epistage.engine.failure import explain
 from epistage.engine.solver import Schedule, Solver
 from epistage.errors import InputError
 from epistage.forecasting.projection import Projection
+from epistage.language import say
 from epistage.model import rewrite
 from epistage.model.definition import POPULATION, TIME, Definition, Flow
 from epistage.model.expression import Expression
@@ -77,8 +78,12 @@ class Dynamics:
             at = inputs[..., run], solution.halts[:, run]
             label, first = self.calendar.label, self.days[0]
             error = explain(model, self.solver.engine, *at, lambda t: label(first + t))
-            hint = f"{error.hint}\nThe model must hold for an outbreak with no measures at all."
-            raise InputError(error.problem, f"a plan, {error.where}", hint, error.excerpt)
+            hint = say(
+                "{hint}\nThe model must hold for an outbreak with no measures at all.", error.hint
+            )
+            raise InputError(
+                error.problem, say("a plan, {where}", error.where), hint, error.excerpt
+            )
         return solution.outputs
 
 
@@ -102,7 +107,7 @@ def advantage(variant: Variant, calendar: Calendar, edges: Ints) -> Floats:
 
 def _carried_on(fitted: Definition, has_caution: bool, has_vaccine: bool) -> Definition:
     if not fitted.infections:
-        problem = "no flow makes new infections, so measures have nothing to act on"
+        problem = say("no flow makes new infections, so measures have nothing to act on")
         raise InputError(problem, fitted.origin, NO_INFECTION_HINT)
     susceptible = dict.fromkeys(flow.source for flow in fitted.infections if flow.source)
     # Contacts also send people to quarantine, and to infected classes that do not transmit.
@@ -155,5 +160,7 @@ def _deaths(model: Definition) -> Expression:
     for report in model.reports:
         if report.name == "deaths" and report.is_count:
             return rewrite.substituted(report.expression, {f.name: f.rate for f in model.flows})
-    hint = 'Use a model with a report like deaths = "death", or give each measure its effect.'
-    raise InputError("people's caution follows deaths, which it does not count", model.origin, hint)
+    hint = say('Use a model with a report like deaths = "death", or give each measure its effect.')
+    raise InputError(
+        say("people's caution follows deaths, which it does not count"), model.origin, hint
+    )

@@ -11,6 +11,7 @@ from epistage.arrays import Floats, Ints
 from epistage.errors import InputError
 from epistage.fitting.estimate import Estimate
 from epistage.fitting.ranges import Range
+from epistage.language import marked, say
 from epistage.policy import outputs
 from epistage.policy.evidence import panel
 from epistage.policy.evidence.learning import Evidence
@@ -22,7 +23,7 @@ from epistage.policy.plans.search import Search
 from epistage.policy.plans.world import YEAR, World
 from epistage.policy.schema import Constraints
 
-OPTIMAL, ACTUAL, NONE = PLANS = ("optimal", "actual", "none")
+OPTIMAL, ACTUAL, NONE = PLANS = (marked("optimal"), marked("actual"), marked("none"))
 WEIGHTS = tuple(step / 10 for step in range(11))
 _QUARTER = 91
 
@@ -116,7 +117,7 @@ def plan(estimate: Estimate, evidence: Evidence) -> Planned:
     nearest = np.rint(actual * choices.levels[:, None]).astype(np.int64)
 
     search, weights = Search(choices), sorted({*WEIGHTS, policy.weight})
-    report = functools.partial(progress.report, f"Planning for {region}")
+    report = functools.partial(progress.report, say("Planning for {region}", region))
     report(0.0)
     search.run(weights, policy.weight, [nearest], estimate.rng("search"), report)
     report(1.0)
@@ -151,25 +152,35 @@ def plan(estimate: Estimate, evidence: Evidence) -> Planned:
 
 def _check(estimate: Estimate, evidence: Evidence) -> None:
     region, model = estimate.setup.region.name, estimate.problem.solver.model
-    where = f"the plan for {region}"
+    where = say("the plan for {region}", region)
     known = evidence.sources.data._region(region).between(last=estimate.problem.last_day).names
     unknown = (
         m.series for m in evidence.measures.values() if m.now is None and m.series not in known
     )
     if series := evidence.lacking.get(region) or next(filter(None, unknown), None):
-        hint = "Add it to the data. A measure whose effect and cost are given can have now instead."
-        raise InputError(f'the data have no "{series}" for it by the last fitted day', where, hint)
+        hint = say(
+            "Add it to the data. A measure whose effect and cost are given can have now instead."
+        )
+        raise InputError(
+            say('the data have no "{series}" for it by the last fitted day', series), where, hint
+        )
     if evidence.panel and region not in evidence.panel.regions:
-        raise InputError("the data have no population for it", where, "Add it to populations.")
+        raise InputError(
+            say("the data have no population for it"), where, say("Add it to populations.")
+        )
     if evidence.economy:
         if not evidence.economy.weights(region):
-            hint = "Add one, match its name with regions, or give each measure its cost."
-            raise InputError("no economic indicator covers this region", where, hint)
+            hint = say("Add one, match its name with regions, or give each measure its cost.")
+            raise InputError(say("no economic indicator covers this region"), where, hint)
         counts = {report.name for report in model.reports if report.is_count}
         if missing := [name for name in panel.COUNTS if name not in counts]:
-            hint = "Use a model that counts both cases and deaths, or give each measure its cost."
+            hint = say(
+                "Use a model that counts both cases and deaths, or give each measure its cost."
+            )
             raise InputError(
-                f"the economy responds to {missing[0]}, which it lacks", model.origin, hint
+                say("the economy responds to {missing}, which it lacks", missing[0]),
+                model.origin,
+                hint,
             )
 
 

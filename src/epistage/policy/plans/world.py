@@ -14,6 +14,7 @@ from epistage.data.calendar import Calendar
 from epistage.errors import InputError
 from epistage.fitting.estimate import Estimate
 from epistage.forecasting.projection import Projection
+from epistage.language import say
 from epistage.model import reproduction
 from epistage.model.definition import POPULATION
 from epistage.policy import outputs
@@ -96,8 +97,10 @@ class World:
         usual = (name for name in ("deaths", "cases", *self.counts) if name in self.counts)
         name = self.policy.loss or next(usual, "deaths")
         if not outputs.find(self.outputs, name, "policy, loss").is_count:
-            hint = f"Name one of: {', '.join(self.counts)}."
-            raise InputError(f"{name} is a level, which cannot be added up", "policy, loss", hint)
+            hint = say("Name one of: {counts}.", ", ".join(self.counts))
+            raise InputError(
+                say("{name} is a level, which cannot be added up", name), "policy, loss", hint
+            )
         return name
 
     def run(self, shifts: Floats, is_held: bool | None = None) -> Floats:
@@ -175,8 +178,10 @@ def period_edges(calendar: Calendar, origin: int, policy: Policy) -> Ints:
         lengths = [(first + pd.DateOffset(months=int(n)) - first).days for n in counts]
     else:
         lengths = list(counts * (_MONTH if policy.period == "month" else int(policy.period)))
-    hint = "Plan fewer periods, or shorten the tail."
-    limits.check(lengths[-1] + policy.tail, limits.HORIZON_DAYS, "days to plan", "policy", hint)
+    hint = say("Plan fewer periods, or shorten the tail.")
+    limits.check(
+        lengths[-1] + policy.tail, limits.HORIZON_DAYS, say("days to plan"), "policy", hint
+    )
     return np.asarray(origin + np.array(lengths))
 
 

@@ -13,6 +13,7 @@ from epistage.arrays import Floats, Ints
 from epistage.errors import InputError, listing, suggest
 from epistage.fitting.dates import NEAR, Dates
 from epistage.fitting.setup import Setup
+from epistage.language import say
 from epistage.model import rewrite
 from epistage.model.definition import Definition
 from epistage.model.expression import constant
@@ -75,13 +76,15 @@ class Scenario:
                 current[name] = new
         for name, moves in shifts.items():
             if (np.diff(np.add(problem.stage_days, moves)) <= 0).any():
-                hint = "Shift by fewer days, or let the window take in the other stage too."
-                raise InputError(f"the shift of {name} takes a stage past another", where, hint)
+                hint = say("Shift by fewer days, or let the window take in the other stage too.")
+                raise InputError(
+                    say("the shift of {name} takes a stage past another", name), where, hint
+                )
         try:
             _ = model.formulas
         except CycleError:
-            trouble = "an initial value depends on a parameter that its own class would change"
-            raise InputError(trouble, where, "Give that initial value a number.") from None
+            trouble = say("an initial value depends on a parameter that its own class would change")
+            raise InputError(trouble, where, say("Give that initial value a number.")) from None
         return cls(setup, model, switches, holds, shifts, max(min(firsts), problem.day_zero))
 
     def inputs(self, values: Floats, days: Ints) -> Floats:
@@ -116,10 +119,14 @@ def _window(setup: Setup, change: Change, where: str, until: int) -> Window:
     end = math.inf if change.end is None else calendar.day(change.end, where)
     if not problem.day_zero <= start + delay < until:
         first, last = (calendar.label(day - delay) for day in (problem.day_zero, until - 1))
-        hint = f"A change can begin from {first} to {last}. For a later one, give a later until."
-        raise InputError(f"{calendar.label(start)} lies outside the run", where, hint)
+        hint = say(
+            "A change can begin from {first} to {last}. For a later one, give a later until.",
+            first,
+            last,
+        )
+        raise InputError(say("{day} lies outside the run", calendar.label(start)), where, hint)
     if end < start + (not change.shift):
-        raise InputError("a change ends before it begins", where, "Give a later end.")
+        raise InputError(say("a change ends before it begins"), where, say("Give a later end."))
     return Window(start + delay, end + delay)
 
 
@@ -138,12 +145,16 @@ def _moved(setup: Setup, name: str, window: Window, where: str) -> Ints:
         is_moved[stage] = True
     if not is_moved.any():
         dates = listing(map(setup.region.calendar.label, setup.starts[1:]))
-        hint = f"The later stages begin on {dates}." if dates else "There is only one stage."
-        raise InputError("no stage begins on the dates of the shift", where, hint)
+        hint = (
+            say("The later stages begin on {dates}.", dates)
+            if dates
+            else say("There is only one stage.")
+        )
+        raise InputError(say("no stage begins on the dates of the shift"), where, hint)
     column = problem.inputs.fixed[:, problem.inputs.model.inputs.index(name)]
     if name not in problem.inputs.vary and len(np.unique(column)) == 1:
-        hint = f"Shift one that does: {listing(problem.inputs.vary)}."
-        raise InputError(f"{name} does not change between stages", where, hint)
+        hint = say("Shift one that does: {vary}.", listing(problem.inputs.vary))
+        raise InputError(say("{name} does not change between stages", name), where, hint)
     return is_moved.astype(np.int64)
 
 
@@ -152,18 +163,24 @@ def _rules(model: Definition, change: Change, where: str) -> Iterator[tuple[str,
     for name in change.above:
         if name not in model.compartments:
             hint = suggest(name, model.compartments)
-            raise InputError(f'there is no compartment "{name}"', where, hint)
-    for name in (*change.set, *change.times):
+            raise InputError(say('there is no compartment "{name}"', name), where, hint)
+    for name in (*change.set, *change.times, *change.fill):
         if name not in model.parameters:
             hint = suggest(name, model.parameters)
-            raise InputError(f'{model.origin} has no parameter "{name}"', where, hint)
+            raise InputError(
+                say('{model} has no parameter "{name}"', model.origin, name), where, hint
+            )
     for name, value in change.set.items():
         yield name, 0.0, model.checked(name, value, where)
     for name, given in change.times.items():
         if (factor := constant(given, where)) < 0:
-            hint = "Give the new value over the old, like 0.7 for a fall of 30%."
-            raise InputError(f"{name} cannot be multiplied by {factor:g}", where, hint)
+            hint = say("Give the new value over the old, like 0.7 for a fall of 30%.")
+            raise InputError(
+                say("{name} cannot be multiplied by {factor:g}", name, factor), where, hint
+            )
         yield name, factor, 0.0
+    for name, part in change.fill.items():
+        yield name, 1 - part, part
 
 
 def _overriding(

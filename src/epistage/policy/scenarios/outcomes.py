@@ -15,6 +15,7 @@ from epistage.errors import InputError
 from epistage.fitting.estimate import Estimate
 from epistage.fitting.ranges import Range
 from epistage.fitting.setup import Setup
+from epistage.language import say
 from epistage.model.definition import POPULATION
 from epistage.policy import outputs
 from epistage.policy.outputs import Demand, Output
@@ -97,12 +98,12 @@ def prepare(setup: Setup, settings: WhatIf) -> tuple[dict[str, Scenario], int]:
     if settings.until is not None:
         until = calendar.day(settings.until, "what_if, until")
     if until <= problem.day_zero:
-        hint = f"Give a day after {calendar.label(problem.day_zero)}."
-        raise InputError("the scenarios end before they begin", "what_if, until", hint)
-    hint = "Give an earlier until."
-    limits.check(until - problem.last_day, limits.HORIZON_DAYS, "days ahead", "what_if", hint)
+        hint = say("Give a day after {day}.", calendar.label(problem.day_zero))
+        raise InputError(say("the scenarios end before they begin"), "what_if, until", hint)
+    hint = say("Give an earlier until.")
+    limits.check(until - problem.last_day, limits.HORIZON_DAYS, say("days ahead"), "what_if", hint)
     scenarios = {
-        name: Scenario.of(setup, changes, f'the scenario "{name}"', until)
+        name: Scenario.of(setup, changes, say('the scenario "{name}"', name), until)
         for name, changes in {AS_FITTED: [], **settings.scenarios}.items()
     }
     outputs.check_needs(settings.needs, outputs.named(scenarios[AS_FITTED].model, problem))
@@ -137,7 +138,7 @@ def run(estimate: Estimate, settings: WhatIf) -> Outcomes:
             },
             still_infected=float(np.median(left[0] / left[1])),
         )
-        progress.report("Running the scenarios", len(results) / len(scenarios))
+        progress.report(say("Running the scenarios"), len(results) / len(scenarios))
     return Outcomes(estimate, settings, days, first, results)
 
 
@@ -160,15 +161,18 @@ def _solve(
     for first in range(0, runs, step):
         inputs = scenario.inputs(values[:, first : first + step], days[:-1])
         if engine == "counts":
-            most, hint = inputs[0, model.inputs.index(POPULATION)].max(), "Leave out the engine."
-            limits.check(most, limits.WHOLE_PEOPLE, "people to count", "what_if", hint)
+            most, hint = (
+                inputs[0, model.inputs.index(POPULATION)].max(),
+                say("Leave out the engine."),
+            )
+            limits.check(most, limits.WHOLE_PEOPLE, say("people to count"), "what_if", hint)
         solution = solver.many(inputs, schedule._replace(first_path=first))
         found[..., first : first + step] = solution.outputs
         failures += int(solution.failed.sum())
         if failures > _MOST_FAILURES * runs:
             run = int(solution.failed.argmax())
             error = explain(model, solver.engine, inputs[..., run], solution.halts[:, run], when)
-            where = f'the scenario "{name}", {error.where}'
+            where = say('the scenario "{name}", {where}', name, error.where)
             raise InputError(error.problem, where, error.hint, error.excerpt)
     return found
 

@@ -8,15 +8,18 @@ from epistage import limits
 from epistage.data.calendar import When
 from epistage.documents import Section, listed
 from epistage.errors import InputError
+from epistage.language import marked, say
 from epistage.model.schema import NumberOrText
 from epistage.policy.outputs import Need, Positive
 
-AS_FITTED = "As fitted"
+AS_FITTED = marked("As fitted")
 
 
 class Change(Section):
     set: dict[str, NumberOrText] = {}
     times: dict[str, NumberOrText] = {}
+    fill: dict[str, Annotated[float, Field(ge=0, le=1)]] = {}
+    """For shares, the part of the way to 1 that each is raised."""
     hold: Annotated[list[str], BeforeValidator(listed)] = []
     """Parameters that keep the values that they had just before `start`."""
     shift: dict[str, Annotated[int, Field(ge=-limits.DAYS, le=limits.DAYS)]] = {}
@@ -29,14 +32,16 @@ class Change(Section):
 
     @model_validator(mode="after")
     def _is_sound(self) -> Self:
-        if not (self.set or self.times or self.hold or self.shift):
-            hint = "Give set, times, hold or shift, like times = { beta = 0.5 }."
-            raise InputError("it changes nothing", hint=hint)
+        if not (self.set or self.times or self.fill or self.hold or self.shift):
+            hint = say("Give set, times, fill, hold or shift, like times = {{ beta = 0.5 }}.")
+            raise InputError(say("it changes nothing"), hint=hint)
         if self.above and (self.hold or self.shift):
-            hint = "Use it with set or times."
-            raise InputError("above cannot go with hold or shift", hint=hint)
+            hint = say("Use it with set or times.")
+            raise InputError(say("above cannot go with hold or shift"), hint=hint)
         if self.shift and self.start is None:
-            raise InputError("a shift needs a start", hint="Give the date of the stage to move.")
+            raise InputError(
+                say("a shift needs a start"), hint=say("Give the date of the stage to move.")
+            )
         return self
 
 
@@ -53,8 +58,10 @@ class WhatIf(Section):
     @model_validator(mode="after")
     def _is_sound(self) -> Self:
         if not (self.scenarios or self.needs):
-            raise InputError("there is nothing to work out", hint="Give scenarios or needs.")
+            raise InputError(
+                say("there is nothing to work out"), hint=say("Give scenarios or needs.")
+            )
         if AS_FITTED in self.scenarios:
-            problem = f'"{AS_FITTED}" is what the scenarios are compared with'
-            raise InputError(problem, hint="Give yours another name.")
+            problem = say('"{as_fitted}" is what the scenarios are compared with', AS_FITTED)
+            raise InputError(problem, hint=say("Give yours another name."))
         return self

@@ -8,6 +8,7 @@ import numpy as np
 from epistage.arrays import Floats
 from epistage.errors import listing
 from epistage.fitting.ranges import Range
+from epistage.language import say
 from epistage.policy.evidence import panel, regression
 from epistage.policy.evidence.economy import Economy
 from epistage.policy.evidence.indicators import COMPOSITE, Gap
@@ -17,7 +18,7 @@ from epistage.policy.evidence.transmission import Effects
 from epistage.policy.tables import stopped
 from epistage.report import marks
 from epistage.report.marks import BLUE, INK, Spec
-from epistage.report.phrases import joined, percent, with_range
+from epistage.report.phrases import joined, percent, quoted, with_range
 
 _NOTHING = 0.005  # a share of transmission
 _HIGH_DEATHS = 50.0  # in a week and a million people
@@ -37,31 +38,43 @@ class Shown:
             total = with_range(stopped(learnt.measures.sum(axis=0)), percent)
             order = np.argsort(-learnt.measures.mean(axis=1))
             top = [self.names[at] for at in order if stopped(learnt.measures[at]).low >= _NOTHING]
-            most = f", most of all {joined([*map(_quoted, top[:3])])}" if top else ""
+            most = say(", most of all {top}", joined([*map(quoted, top[:3])])) if top else ""
             caution = stopped(learnt.caution * panel.pressure("deaths", np.array(_HIGH_DEATHS)))
             yield (
-                f"In {learnt.regions} regions, all measures at their highest went with {total} "
-                f"less transmission{most}."
+                say(
+                    "In {regions} regions, all measures at their highest went with {total} less "
+                    "transmission{most}.",
+                    learnt.regions,
+                    total,
+                    most,
+                )
             ) + (
-                f" Apart from them, {_HIGH_DEATHS:.0f} deaths a week in a million people went with "
-                f"{with_range(caution, percent)} less."
+                say(
+                    " Apart from them, {high_deaths:.0f} deaths a week in a million people went "
+                    "with {caution} less.",
+                    _HIGH_DEATHS,
+                    with_range(caution, percent),
+                )
             ) * bool(caution.high)
             if learnt.held_out:
-                yield f"On regions left out, {held_out(learnt.held_out, 'R')}"
+                yield say("On regions left out, {held_out}", held_out(learnt.held_out, "R"))
 
     def warnings(self) -> Iterator[str]:
         evidence = self.evidence
         if evidence.panel:
-            yield (
-                "What was learnt from the data are associations, and not the results of trials. "
-                "Governments took their measures together, and when things were worst. So a plan's "
-                "overall strictness is better founded than its choice among the measures."
+            yield say(
+                "What was learnt from the data are associations, and not the results of "
+                "trials. Governments took their measures together, and when things were "
+                "worst. So a plan's overall strictness is better founded than its choice "
+                "among the measures."
             )
         if evidence.lacking:
             names = [f'{name} ("{series}")' for name, series in evidence.lacking.items()]
-            yield f"These regions lack a series, and were not learnt from: {listing(names, 6)}."
+            yield say(
+                "These regions lack a series, and were not learnt from: {names}.", listing(names, 6)
+            )
         if evidence.transmission and evidence.panel and not evidence.panel.has("deaths"):
-            yield (
+            yield say(
                 "The data have no deaths, so people's own caution is not allowed for, and is "
                 "credited to the measures."
             )
@@ -74,13 +87,13 @@ class Shown:
         """Each group's names, and the draws of its sum."""
         groups = regression.entangled(draws[: len(self.names)])
         return [
-            (joined([_quoted(self.names[at]) for at in g]), draws[g].sum(axis=0)) for g in groups
+            (joined([quoted(self.names[at]) for at in g]), draws[g].sum(axis=0)) for g in groups
         ]
 
     def effects_chart(self) -> Spec:
         ranges = [Range(*(100 * x for x in stopped(row))) for row in self.evidence.effects]
         return marks.intervals(
-            "Transmission stopped at the highest level, in %", self.names, ranges
+            say("Transmission stopped at the highest level, in %"), self.names, ranges
         )
 
     def trend_charts(self, region: str) -> list[Spec]:
@@ -92,39 +105,49 @@ class Shown:
     def _trend(self, title: str, gap: Gap) -> Spec:
         calendar, days = self.evidence.sources.data._calendar, gap.periods.ends
         if gap.trend is None or gap.observed is None:
-            layers = [marks.guides(0), marks.line(calendar, days, gap.periods.values, "Data")]
+            layers = [marks.guides(0), marks.line(calendar, days, gap.periods.values, say("Data"))]
             return marks.over_time(
-                f"{title}, gap in %", layers, calendar, {"Data": INK}, height=150
+                say("{title}, gap in %", title), layers, calendar, {say("Data"): INK}, height=150
             )
         layers = [
-            *marks.curve_with_band(calendar, days, gap.trend, "Trend", BLUE),
-            marks.line(calendar, days, gap.observed, "Data"),
+            *marks.curve_with_band(calendar, days, gap.trend, say("Trend"), BLUE),
+            marks.line(calendar, days, gap.observed, say("Data")),
         ]
         for layer in layers:
             layer["encoding"]["y"] |= {"scale": {"zero": False}, "axis": {"format": "~s"}}
-        return marks.over_time(title, layers, calendar, {"Data": INK, "Trend": BLUE}, height=150)
+        return marks.over_time(
+            title, layers, calendar, {say("Data"): INK, say("Trend"): BLUE}, height=150
+        )
 
     def _of_effects(self, learnt: Effects) -> Iterator[str]:
         for names, draws in self.entangled(learnt.measures):
-            yield (
-                f"The effects of {names} cannot be told apart. Together they stop "
-                f"{with_range(stopped(draws), percent)} of transmission."
+            yield say(
+                "The effects of {names} cannot be told apart. Together they stop {share} of "
+                "transmission.",
+                names,
+                with_range(stopped(draws), percent),
             )
         pairs = zip(self.names, learnt.measures, strict=True)
-        if unclear := [_quoted(name) for name, row in pairs if stopped(row).low < _NOTHING]:
-            others = ", nor from one another's" * (len(unclear) > 1)
-            yield f"The data cannot tell the effect of {joined(unclear, 12)} from none{others}."
+        if unclear := [quoted(name) for name, row in pairs if stopped(row).low < _NOTHING]:
+            others = say(", nor from one another's") * (len(unclear) > 1)
+            yield say(
+                "The data cannot tell the effect of {unclear} from none{others}.",
+                joined(unclear, 12),
+                others,
+            )
         usual, strict = (stopped(x.sum(axis=0)) for x in (learnt.measures, learnt.within_weeks))
         if strict.high < usual.estimate or strict.estimate < _MUCH_LESS * usual.estimate:
-            yield (
-                f"If regions are compared only within the same week, all measures stop "
-                f"{with_range(strict, percent)}, and not {percent(usual.estimate)}. The rest may "
-                "be owed to the season or the news, and plans would then do less than is shown."
+            yield say(
+                "If regions are compared only within the same week, all measures stop "
+                "{strict}, and not {estimate}. The rest may be owed to the season or the "
+                "news, and plans would then do less than is shown.",
+                with_range(strict, percent),
+                percent(usual.estimate),
             )
         if learnt.held_out and learnt.held_out.gain.low <= 0:
-            yield (
-                "The measures do not clearly help to predict regions left out, so do not rely on "
-                "their effects."
+            yield say(
+                "The measures do not clearly help to predict regions left out, so do not rely "
+                "on their effects."
             )
 
     def _of_costs(self, economy: Economy) -> Iterator[str]:
@@ -132,19 +155,22 @@ class Shown:
         few = [name for name, found in responses.items() if not found.held_out]
         weak = [n for n, x in responses.items() if x.held_out and x.held_out.gain.low <= 0]
         if few:
-            yield (
-                f"Too few regions have {joined([*map(_quoted, few)])} to tell their own measures "
-                "from the world's slump, so those costs are probably too high."
+            yield say(
+                "Too few regions have {few} to tell their own measures from the world's "
+                "slump, so those costs are probably too high.",
+                joined([*map(quoted, few)]),
             )
         if weak:
-            yield (
-                f"For {joined([*map(_quoted, weak)])}, the measures do not clearly help to predict "
-                "regions left out, so those costs rest largely on the prior."
+            yield say(
+                "For {weak}, the measures do not clearly help to predict regions left out, so "
+                "those costs rest largely on the prior.",
+                joined([*map(quoted, weak)]),
             )
         if lacking := {name for gaps in economy.indicators.values() for name in gaps.unmatched}:
-            yield (
-                f"These regions of the indicators are not in the case data, and were left out: "
-                f"{listing(sorted(lacking))}."
+            yield say(
+                "These regions of the indicators are not in the case data, and were left out: "
+                "{lacking}.",
+                listing(sorted(lacking)),
             )
 
     def cost_groups(self, regions: Sequence[str]) -> list[tuple[str, Floats]]:
@@ -153,12 +179,12 @@ class Shown:
 
 
 def held_out(score: HeldOut, what: str) -> str:
-    return (
-        f"the model explains {percent(score.r2)} of the variation in {what}, against "
-        f"{percent(score.r2_without)} with no measures in it, and does better in "
-        f"{score.regions_better} of {score.regions}."
+    return say(
+        "the model explains {r2} of the variation in {what}, against {r2_without} with no "
+        "measures in it, and does better in {regions_better} of {regions}.",
+        percent(score.r2),
+        what,
+        percent(score.r2_without),
+        score.regions_better,
+        score.regions,
     )
-
-
-def _quoted(name: str) -> str:
-    return f'"{name}"'

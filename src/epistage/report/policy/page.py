@@ -4,12 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from markupsafe import Markup
+
+from epistage.forecasting.assessment import Assessment
+from epistage.language import say
 from epistage.policy import tables
 from epistage.policy.evidence import economy, regression
 from epistage.policy.evidence.indicators import COMPOSITE
 from epistage.policy.evidence.learning import Evidence
 from epistage.policy.plans.planning import PLANS, Planned
 from epistage.report import html
+from epistage.report.doubts import doubts
 from epistage.report.marks import Spec
 from epistage.report.phrases import joined
 from epistage.report.policy import evidence, plan
@@ -19,26 +24,33 @@ from epistage.report.policy import evidence, plan
 class PolicyReport:
     evidence: Evidence
     planned: Sequence[Planned]
-    fit_doubts: Sequence[list[str]]
+    fits: Sequence[Assessment]
+
+    @property
+    def fit_doubts(self) -> list[list[str]]:
+        return [doubts(each) for each in self.fits]
 
     @cached_property
     def plans(self) -> list[plan.Shown]:
         return [plan.Shown(each) for each in self.planned]
 
-    @cached_property
+    @property
     def findings(self) -> list[str]:
         found = [each.finding() for each in self.plans]
         return [*found, *evidence.Shown(self.evidence).findings()]
 
-    @cached_property
-    def warnings(self) -> list[str]:
+    @property
+    def own_warnings(self) -> list[str]:
         found = [self._left_out(), *evidence.Shown(self.evidence).warnings()]
-        found += plan.warnings(self.plans)
-        if count := sum(map(len, self.fit_doubts)):
-            found.append(
-                f"The fits behind the plans have warnings ({count}), which the report lists."
-            )
-        return found
+        return [*found, *plan.warnings(self.plans)]
+
+    @property
+    def warnings(self) -> list[str]:
+        count = sum(map(len, self.fit_doubts))
+        fits = say(
+            "The fits behind the plans have warnings ({count}), which the report lists.", count
+        )
+        return self.own_warnings + [fits] * bool(count)
 
     def figures(self) -> dict[str, Spec]:
         shown = evidence.Shown(self.evidence)
@@ -53,17 +65,20 @@ class PolicyReport:
         return {f"{name}-{n}": x for name, group in groups.items() for n, x in enumerate(group, 1)}
 
     def page(self, title: str, about: str) -> str:
-        return html.render(
-            "policy.html",
-            title=title,
-            about=about,
+        sections = self.sections(is_inside=False)
+        return html.render("policy.html", title=title, about=about, report=self, sections=sections)
+
+    def sections(self, is_inside: bool = True) -> Markup:
+        """For a page of their own, or to go inside the report of the one fit."""
+        return html.fragment(
+            "plans.html",
+            is_inside=is_inside,
             report=self,
             day=self.evidence.sources.data._calendar.label,
             evidence=self.evidence,
             shown=evidence.Shown(self.evidence),
             policy=self.evidence.sources.policy,
             regions=[each.region for each in self.planned],
-            plan_names=PLANS,
             tables=tables,
             composite=COMPOSITE,
             lag_weeks=economy.LAG_WEEKS,
@@ -74,13 +89,15 @@ class PolicyReport:
     def _left_out(self) -> str:
         policy, is_learnt = self.evidence.sources.policy, bool(self.evidence.transmission)
         parts = {
-            "vaccination": not policy.vaccination,
-            "new variants": not policy.variant,
-            "people's own caution": not is_learnt,
-            "the season": True,
-            "age": True,
-            "fatigue with measures": True,
-            "costs that the economy's figures miss, such as lost schooling": True,
+            say("vaccination"): not policy.vaccination,
+            say("new variants"): not policy.variant,
+            say("people's own caution"): not is_learnt,
+            say("the season"): True,
+            say("age"): True,
+            say("fatigue with measures"): True,
+            say("costs that the economy's figures miss, such as lost schooling"): True,
         }
         left = joined([name for name, is_out in parts.items() if is_out])
-        return f"These are projections under a model, and not forecasts. It leaves out {left}."
+        return say(
+            "These are projections under a model, and not forecasts. It leaves out {left}.", left
+        )

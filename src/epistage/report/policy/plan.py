@@ -5,11 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from epistage.arrays import Floats
 from epistage.data.calendar import Calendar
 from epistage.data.places import ALL
+from epistage.data.series import noun
+from epistage.errors import placed
 from epistage.fitting.ranges import Range
+from epistage.language import marked, say, separated, term
 from epistage.policy import outputs, tables
 from epistage.policy.evidence.economy import HARMS
 from epistage.policy.evidence.panel import COUNTS
@@ -21,16 +25,20 @@ from epistage.report.phrases import (
     amount,
     capitalised,
     joined,
-    noun,
+    new_in,
     people,
     percent,
+    quoted,
     span,
     with_range,
 )
 from epistage.report.what_if import demand_chart
 
 COLOURS = {OPTIMAL: BLUE, ACTUAL: ORANGE, NONE: GREY}
-_REAL = "what happened"
+_MONTHS = (
+    *(marked("Jan"), marked("Feb"), marked("Mar"), marked("Apr"), marked("May"), marked("Jun")),
+    *(marked("Jul"), marked("Aug"), marked("Sep"), marked("Oct"), marked("Nov"), marked("Dec")),
+)
 _USUAL = 0.99  # of the rows that were learnt from
 _OFTEN = 0.2  # of a plan's weeks
 _NOTABLE_WAVE = 0.25  # of the loss in the plan itself
@@ -57,13 +65,19 @@ class Shown:
     @property
     def unit(self) -> str:
         if economy := self.planned.world.evidence.economy:
-            return f"{economy.composite.unit} of a year's {next(iter(economy.indicators))}"
+            return say(
+                "{unit} of a year's {indicators}",
+                term(economy.composite.unit),
+                next(iter(economy.indicators)),
+            )
         return self.planned.world.policy.unit
 
     @property
     def period(self) -> str:
         first, *_, last = self.planned.world.edges
-        return f"from {self.calendar.label(first + 1)} to {self.calendar.label(last)}"
+        return say(
+            "from {first} to {last}", self.calendar.label(first + 1), self.calendar.label(last)
+        )
 
     @property
     def headlines(self) -> list[str]:
@@ -73,30 +87,46 @@ class Shown:
     @property
     def limits(self) -> str:
         given = self.planned.constraints
-        parts = [f"no {name}" for name in given.banned]
-        parts += [f"{name} up to level {level}" for name, level in given.highest.items()]
-        parts += [f"each level for {given.shortest} periods or more"] * (given.shortest > 1)
+        parts = [say("no {name}", name) for name in given.banned]
         parts += [
-            f"each level of {n} for {x} periods or more" for n, x in given.shortest_of.items()
+            say("{name} up to level {level}", name, level) for name, level in given.highest.items()
         ]
-        chance = f"with a chance of {percent(given.confidence)}"
+        parts += [say("each level for {count} periods or more", given.shortest)] * (
+            given.shortest > 1
+        )
         parts += [
-            f"{name} within {people(most)}, {chance}" for name, most in given.capacity.items()
+            say("each level of {name} for {count} periods or more", n, x)
+            for n, x in given.shortest_of.items()
         ]
-        parts += [] if given.budget is None else [f"a budget of {amount(given.budget)}"]
-        return f"The constraints: {'; '.join(parts)}." if parts else "There were no constraints."
+        chance = say("with a chance of {confidence}", percent(given.confidence))
+        parts += [
+            say("{name} within {most}, {chance}", name, people(most), chance)
+            for name, most in given.capacity.items()
+        ]
+        parts += [] if given.budget is None else [say("a budget of {budget}", amount(given.budget))]
+        return (
+            say("The constraints: {parts}.", separated(parts, "; "))
+            if parts
+            else say("There were no constraints.")
+        )
+
+    def called(self, figure: str) -> str:
+        name = figure.removesuffix(" averted")
+        is_averted_count = name != figure and name in self.planned.world.counts
+        return say("{series} averted", noun(name)) if is_averted_count else noun(figure)
 
     def calendar_chart(self, plan: str) -> Spec:
         world, intensities = self.planned.world, self.planned.outcomes[plan].intensities
         starts = [self.calendar.when(day + 1) for day in world.edges[:-1]]
-        columns = [f"Day {start}" for start in starts]
+        columns = [say("Day {start}", start) for start in starts]
         if self.calendar.dated:
             is_monthly = all(f"{start:%d}" == "01" for start in starts)
-            form = "%d " * (not is_monthly) + "%b" + " %y" * bool(np.ptp(world.edges) > 366)
-            columns = [format(start, form).lstrip("0") for start in starts]
-        title = f"The {plan} plan" + f", at a weight of {world.policy.weight:g}" * (plan == OPTIMAL)
+            is_long = bool(np.ptp(world.edges) > 366)
+            columns = [_heading(pd.Timestamp(start), is_monthly, is_long) for start in starts]
+        title = say("The best plan, at a weight of {weight:g}", world.policy.weight)
+        title = title if plan == OPTIMAL else say("The actual plan")
         levels = intensities * self.planned.choices.levels[:, None]
-        note = "0 is no measure, and the darkest is its highest level."
+        note = say("0 is no measure, and the darkest is its highest level.")
         return marks.grid(title, note, list(world.policy.measures), columns, levels, intensities)
 
     def finding(self) -> str:
@@ -105,18 +135,32 @@ class Shown:
         unit = self.unit if self.unit.startswith("%") else f" {self.unit}".rstrip()
         best = figures[OPTIMAL]
         parts = [
-            f"{self.period} the best plan brings {with_range(best[loss], people)} {noun(loss)}, at "
-            f"a cost of {amount(best[cost].estimate)}{unit} ({span(best[cost], amount)})"
+            say(
+                "{period} the best plan brings {amount} {series}, at a cost of {cost}{unit} "
+                "({range})",
+                self.period,
+                with_range(best[loss], people),
+                noun(loss),
+                amount(best[cost].estimate),
+                unit,
+                span(best[cost], amount),
+            )
         ]
-        actual = "the actual plan" if self.planned.is_recorded else "keeping the present measures"
-        for plan, name in ((ACTUAL, actual), (NONE, "no measures")):
+        actual = (
+            say("the actual plan")
+            if self.planned.is_recorded
+            else say("keeping the present measures")
+        )
+        for plan, name in ((ACTUAL, actual), (NONE, say("no measures"))):
             if plan == NONE or self.planned.outcomes[plan].intensities.any():
                 count, price = (figures[plan][key].estimate for key in (loss, cost))
-                parts.append(f"{name}, {people(count)} at {amount(price)}")
+                parts.append(say("{name}, {count} at {price}", name, people(count), amount(price)))
         real = (
-            "" if self.real_total is None else f" In fact {people(self.real_total)} were reported."
+            ""
+            if self.real_total is None
+            else say(" In fact {real_total} were reported.", people(self.real_total))
         )
-        return self._lead(f"{'; '.join(parts)}.{real}")
+        return self._lead(say("{sentence}.", separated(parts, "; ")) + real)
 
     @cached_property
     def real_total(self) -> float | None:
@@ -128,41 +172,52 @@ class Shown:
         loss, scores = planned.world.loss, planned.scores
         expected, real = self.figures[ACTUAL][loss], self.real_total
         if planned.is_recorded and real is not None and not expected.low <= real <= expected.high:
-            yield (
-                f"under the actual plan the model expects {with_range(expected, people)} "
-                f"{noun(loss)}, but there were {people(real)}. It misses something large."
+            yield say(
+                "under the actual plan the model expects {expected} {series}, but there were "
+                "{real}. It misses something large.",
+                with_range(expected, people),
+                noun(loss),
+                people(real),
             )
         objective = scores.objective(policy.weight)
         if not scores.are_within[1]:
-            yield "the actual plan breaks a capacity or the budget, under the model."
+            yield say("the actual plan breaks a capacity or the budget, under the model.")
         elif objective[1] < objective[0] - 1e-9:
-            yield "the actual plan beats the best, with levels or timings that were not allowed."
+            yield say(
+                "the actual plan beats the best, with levels or timings that were not allowed."
+            )
         if planned.rise_at_the_end > _RISING:
             rise = percent(planned.rise_at_the_end - 1)
-            yield (
-                f"under the best plan, {noun(loss)} are rising by {rise} a week where the tail "
-                "ends, and that wave is not counted. Give a longer tail."
+            yield say(
+                "under the best plan, {series} are rising by {rise} a week where the tail "
+                "ends, and that wave is not counted. Give a longer tail.",
+                noun(loss),
+                rise,
             )
         for name, demand in planned.outcomes[OPTIMAL].demands.items():
             chance = demand.chance_over or 0
-            exceeds = (
-                f"the best plan exceeds the capacity for {name} with a chance of {percent(chance)}"
+            exceeds = say(
+                "the best plan exceeds the capacity for {name} with a chance of {chance}",
+                name,
+                percent(chance),
             )
             if chance <= 1 - planned.constraints.confidence + _SLACK:
                 continue
             if name in planned.constraints.capacity:
-                yield f"on further draws, {exceeds}. Ask for more draws."
+                yield say("on further draws, {exceeds}. Ask for more draws.", exceeds)
             else:
-                yield f"{exceeds}. To keep within it, list it under constraints.capacity."
+                yield say(
+                    "{exceeds}. To keep within it, list it under constraints.capacity.", exceeds
+                )
 
-    @cached_property
+    @property
     def charts(self) -> list[Spec]:
         planned, world = self.planned, self.planned.world
         if not len(planned.weeks):
             return []
         charts = [
             self._over_time(
-                f"New {noun(name)} a week",
+                capitalised(new_in(name, 7)),
                 {p: x.weekly[name] for p, x in planned.outcomes.items()},
                 planned.reported(name),
             )
@@ -170,11 +225,14 @@ class Shown:
         ]
         if economy := world.evidence.economy:
             gaps = {plan: x.gap for plan, x in planned.outcomes.items() if x.gap is not None}
-            title = f"The economy's gap, in {economy.composite.unit}, with the actual plan's band"
+            title = say(
+                "The economy's gap, in {unit}, with the actual plan's band",
+                term(economy.composite.unit),
+            )
             charts.append(self._over_time(title, gaps, tables.real_gap(planned), is_count=False))
         return charts
 
-    @cached_property
+    @property
     def need_charts(self) -> list[Spec]:
         edges = self.planned.world.edges
         days = np.arange(edges[0] + 1, edges[-1] + 1)
@@ -185,19 +243,25 @@ class Shown:
             for need in self.demands[OPTIMAL]
         ]
 
-    @cached_property
+    @property
     def trade_off(self) -> Spec:
         planned = self.planned
         losses = np.array([(point.economic, point.epidemic) for point in planned.curve])
         curve = marks.curve(losses[:, 0], losses[:, 1], point=True, log_x=False)
         for row, point in zip(curve["data"]["values"], planned.curve, strict=True):
             row["weight"] = point.weight
-        curve["encoding"] |= {"order": {"field": "weight"}, "tooltip": [{"field": "weight"}]}
-        curve["encoding"]["x"] |= {"title": "Economic loss", "scale": {"zero": True}}
-        curve["encoding"]["y"] |= {"title": "Epidemic loss", "scale": {"zero": True}}
-        places = zip(PLANS, planned.scores.economic, planned.scores.epidemic, strict=True)
+        curve["encoding"] |= {
+            "order": {"field": "weight"},
+            "tooltip": [{"field": "weight", "title": say("Weight")}],
+        }
+        curve["encoding"]["x"] |= {"title": say("Economic loss"), "scale": {"zero": True}}
+        curve["encoding"]["y"] |= {"title": say("Epidemic loss"), "scale": {"zero": True}}
+        places = zip(_legend(), planned.scores.economic, planned.scores.epidemic, strict=True)
         return marks.framed(
-            "The best plan at each weight", [curve, *marks.named_points(places, COLOURS)], 220, []
+            say("The best plan at each weight"),
+            [curve, *marks.named_points(places, _legend())],
+            220,
+            [],
         )
 
     def _over_time(
@@ -206,11 +270,11 @@ class Shown:
         calendar, weeks, layers = self.calendar, self.planned.weeks, []
         bands = {plan: outputs.bands(values) for plan, values in weekly.items()}
         for plan in reversed(PLANS):
-            layers += marks.curve_with_band(calendar, weeks, bands[plan], plan, COLOURS[plan])
+            layers += marks.curve_with_band(calendar, weeks, bands[plan], term(plan), COLOURS[plan])
             if not is_count and plan != ACTUAL:  # the three share nearly all their spread
                 del layers[-2]
-        layers.append(marks.points(calendar, weeks, real, _REAL, size=14))
-        colours = COLOURS | ({} if np.isnan(real).all() else {_REAL: INK})
+        layers.append(marks.points(calendar, weeks, real, say("what happened"), size=14))
+        colours = _legend() | ({} if np.isnan(real).all() else {say("what happened"): INK})
         medians = np.concatenate([each[1] for each in bands.values()])
         top = marks.ceiling(real, medians, bands[ACTUAL][2]) if is_count else None
         return marks.over_time(title, layers, calendar, colours, top, height=220)
@@ -234,7 +298,7 @@ class Shown:
 
     def _lead(self, sentence: str) -> str:
         region = self.planned.region
-        return capitalised(sentence) if region == ALL else f"{region}: {sentence}"
+        return capitalised(sentence) if region == ALL else placed(region, sentence)
 
 
 def warnings(plans: Sequence[Shown]) -> Iterator[str]:
@@ -243,23 +307,38 @@ def warnings(plans: Sequence[Shown]) -> Iterator[str]:
     for each in plans:
         yield from map(each._lead, each._warnings())
         world, wave = each.planned.world, each.planned.if_lifted
-        place = f" in {each.planned.region}" * (len(plans) > 1)
-        if names := [f'"{plan}"' for plan in PLANS if each._outside(plan) > _OFTEN]:
+        place = say(" in {region}", each.planned.region) * (len(plans) > 1)
+        if names := [quoted(term(plan)) for plan in PLANS if each._outside(plan) > _OFTEN]:
             outside.setdefault(joined(names), []).append(each.planned.region)
         if wave and wave.estimate > max(
             _NOTABLE_WAVE * each.figures[OPTIMAL][world.loss].estimate, 1
         ):
             waves.append(with_range(wave, people) + place)
     for which, regions in outside.items():
-        yield (
-            f"For {joined(regions)}, the figures under {which} lie outside the data: such a mix of "
-            "measures and deaths was hardly ever seen, so they are extrapolations."
+        yield say(
+            "For {regions}, the figures under {which} lie outside the data: such a mix of "
+            "measures and deaths was hardly ever seen, so they are extrapolations.",
+            joined(regions),
+            which,
         )
     if waves:
-        yield (
-            "The best plan holds the epidemic down, and does not end it. If it were then lifted, "
-            f"{world.policy.tail} days would bring more {noun(world.loss)}: {joined(waves)}."
+        yield say(
+            "The best plan holds the epidemic down, and does not end it. If it were then "
+            "lifted, {tail} days would bring more {series}: {waves}.",
+            world.policy.tail,
+            noun(world.loss),
+            joined(waves),
         )
+
+
+def _legend() -> dict[str, str]:
+    return {term(plan): colour for plan, colour in COLOURS.items()}
+
+
+def _heading(start: pd.Timestamp, is_monthly: bool, has_year: bool) -> str:
+    text = term(_MONTHS[start.month - 1])
+    text = text if is_monthly else say("{day} {month}", start.day, text)
+    return say("{date} {year:%y}", text, start) if has_year else text
 
 
 def _beyond(seen: Floats, terms: Floats) -> float:

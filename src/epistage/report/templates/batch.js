@@ -17,6 +17,10 @@ function number(value, digits) {
   return value === null ? "" : value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 }
 
+function filled(template, ...values) {
+  return template.replace(/\$(\d)/g, (_, place) => values[place - 1]);
+}
+
 function curves([data, fit]) {
   const space = "http://www.w3.org/2000/svg";
   const svg = document.createElementNS(space, "svg");
@@ -31,15 +35,15 @@ function curves([data, fit]) {
 
 function details(row) {
   const list = (sentences) => element("ul", "", ...sentences.map((sentence) => element("li", "", sentence)));
-  const link = row.report && Object.assign(element("a", "", "Its own report"), { href: row.report });
+  const link = row.report && Object.assign(element("a", "", words.report), { href: row.report });
   const doubts = row.warnings.length ? element("div", "warnings", list(row.warnings)) : null;
   return element("tr", "opened", Object.assign(element("td", "", link, list(row.findings), doubts), { colSpan: headers.length }));
 }
 
 function line(row) {
   const name = row.findings.length ? element("button", "", row.region) : row.region;
-  const range = row.r === null ? "" : element("small", "whole", `${number(row.r_low, 2)} to ${number(row.r_high, 2)}`);
-  const stages = row.stages ? element("small", "", `${row.stages} stage${row.stages > 1 ? "s" : ""}`) : "";
+  const range = row.r === null ? "" : element("small", "whole", filled(words.range, number(row.r_low, 2), number(row.r_high, 2)));
+  const stages = row.stages ? element("small", "", row.stages) : "";
   const made = element(
     "tr",
     "",
@@ -77,7 +81,7 @@ function show(count = PAGE) {
   const wanted = search.value.trim().toLowerCase();
   const kept = rows.filter((row) => row.region.toLowerCase().includes(wanted) && [row.status, ""].includes(choice.value));
   body.replaceChildren(...kept.sort(compare).slice(0, limit).map(line));
-  shown.textContent = `${number(Math.min(limit, kept.length), 0)} of ${number(kept.length, 0)}`;
+  shown.textContent = filled(words.shown, number(Math.min(limit, kept.length), 0), number(kept.length, 0));
   more.hidden = kept.length <= limit;
   for (const header of headers) header.ariaSort = header.dataset.key !== order.key ? null : order.sign > 0 ? "ascending" : "descending";
 }

@@ -11,16 +11,17 @@ from typing import Annotated
 import typer
 
 from epistage._version import __version__
-from epistage.cli import console, data, forecasts, models, studies
+from epistage.cli import browser, console, data, forecasts, models, options, studies
 from epistage.errors import InputError
+from epistage.language import say, speaking
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+program = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (
-    *(studies.demo, data.read, data.compare, studies.fit, data.rt),
+    *(studies.demo, browser.app, data.read, data.compare, studies.fit, data.rt),
     *(forecasts.forecast, forecasts.backtest, forecasts.score, studies.run),
     *(models.models, models.simulate, models.r0),
 ):
-    app.command()(command)
+    program.command()(options.speaks(command))
 
 
 def _version(asked: bool) -> None:
@@ -29,7 +30,7 @@ def _version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
+@program.callback()
 def _epistage(
     version: Annotated[
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
@@ -48,11 +49,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
-    try:
-        app(arguments, prog_name="epistage")
-    except InputError as error:
-        console.show(f"error: {error}", sys.stderr)
-        sys.exit(2)
-    except OSError as error:
-        console.show(f"error: {error}", sys.stderr)
-        sys.exit(1)
+    with speaking("en"):  # until an option or a study chooses
+        try:
+            program(arguments, prog_name="epistage")
+        except (InputError, OSError) as error:
+            console.show(say("error: {error}", error), sys.stderr)
+            sys.exit(2 if isinstance(error, InputError) else 1)
