@@ -4,10 +4,13 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 # Each worker has a core, and more threads would only get in its way.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadfile
 
-.PHONY: demo test test-long check bench speed calibration early stages backtests policy constraints
+.PHONY: demo app test test-long check bench speed calibration early stages backtests policy constraints
 
 demo: .venv/installed
 	$(BIN)/epistage demo --out results/demo
+
+app: .venv/installed-app
+	$(BIN)/epistage app
 
 test: .venv/installed-dev
 	$(PYTEST) $(PYTEST_FLAGS)
@@ -56,6 +59,10 @@ constraints:
 
 .venv/installed: .venv/made pyproject.toml constraints.txt
 	$(INSTALL) --editable .
+	@touch $@
+
+.venv/installed-app: .venv/installed
+	$(INSTALL) --editable '.[app]'
 	@touch $@
 
 .venv/installed-dev: .venv/installed

@@ -1,0 +1,1 @@
+"""The browser app: a thin front end over the steps of a study."""

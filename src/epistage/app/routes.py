@@ -1,0 +1,148 @@
+"""The requests that the page makes."""
+
+import contextlib
+import json
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, Response
+from starlette.routing import Route
+
+from epistage import language, limits
+from epistage.app import actions, downloads, views
+from epistage.app.entries import Entries
+from epistage.app.tabs import CancelledError, Tab, Tabs, View
+from epistage.app.work import File, Work
+from epistage.errors import InputError
+from epistage.language import Language, say, speaking
+from epistage.report import html
+
+_OWN, _REPORT = Path(__file__).parent / "static", Path(html.__file__).parent / "templates"
+_SCRIPTS = (_REPORT / "charts.js", _OWN / "app.js")
+_STYLES = (_REPORT / "report.css", _OWN / "app.css")
+_KEY = re.compile(r"[\w-]{32,64}")
+
+
+def application(tabs: Tabs, lang: Language | None) -> Starlette:
+    """With no `lang`, a page opens in its browser's."""
+    found = Starlette(
+        routes=[
+            Route("/", _shell),
+            Route("/vega.js", lambda _: Response(html.vega(), media_type="text/javascript")),
+            Route("/app.js", lambda _: _joined(_SCRIPTS, "text/javascript")),
+            Route("/app.css", lambda _: _joined(_STYLES, "text/css")),
+            Route("/upload", _upload, methods=["POST"]),
+            Route("/act/{name}", _act, methods=["POST"]),
+            Route("/scenario", _scenario, methods=["POST"]),
+            Route("/progress", _progress, methods=["POST"]),
+            Route("/download", _download, methods=["POST"]),
+            Route("/close", _close, methods=["POST"]),
+        ]
+    )
+    found.state.tabs, found.state.lang = tabs, lang
+    return found
+
+
+def _shell(request: Request) -> Response:
+    preferred = request.headers.get("accept-language", "")[:2].lower()
+    wanted = (request.query_params.get("lang"), request.app.state.lang, preferred, "en")
+    lang = next(known for name in wanted for known in language.NAMES if name == known)
+    with speaking(lang):
+        return HTMLResponse(views.shell(Work(entries=Entries(lang=lang))))
+
+
+async def _upload(request: Request) -> Response:
+    """The page sends no more than the size of a file that is too large."""
+    asked = request.query_params
+    name, declared = asked.get("name", ""), asked.get("size", "")
+    content = await _content(request, limits.UPLOAD_BYTES)
+
+    def action(work: Work) -> Work:
+        hint = say("Keep only the regions, dates and columns that you need.")
+        size = int(declared) if declared.isdecimal() and len(declared) < 20 else 0
+        limits.check(size, limits.UPLOAD_BYTES, say("bytes"), name, hint)
+        return actions.upload(work, File(name, content))
+
+    return await _answer(request, {"lang": asked.get("lang", "en")}, action, views.body)
+
+
+async def _act(request: Request) -> Response:
+    if not (action := actions.BY_NAME.get(request.path_params["name"])):
+        raise HTTPException(404)
+    argument = request.query_params.get("with", "")
+    return await _answer(request, await _typed(request), lambda x: action(x, argument), views.body)
+
+
+async def _scenario(request: Request) -> Response:
+    return await _answer(request, await _typed(request), lambda work: work, views.scenario)
+
+
+async def _progress(request: Request) -> Response:
+    task, share = _tab(request).progress
+    return JSONResponse({"task": task, "share": share})
+
+
+async def _download(request: Request) -> Response:
+    work = _tab(request).work
+    with speaking(work.entries.lang):
+        try:
+            name = request.query_params.get("name", "")
+            content = await run_in_threadpool(downloads.content, work, name)
+        except InputError as error:
+            return PlainTextResponse(str(error), 400)
+    return Response(content, media_type="application/octet-stream")
+
+
+async def _close(request: Request) -> Response:
+    request.app.state.tabs.close(_key(request))
+    return Response(status_code=204)
+
+
+async def _answer(
+    request: Request, typed: dict[str, Any], action: Callable[[Work], Work], view: View
+) -> Response:
+    try:
+        return HTMLResponse(await run_in_threadpool(_tab(request).act, typed, action, view))
+    except CancelledError:
+        return Response(status_code=204)
+
+
+def _tab(request: Request) -> Tab:
+    tab: Tab = request.app.state.tabs[_key(request)]
+    return tab
+
+
+def _key(request: Request) -> str:
+    """The page makes it up and keeps it in memory. A cookie would be shared between tabs."""
+    if not _KEY.fullmatch(key := request.headers.get("x-tab", "")):
+        raise HTTPException(403)
+    return key
+
+
+async def _typed(request: Request) -> dict[str, Any]:
+    with contextlib.suppress(ValueError, RecursionError):
+        if isinstance(typed := json.loads(await _content(request, limits.DOCUMENT_BYTES)), dict):
+            return typed
+    raise HTTPException(400)
+
+
+async def _content(request: Request, limit: int) -> bytes:
+    _key(request)
+    if int(request.headers.get("content-length", 0)) > limit:
+        raise HTTPException(413)
+    content = bytearray()
+    async for part in request.stream():
+        content += part
+        if len(content) > limit:
+            raise HTTPException(413)
+    return bytes(content)
+
+
+def _joined(paths: tuple[Path, ...], kind: str) -> Response:
+    return Response(b"\n".join(path.read_bytes() for path in paths), media_type=kind)

@@ -1,0 +1,77 @@
+"""Each tab's own work, and the one action that may be under way in it."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from epistage import limits, progress
+from epistage.app.work import Work
+from epistage.errors import InputError
+from epistage.language import speaking
+
+View = Callable[[Work, InputError | None], str]
+
+
+class CancelledError(Exception):
+    """A later action has taken this one's place."""
+
+
+@dataclass(eq=False)
+class Tab:
+    work: Work = field(default_factory=Work)
+    progress: tuple[str, float | None] = ("", None)
+    _turn: object = None
+    _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def cancel(self) -> object:
+        with self._lock:
+            self._turn, self.progress = object(), ("", None)
+            return self._turn
+
+    def act(self, typed: dict[str, Any], action: Callable[[Work], Work], view: View) -> str:
+        """It cancels any earlier action, which stops when it next reports its progress."""
+        turn, error = self.cancel(), None
+
+        def watch(task: str, share: float) -> None:
+            if self._turn is not turn:
+                raise CancelledError
+            self.progress = task, share if share < 1 else None
+
+        work = self.work
+        try:
+            work = replace(work, entries=work.entries.updated(typed))
+            with speaking(work.entries.lang), progress.watched_by(watch):
+                work = action(work)
+        except InputError as failure:
+            error = failure
+        with speaking(work.entries.lang), progress.watched_by(watch):
+            shown = view(work, error)
+        with self._lock:
+            if self._turn is not turn:
+                raise CancelledError
+            self.work = work
+        return shown
+
+
+class Tabs:
+    """A page that is killed cannot say that it has gone, so the longest idle makes room."""
+
+    def __init__(self) -> None:
+        self._open: OrderedDict[str, Tab] = OrderedDict()
+
+    def __getitem__(self, key: str) -> Tab:
+        tab = self._open.setdefault(key, Tab())
+        self._open.move_to_end(key)
+        if len(self._open) > limits.OPEN_TABS:
+            self.close(next(iter(self._open)))
+        return tab
+
+    def close(self, key: str) -> None:
+        if tab := self._open.pop(key, None):
+            tab.cancel()
+
+    def close_all(self) -> None:
+        for key in list(self._open):
+            self.close(key)

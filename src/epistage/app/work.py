@@ -1,0 +1,118 @@
+"""All that one tab holds. It never changes: an action gives a new one, or fails and leaves it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from epistage.app.entries import Entries
+from epistage.data.dataset import Data
+from epistage.errors import InputError
+from epistage.forecasting.assessment import Assessment
+from epistage.forecasting.ensemble.rounds import Round
+from epistage.language import say
+from epistage.model.schema import Levers
+from epistage.policy.scenarios.levers import pulled
+from epistage.policy.scenarios.schema import WhatIf
+from epistage.report.what_if import WhatIfs
+from epistage.study import steps
+from epistage.study.policy import Plans
+from epistage.study.schema import Study
+
+STEPS = ("data", "fit", "forecast", "what_if", "plan", "download")
+LATEST_START = 60  # of a scenario, in days after the fit
+
+
+class File(NamedTuple):
+    name: str
+    content: bytes
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A file as it was understood, or the reason why it was not."""
+
+    file: File
+    options: dict[str, Any] = field(default_factory=dict)
+    samples: dict[str, list[str]] = field(default_factory=dict)
+    data: Data | None = None
+    error: InputError | None = None
+
+
+class Fitted(NamedTuple):
+    study: Study
+    assessment: Assessment
+
+
+class Forecast(NamedTuple):
+    study: Study
+    made: Round
+
+
+@dataclass(frozen=True, eq=False)
+class Work:
+    step: str = STEPS[0]
+    entries: Entries = field(default_factory=Entries)
+    reading: Reading | None = None
+    fitted: Fitted | None = None
+    forecast: Forecast | None = None
+    plans: Plans | None = None
+
+    @property
+    def open_steps(self) -> tuple[str, ...]:
+        return STEPS if self.fitted else STEPS[: 1 + bool(self.reading and self.reading.data)]
+
+    @property
+    def data(self) -> Data:
+        if not (self.reading and self.reading.data):
+            raise InputError(say("this tab has no data"), hint=say("Choose a file."))
+        return self.reading.data
+
+    @property
+    def fit(self) -> Fitted:
+        if not self.fitted:
+            raise InputError(say("this tab has no fit"), hint=say("Fit a model first."))
+        return self.fitted
+
+    @property
+    def study(self) -> Study:
+        """What the entries now ask to be fitted."""
+        options = self.reading.options if self.reading else {}
+        return self.entries.study({"file": self.data.source, **options})
+
+    @property
+    def is_fit_stale(self) -> bool:
+        try:
+            return bool(self.fitted) and self.study != self.fit.study
+        except InputError:
+            return True
+
+    @property
+    def is_plan_stale(self) -> bool:
+        try:
+            return bool(self.plans and self.entries.policy() != self.plans.policy)
+        except InputError:
+            return True
+
+    @property
+    def levers(self) -> Levers:
+        return self.fit.assessment.estimate.problem.solver.model.levers
+
+    @property
+    def has_scenario(self) -> bool:
+        entries = self.entries
+        is_faster = entries.diagnosis != 100 and bool(self.levers.diagnosis)
+        return entries.contacts != 100 or entries.isolation != 0 or is_faster
+
+    @cached_property
+    def what_ifs(self) -> WhatIfs:
+        assessment, entries = self.fit.assessment, self.entries
+        problem, calendar = assessment.estimate.problem, assessment.estimate.setup.region.calendar
+        start = calendar.when(max(problem.last_day + entries.lead, problem.day_zero))
+        change = pulled(
+            self.levers,
+            entries.contacts / 100,
+            entries.isolation / 100,
+            entries.diagnosis / 100,
+            start,
+        )
+        return steps.what_if(assessment, WhatIf(scenarios={say("Your scenario"): [change]}))
