@@ -10,7 +10,8 @@ from epistage import language
 from epistage.data.series import noun
 from epistage.language import catalogue, say, separated, speaking, term
 from epistage.model import catalog
-from epistage.report.phrases import brief, joined
+from epistage.report.phrases import bracketed, brief, joined
+from epistage.study import steps
 
 import messages
 
@@ -50,6 +51,22 @@ def test_the_built_in_models_are_described_in_each_language(lang, name):
     assert [text for text in words if text not in catalogue(lang)] == []
 
 
+@pytest.mark.parametrize("lang", TRANSLATED)
+def test_the_built_in_studies_are_described_in_each_language(lang):
+    studies = [steps.load(path.stem)[0] for path in messages.SOURCE.glob("study/builtin/*.toml")]
+    headed = [section for study in studies for section in (study.report, *study.parts)]
+    words = {text for section in headed for text in (section.title, section.about) if text}
+    assert len(words) > 20
+    assert words - catalogue(lang).keys() == set()
+
+
+def test_chinese_is_spaced_by_what_the_fields_hold():
+    with speaking("zh"):
+        assert say("new {series}", "病例") == "新增病例"
+        assert say("new {series}", "tests") == "新增 tests"
+        assert say("around {day}", bracketed("5", "4–6")) == "在 5（4–6）前后"
+
+
 def test_no_error_bypasses_the_catalogues():
     bare = []
     for path in messages.SOURCE.rglob("*.py"):
@@ -87,7 +104,7 @@ def test_lists_and_large_numbers_follow_the_language():
     assert (joined(["a", "b", "c"]), brief(23e6), brief(1.4e9)) == ("a, b and c", "23m", "1.4bn")
     with speaking("zh"):
         assert (joined(["a", "b", "c"]), brief(23e6), brief(1.4e9)) == (
-            "a、b和c",
+            "a、b 和 c",
             "2,300万",
             "14亿",
         )

@@ -8,7 +8,7 @@ from epistage import documents
 from epistage.data.dataset import Data
 from epistage.data.files.load import Source
 from epistage.data.reader import read
-from epistage.errors import InputError, warn
+from epistage.errors import InputError, placed, warn
 from epistage.fitting.renewal import Renewal, windows
 from epistage.language import say
 
@@ -28,15 +28,15 @@ def rt(data: Data | Source, **settings: Any) -> pd.DataFrame:
     data = data if isinstance(data, Data) else read(data)
     tables, doubts, errors = list[pd.DataFrame](), list[str](), list[InputError]()
     for name in data.regions:
-        lead = f"{name}: " * (len(data.regions) > 1)
+        where = name * (len(data.regions) > 1)
         try:
             found = windows(data._region(name), checked)
         except InputError as error:
             errors.append(error)
-            doubts.insert(0, say("{lead}left out, as {problem}.", lead, error.problem))
+            doubts.insert(0, placed(where, say("left out, as {problem}.", error.problem)))
         else:
             tables.append(found.table())
-            doubts += [lead + doubt for doubt in found.doubts]
+            doubts += [placed(where, doubt) for doubt in found.doubts]
     if not tables:
         raise errors[0]
     if (more := len(doubts) - _MOST_WARNINGS) > 0:

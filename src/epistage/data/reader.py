@@ -1,11 +1,13 @@
 """From a file to tidy data."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
 from epistage import documents
 from epistage.data import sources
 from epistage.data.assemble import Part, assemble
+from epistage.data.column import Column
 from epistage.data.dataset import ClashError, Data, merged
 from epistage.data.files.grid import text
 from epistage.data.files.load import File, Source, load, parse
@@ -20,7 +22,7 @@ from epistage.data.table import Table, find
 from epistage.errors import InputError, listing, suggest
 from epistage.language import say
 
-_SAMPLES = 3
+_SAMPLES, _SAMPLED_ROWS = 3, 500
 _DEFAULT_SHEET_NAMES = ("sheet", "foglio", "工作表", "tabelle", "feuil", "hoja")
 
 
@@ -56,11 +58,12 @@ def read_content(content: bytes, name: str, options: ReadOptions) -> Data:
 def columns_in(content: bytes, name: str, options: ReadOptions) -> dict[str, list[str]]:
     """Each header, with its first few cells. It serves to correct a table that cannot be read."""
     tables = _promising(_sheets(parse(content, name, options, []), options))[0]
-    return {
-        column.header: [text(column.cells[code]) for code in column.codes[:_SAMPLES]]
-        for table in tables
-        for column in table.columns
-    }
+    return {column.header: _samples(column) for table in tables for column in table.columns}
+
+
+def _samples(column: Column) -> list[str]:
+    cells = (text(column.cells[code]) for code in column.codes[:_SAMPLED_ROWS])
+    return list(itertools.islice(filter(None, cells), _SAMPLES))
 
 
 def read_published(name: str, options: ReadOptions) -> Data:

@@ -9,6 +9,7 @@ same fields, in any order and with no formats.
 """
 
 import functools
+import re
 import string
 import tomllib
 from collections.abc import Callable, Iterable, Iterator
@@ -21,6 +22,10 @@ Language = Literal["en", "zh"]
 NAMES: dict[Language, str] = {"en": "English", "zh": "简体中文"}
 TAGS: dict[Language, str] = {"en": "en", "zh": "zh-Hans"}
 """As HTML names them."""
+
+_HAN, _LATIN, _MARKS = "[\u4e00-\u9fff]", "[0-9A-Za-z%]", "[，。、；：（）“”]"
+_NEEDS_SPACE = re.compile(f"{_HAN}{_LATIN}|{_LATIN}{_HAN}")
+_SPARE_SPACE = re.compile(f" {_MARKS}|{_MARKS} ")
 
 _language: ContextVar[Language] = ContextVar("language", default="en")
 
@@ -50,12 +55,13 @@ def speaking(language: Language) -> Iterator[None]:
 
 
 def say(template: str, *values: object) -> str:
-    plain, formats = _parsed(template)
+    formats = {name: spec for _, name, spec in _parsed(template) if name}
     fields = {
         name: format(retold(value) if isinstance(value, str) else value, spec)
         for (name, spec), value in zip(formats.items(), values, strict=True)
     }
-    text = catalogue(current()).get(template, plain).format_map(fields)
+    pieces = _parsed(catalogue(current()).get(template, template))
+    text = _run_together(x for words, name, _ in pieces for x in (words, fields.get(name, "")))
     return _said(text, say, template, *values)
 
 
@@ -78,7 +84,8 @@ def retold(text: str) -> str:
 def separated(parts: Iterable[str], separator: str = ", ") -> str:
     """By this language's own form of the separator. A space is what parts sentences."""
     parts = [part for part in parts if part]
-    return _said(term(separator).join(map(retold, parts)), separated, parts, separator)
+    pieces = [x for part in parts for x in (term(separator), retold(part))]
+    return _said(_run_together(pieces[1:]), separated, parts, separator)
 
 
 @functools.cache
@@ -88,15 +95,27 @@ def catalogue(language: Language) -> dict[str, str]:
 
 
 @functools.cache
-def _parsed(template: str) -> tuple[str, dict[str, str]]:
-    """The template without its formats, and each field's format."""
-    plain, formats = "", dict[str, str]()
-    for text, name, spec, _ in string.Formatter().parse(template):
-        plain += text.replace("{", "{{").replace("}", "}}")
-        if name is not None:
-            plain += f"{{{name}}}"
-            formats.setdefault(name, spec or "")
-    return plain, formats
+def _parsed(template: str) -> list[tuple[str, str, str]]:
+    """Each stretch of words, with the name and format of the field after it, if there is one."""
+    return [(x, name or "", spec or "") for x, name, spec, _ in string.Formatter().parse(template)]
+
+
+def _run_together(pieces: Iterable[str]) -> str:
+    """Chinese has a space where it meets Latin letters or digits, and none by its own punctuation.
+
+    A translation cannot know which of these a field will hold.
+    """
+    if current() != "zh":
+        return "".join(pieces)
+    text = ""
+    for piece in filter(None, pieces):
+        joint = text[-1:] + piece[0]
+        if _NEEDS_SPACE.fullmatch(joint):
+            text += " "
+        elif _SPARE_SPACE.fullmatch(joint):
+            text, piece = text.removesuffix(" "), piece.removeprefix(" ")
+        text += piece
+    return text
 
 
 def _said(text: str, function: Callable[..., str], *arguments: object) -> str:

@@ -13,7 +13,7 @@ from epistage.language import marked, say, separated, term
 from epistage.report import html
 from epistage.report.doubts import latest_drift
 from epistage.report.findings import undescribed
-from epistage.report.phrases import joined, ratio
+from epistage.report.phrases import bracketed, joined, ratio
 
 FITTED_WELL, DOUBTFUL, TOO_FEW, FAILED = (
     marked("fitted"),
@@ -112,7 +112,7 @@ def findings(rows: Sequence[Row]) -> list[str]:
     sound = [row for row in fitted if row.status == FITTED_WELL and row.trend == GROWING]
     sound = sorted((x for x in sound if (x.latest or 0) >= _SOME), key=lambda x: -(x.r_low or 0))
     if len(sound) > 1:
-        named = [f"{row.region} ({ratio(row.r or 0)})" for row in sound[:_FASTEST]]
+        named = [bracketed(row.region, ratio(row.r or 0)) for row in sound[:_FASTEST]]
         found.append(
             say(
                 "Among sound fits with {some} or more {series} lately, R is most surely high in "
@@ -133,7 +133,7 @@ def warnings(rows: Sequence[Row], is_quick: bool) -> Iterator[str]:
         )
     if doubtful := [row for row in rows if row.status == DOUBTFUL]:
         reasons = collections.Counter(x for row in doubtful for x in row.reason.split("; "))
-        parts = [f"{term(reason)} ({count:,})" for reason, count in reasons.most_common()]
+        parts = [bracketed(term(reason), f"{count:,}") for reason, count in reasons.most_common()]
         yield say(
             "A closer look is needed in {count:,} of them: {parts}.",
             len(doubtful),

@@ -3,51 +3,78 @@
 import math
 from collections import defaultdict
 from html import escape
+from typing import NamedTuple
 
 import numpy as np
 
-from epistage.language import term
+from epistage.arrays import Floats
+from epistage.language import say, separated, term
 from epistage.model.definition import Definition
 from epistage.report.marks import BLUE, GREY, INK, ORANGE
 from epistage.report.phrases import printable
+from epistage.report.phrases import width as letters
 
 Point = tuple[float, float]
+Curve = tuple[Point, Point, Point]
+"""Its start, control point and end."""
 
 _HEIGHT, _ROW, _STUB, _MARGIN = 40, 96, 34, 14
 _SMALLEST_SCALE = 0.65  # on a narrower screen it scrolls, so that labels stay legible
-_LETTER = 7.0  # the width of a label's letter, roughly
+_LETTER, _LINE = 6.5, 14  # the size of a label's letter, roughly
+_LABEL_PLACES = (20, 16, 24, 13, 27, 10, 30)  # of a curve's 41 points, the middle first
+
+
+class Box(NamedTuple):
+    left: float
+    top: float
+    right: float
+    bottom: float
+
+    @classmethod
+    def around(cls, x: float, y: float, width: float, height: float) -> "Box":
+        return cls(x - width / 2, y - height / 2, x + width / 2, y + height / 2)
+
+    def overlaps(self, other: "Box") -> bool:
+        is_across = self.left < other.right and other.left < self.right
+        return is_across and self.top < other.bottom and other.top < self.bottom
+
+    def is_crossed_by(self, points: Floats) -> bool:
+        return bool(((points > self[:2]) & (points < self[2:])).all(axis=1).any())
 
 
 def diagram(model: Definition) -> str:
     labels: dict[tuple[str | None, str | None], list[str]] = defaultdict(list)
     for flow in model.flows:
         labels[flow.source, flow.target].append(term(flow.name))
-    arrows = {ends: _shortened(", ".join(names)) for ends, names in labels.items()}
-    width = max(52.0, 10 * max(map(len, model.compartments)) + 16)
-    gap = max(60.0, _LETTER * max(map(len, arrows.values())) + 14)
+    arrows = {ends: _shortened(separated(names)) for ends, names in labels.items()}
+    width = max(52.0, 10 * max(map(letters, model.compartments)) + 16)
+    gap = max(60.0, _LETTER * max(map(letters, arrows.values())) + 18)
     cells = _cells(model)
     places: dict[str, Point] = {n: (x * (width + gap), y * _ROW) for n, (x, y) in cells.items()}
 
-    parts, extent = [], []
-    for (source, target), label in arrows.items():
-        start, bend, end = _route(source, target, places, width, (target, source) in arrows)
-        middle = tuple((a + 2 * b + c) / 4 for a, b, c in zip(start, bend, end, strict=True))
-        parts.append(_arrow(start, bend, end, middle, label))
-        extent += [start, end, (middle[0] + _LETTER * len(label) + 6, middle[1] + 8)]
-        extent += [(middle[0] - _LETTER * len(label) / 2, middle[1] - 18)]
+    boxes = [Box.around(x, y, width, _HEIGHT) for x, y in places.values()]
+    curves = {ends: _route(*ends, places, width, ends[::-1] in arrows) for ends in arrows}
+    parts = [_arrow(curve) for curve in curves.values()]
+    lines = np.array([_along(curve) for curve in curves.values()])
+    for at, (ends, label) in enumerate(arrows.items()):
+        others = np.delete(lines, at, axis=0).reshape(-1, 2)
+        boxes.append(_room_for(label, curves[ends], boxes, others))
+        parts.append(_label(label, boxes[-1]))
     for name, (x, y) in places.items():
         parts.append(_box(name, x, y, width, ORANGE if name in model.infected else BLUE))
-        extent += [(x - width / 2, y - _HEIGHT / 2), (x + width / 2, y + _HEIGHT / 2)]
 
+    extent = [corner for box in boxes for corner in (box[:2], box[2:])]
+    extent += [tuple(lines.min(axis=(0, 1))), tuple(lines.max(axis=(0, 1)))]
     (left, right), (top, bottom) = (
         (min(a) - _MARGIN, max(a) + _MARGIN) for a in zip(*extent, strict=True)
     )
+    title = say("Flows of {model}", model.name)
     size = f'width="{right - left:.0f}" height="{bottom - top:.0f}"'
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" role="img" {size} font-size="12" '
         f'style="min-width: {_SMALLEST_SCALE * (right - left):.0f}px" '
         f'viewBox="{left:.0f} {top:.0f} {right - left:.0f} {bottom - top:.0f}" '
-        f'font-family="Helvetica, Arial, sans-serif"><title>Flows of {_text(model.name)}</title>'
+        f'font-family="Helvetica, Arial, sans-serif"><title>{_text(title)}</title>'
         '<defs><marker id="head" viewBox="0 0 10 10" refX="10" refY="5" markerWidth="7" '
         f'markerHeight="7" orient="auto"><path d="M0 0L10 5L0 10z" fill="{GREY}"/></marker></defs>'
         f'<rect x="{left:.0f}" y="{top:.0f}" {size} fill="#fff"/>{"".join(parts)}</svg>'
@@ -55,28 +82,41 @@ def diagram(model: Definition) -> str:
 
 
 def _cells(model: Definition) -> dict[str, tuple[int, int]]:
-    """Column and row. A compartment stands one column on from the first that leads to it."""
+    """Column and row. A compartment stands one column on from the first that leads to it.
+
+    One that only leads back stands under it, and an end that many lead to stands above them all.
+    """
+    pairs = dict.fromkeys((f.source, f.target) for f in model.flows if f.source and f.target)
+    targets = {name: [b for a, b in pairs if a == name] for name in model.compartments}
+    sources = {name: [a for a, b in pairs if b == name] for name in model.compartments}
+    ends = [name for name in model.compartments if not targets[name] and len(sources[name]) > 2]
     cells: dict[str, tuple[int, int]] = {}
+
+    def place(name: str, column: int, row: int) -> None:
+        while (column, row) in cells.values():
+            row += 1
+        cells[name] = column, row
+
     for root in model.compartments:
-        if root in cells:
+        if root in cells or root in ends:
             continue
-        cells[root] = 0, 1 + max((row for _, row in cells.values()), default=-1)
+        place(root, 0, 1 + max((row for _, row in cells.values()), default=-1))
         queue = [root]
         for name in queue:
-            for flow in model.flows:
-                if flow.source == name and flow.target and flow.target not in cells:
-                    column, row = cells[name][0] + 1, cells[name][1]
-                    while (column, row) in cells.values():
-                        row += 1
-                    cells[flow.target] = column, row
-                    queue.append(flow.target)
+            for target in targets[name]:
+                if target not in cells and target not in ends:
+                    is_siding = targets[target] == sources[target] == [name]
+                    place(target, cells[name][0] + (not is_siding), cells[name][1])
+                    queue.append(target)
+    for name in ends:
+        column, _ = max(cells[source] for source in sources[name])
+        place(name, column + 1, min(row for _, row in cells.values()) - 1)
     return cells
 
 
 def _route(
     source: str | None, target: str | None, places: dict[str, Point], width: float, two_way: bool
-) -> tuple[Point, Point, Point]:
-    """The start, control point and end of a curve."""
+) -> Curve:
     if source is None or target is None:
         x, y = places[source or target or ""]
         top = y + _HEIGHT / 2 if source else y - _HEIGHT / 2 - _STUB
@@ -92,11 +132,29 @@ def _route(
     return _edge(a, bend, width), bend, _edge(b, bend, width)
 
 
-def _crossings(curve: tuple[Point, Point, Point], boxes: list[Point], width: float) -> int:
-    along = np.linspace(0, 1, 40)[:, None]
-    points = np.hstack([(1 - along) ** 2, 2 * along * (1 - along), along**2]) @ curve
-    gaps = np.abs(points[:, None] - np.reshape(boxes, (-1, 2)))
+def _along(curve: Curve) -> Floats:
+    along = np.linspace(0, 1, 41)[:, None]
+    weights: Floats = np.hstack([(1 - along) ** 2, 2 * along * (1 - along), along**2])
+    return weights @ np.array(curve, dtype=np.float64)
+
+
+def _crossings(curve: Curve, boxes: list[Point], width: float) -> int:
+    gaps = np.abs(_along(curve)[:, None] - np.reshape(boxes, (-1, 2)))
     return int((gaps < (width / 2 + 8, _HEIGHT / 2 + 8)).all(axis=-1).any(axis=0).sum())
+
+
+def _room_for(label: str, curve: Curve, taken: list[Box], lines: Floats) -> Box:
+    """As near the middle of its arrow as it can be, clear of all else."""
+    (x0, y0), _, (x1, y1) = curve
+    width = _LETTER * letters(label) + 4
+    shifts = [(0.0, 0.0)]
+    if abs(y0 - y1) < 1:
+        shifts = [(0, -11), (0, 11)]
+    elif abs(x0 - x1) < 1:
+        shifts = [(width / 2 + 4, 0), (-width / 2 - 4, 0)]
+    points = _along(curve)[list(_LABEL_PLACES)]
+    places = [Box.around(x + dx, y + dy, width, _LINE) for dx, dy in shifts for x, y in points]
+    return min(places, key=lambda box: (any(map(box.overlaps, taken)), box.is_crossed_by(lines)))
 
 
 def _edge(centre: Point, towards: Point, width: float) -> Point:
@@ -105,15 +163,16 @@ def _edge(centre: Point, towards: Point, width: float) -> Point:
     return centre[0] + dx / reach, centre[1] + dy / reach
 
 
-def _arrow(start: Point, bend: Point, end: Point, middle: tuple[float, ...], label: str) -> str:
-    path = "M{:.1f} {:.1f}Q{:.1f} {:.1f} {:.1f} {:.1f}".format(*start, *bend, *end)
-    is_level = abs(start[1] - end[1]) < 1
-    x, y = (middle[0], middle[1] - 7) if is_level else (middle[0] + 6, middle[1] + 2)
-    if not is_level and abs(start[0] - end[0]) > 1:
-        x, is_level = middle[0], True
+def _arrow(curve: Curve) -> str:
+    path = "M{:.1f} {:.1f}Q{:.1f} {:.1f} {:.1f} {:.1f}".format(*np.ravel(curve))
     return (
         f'<path d="{path}" fill="none" stroke="{GREY}" stroke-width="1.4" marker-end="url(#head)"/>'
-        f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{"middle" if is_level else "start"}" '
+    )
+
+
+def _label(label: str, box: Box) -> str:
+    return (
+        f'<text x="{(box.left + box.right) / 2:.1f}" y="{box.bottom - 3:.1f}" text-anchor="middle" '
         f'fill="{INK}" stroke="#fff" stroke-width="5" stroke-linejoin="round" '
         f'paint-order="stroke">{_text(label)}</text>'
     )

@@ -16,6 +16,7 @@ from epistage.model.definition import TIME
 from epistage.report.phrases import (
     capitalised,
     counted,
+    is_exact,
     joined,
     new,
     number,
@@ -202,8 +203,7 @@ def _direction(before: Range | None, after: Range | None) -> str:
 
 
 def _day(days: Range, calendar: Calendar) -> str:
-    is_exact = days.low == days.high
-    return calendar.label(days.estimate) if is_exact else with_range(days, calendar.label)
+    return calendar.label(days.estimate) if is_exact(days) else with_range(days, calendar.label)
 
 
 def _peak(peak: Peak, calendar: Calendar, stage_days: Sequence[int]) -> str:

@@ -28,6 +28,13 @@ def fragment(template: str, **names: Any) -> Markup:
     return Markup(environment("epistage.report").get_template(template).render(**names))
 
 
+_HELPERS = (
+    *(phrases.number, phrases.people, phrases.brief, phrases.amount, phrases.tenths),
+    *(phrases.percent, phrases.ratio, phrases.signed, phrases.r_squared, phrases.joined),
+    *(phrases.capitalised, phrases.is_exact, phrases.span, phrases.with_range),
+)
+
+
 class _Compiled(jinja2.BytecodeCache):
     """Jinja itself checks that an entry is of this source, and of this Python."""
 
@@ -52,8 +59,7 @@ def environment(*packages: str) -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    names = "number people brief amount tenths percent ratio signed joined r_squared capitalised"
-    helpers = {name: getattr(phrases, name) for name in (*names.split(), "span", "with_range")}
+    helpers = {helper.__name__: helper for helper in _HELPERS}
     found.filters |= helpers | {"arrow": arrow, "noun": noun, "term": term, "with_code": _with_code}
     found.globals |= helpers | {"say": say, "version": __version__, "chart_words": _chart_words}
     found.globals["language_tag"] = lambda: language.TAGS[language.current()]

@@ -4,6 +4,7 @@ import numpy as np
 
 from epistage.data.places import ALL
 from epistage.data.series import Periods
+from epistage.errors import placed
 from epistage.forecasting.comparison import Contest
 from epistage.language import say
 from epistage.report import charts, marks
@@ -41,7 +42,7 @@ def overlay(contest: Contest, horizon_days: int, height: int = 300) -> Spec:
     highs = [t.bands[-1] if len(tracks) <= _MOST_BANDS else t.curve for t in tracks.values()]
     top = marks.ceiling(values, fitted, np.concatenate(highs))
     what = as_fitted(next(iter(tracks.values())).channel)
-    title = capitalised(what) if contest.region == ALL else f"{contest.region}: {what}"
+    title = capitalised(what) if contest.region == ALL else placed(contest.region, what)
     layers = [*bands, points, *lines]
     legend = len(tracks) > 1
     return marks.over_time(title, layers, calendar, {data: INK, **colours}, top, height, legend)

@@ -31,7 +31,7 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def people(value: float) -> str:
-    return number(round(value), 2 if abs(value) < 1000 else 3)
+    return number(round(value) if abs(value) < 10 else value, 2 if abs(value) < 1000 else 3)
 
 
 def brief(value: float) -> str:
@@ -39,7 +39,9 @@ def brief(value: float) -> str:
     if abs(value) >= 1e6:
         size, suffix = next(unit for unit in _LARGE[current()] if abs(value) >= unit[0])
         return number(value / size) + suffix
-    return number(round(value)) if abs(value) >= 10 else amount(value)
+    return (
+        number(round(value) if abs(value) < 100 else value) if abs(value) >= 10 else amount(value)
+    )
 
 
 def amount(value: float) -> str:
@@ -66,12 +68,20 @@ def r_squared(value: float | None) -> str:
     return "–" if value is None else f"{value:.3f}" if value > -10 else number(value)
 
 
+def is_exact(value: Range) -> bool:
+    return math.isclose(value.low, value.high, rel_tol=1e-12)
+
+
 def span(value: Range, show: Callable[[float], str]) -> str:
     return say("{low} to {high}", show(value.low), show(value.high))
 
 
 def with_range(value: Range, show: Callable[[float], str]) -> str:
-    return say("{value} ({range})", show(value.estimate), span(value, show))
+    return bracketed(show(value.estimate), span(value, show))
+
+
+def bracketed(text: str, aside: str) -> str:
+    return say("{text} ({aside})", text, aside)
 
 
 def in_days(count: float) -> str:

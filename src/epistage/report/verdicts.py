@@ -6,6 +6,7 @@ import numpy as np
 
 from epistage.data.places import ALL
 from epistage.data.series import noun
+from epistage.errors import placed
 from epistage.forecasting.assessment import FITTED, HELD_OUT
 from epistage.forecasting.comparison import Contest, Named, contests
 from epistage.language import say
@@ -23,9 +24,9 @@ def verdicts(fits: Sequence[Named]) -> list[str]:
         return [sentence for series in _names(found) for sentence in _overall(found, series)]
     sentences = []
     for contest in found:
-        lead = f"{contest.region}: " * (len(regions) > 1 and contest.region != ALL)
+        where = contest.region * (len(regions) > 1 and contest.region != ALL)
         parts = (*_fitted(contest), *_held_out(contest), *_criterion(contest))
-        sentences += [lead + sentence for sentence in parts]
+        sentences += [placed(where, sentence) for sentence in parts]
     return list(dict.fromkeys(sentences))
 
 

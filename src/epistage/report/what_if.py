@@ -19,6 +19,7 @@ from epistage.policy.scenarios.schema import AS_FITTED, Change
 from epistage.report import marks
 from epistage.report.marks import BLUE, INK, ORANGE, Spec
 from epistage.report.phrases import (
+    bracketed,
     brief,
     capitalised,
     counted,
@@ -210,7 +211,7 @@ def demand_sentence(name: str, demands: Mapping[str, Demand], period: str) -> st
     if first.need.capacity is None:
         return text
     over = [
-        f"{quoted(term(n))} ({percent(x.chance_over or 0)})"
+        bracketed(quoted(term(n)), percent(x.chance_over or 0))
         for n, x in demands.items()
         if x.chance_over
     ]

@@ -12,15 +12,16 @@ import pandas as pd
 
 from epistage import progress
 from epistage.data.writing import to_csv
+from epistage.errors import placed
 from epistage.forecasting import comparison, quantiles
 from epistage.forecasting.comparison import Named
 from epistage.forecasting.horizon import Horizon
-from epistage.language import say
+from epistage.language import say, term
 from epistage.report.doubts import doubts
 from epistage.report.overview import Chapter, overview
 from epistage.report.page import Words
 from epistage.study import results
-from epistage.study.schema import DataSection, Part, ReportSection, Study, Variant
+from epistage.study.schema import DataSection, Part, Study, Variant
 
 NAMES = (results.REPORT, results.SUMMARY, *results.TABLES, results.STUDY, "comparison.csv")
 
@@ -36,22 +37,20 @@ def files(study: Study, parts: Sequence[Finished]) -> tuple[dict[str, bytes], li
     chapters, resolved, summaries, numbers = [], [], [], itertools.count(1)
     tables: dict[str, dict[str, pd.DataFrame]] = {}
     for part, fits in parts:
+        title, about = term(part.title), term(part.about)
         forecast = part.forecast or study.forecast
         horizon, folders = Horizon.parse(forecast.horizon), [f"fits/{next(numbers)}" for _ in fits]
         for (name, assessment), folder in zip(fits, folders, strict=True):
             forecasts = quantiles.forecast(assessment.estimate, horizon)
-            title = f"{part.title}: {name}" if part.title else name
-            report = ReportSection(
-                title=title, about=part.about, charts=study.report.charts, lang=study.report.lang
-            )
+            report = study.report.model_copy(update={"title": placed(title, name), "about": about})
             own = results.files(assessment, forecasts, forecast, report)
             found |= {f"{folder}/{path}": content for path, content in own.items()}
             summaries.append(results.summary(assessment, Words.of(assessment, forecasts)))
             if (region := assessment.estimate.setup.region.name) not in tables:
                 tables[region] = results.tables(assessment, forecasts)
             progress.report(progress.WRITING, len(summaries) / sum(len(p.fits) for p in parts))
-        heading = part.title or say("Fits"), part.about
-        chapters.append(Chapter.of(*heading, fits, folders, horizon.days, part.show))
+        heading = title or say("Fits")
+        chapters.append(Chapter.of(heading, about, fits, folders, horizon.days, part.show))
         variants = {fit.name: _variant(fit, at) for fit, at in zip(fits, folders, strict=True)}
         resolved.append(
             Part(
@@ -60,10 +59,10 @@ def files(study: Study, parts: Sequence[Finished]) -> tuple[dict[str, bytes], li
         )
 
     again = Study(data=_data(chapters[0].folders[0]), report=study.report, parts=resolved)
-    findings = [f"{c.title}: " * (len(chapters) > 1) + v for c in chapters for v in c.verdicts]
+    findings = [placed(c.title * (len(chapters) > 1), v) for c in chapters for v in c.verdicts]
     texts = {
         results.REPORT: overview(
-            chapters, study.report.title or say("Comparison"), study.report.about
+            chapters, term(study.report.title) or say("Comparison"), term(study.report.about)
         ),
         results.SUMMARY: results.as_json(_summary(chapters, summaries)),
         **{n: to_csv(pd.concat([each[n] for each in tables.values()])) for n in results.TABLES},
@@ -76,7 +75,7 @@ def files(study: Study, parts: Sequence[Finished]) -> tuple[dict[str, bytes], li
 
 
 def warnings_of(fits: Sequence[Named]) -> list[str]:
-    return [f"{name}: {doubt}" for name, assessment in fits for doubt in doubts(assessment)]
+    return [placed(name, doubt) for name, assessment in fits for doubt in doubts(assessment)]
 
 
 def _variant(fit: Named, folder: str) -> Variant:

@@ -10,7 +10,7 @@ import numpy as np
 from epistage.data import places
 from epistage.data.dataset import Data
 from epistage.data.series import KINDS, USUAL, Series, Versions
-from epistage.errors import InputError, listing
+from epistage.errors import InputError, listing, placed
 from epistage.forecasting.ensemble import revisions
 from epistage.forecasting.ensemble.history import History
 from epistage.forecasting.ensemble.panel import WEEK, Panel
@@ -115,7 +115,7 @@ def gather(data: Data) -> Knowledge:
             found.reported[name] = panel
             found.histories[name] = History.of(completed, data.populations)
     if not found.histories:
-        reasons = listing((f"{name}: {why}" for name, why in found.left_out.items()), 3, "; ")
+        reasons = listing((placed(name, why) for name, why in found.left_out.items()), 3, "; ")
         hint = say("Give daily or weekly counts.")
         raise InputError(say("no series can be forecast ({reasons})", reasons), data.source, hint)
     return found

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from epistage.arrays import Floats
-from epistage.errors import listing
+from epistage.errors import listing, placed
 from epistage.fitting.ranges import Range
-from epistage.language import say
+from epistage.language import say, term
 from epistage.policy.evidence import panel, regression
 from epistage.policy.evidence.economy import Economy
 from epistage.policy.evidence.indicators import COMPOSITE, Gap
@@ -100,7 +100,9 @@ class Shown:
         if not (economy := self.evidence.economy):
             return []
         names = economy.weights(region)
-        return [self._trend(f"{region}: {n}", economy.gaps(n).regions[region]) for n in names]
+        return [
+            self._trend(placed(region, term(n)), economy.gaps(n).regions[region]) for n in names
+        ]
 
     def _trend(self, title: str, gap: Gap) -> Spec:
         calendar, days = self.evidence.sources.data._calendar, gap.periods.ends

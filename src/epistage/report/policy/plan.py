@@ -23,7 +23,9 @@ from epistage.report import marks
 from epistage.report.marks import BLUE, GREY, INK, ORANGE, Spec
 from epistage.report.phrases import (
     amount,
+    bracketed,
     capitalised,
+    is_exact,
     joined,
     new_in,
     people,
@@ -54,13 +56,32 @@ class Shown:
     def calendar(self) -> Calendar:
         return self.planned.world.dynamics.calendar
 
+    @property
+    def plans(self) -> tuple[str, ...]:
+        """With no measures in force, and none on record, the actual plan would only repeat."""
+        has_actual = self.planned.is_recorded or self.planned.outcomes[ACTUAL].intensities.any()
+        return PLANS if has_actual else (OPTIMAL, NONE)
+
+    @property
+    def colours(self) -> dict[str, str]:
+        return {plan: COLOURS[plan] for plan in self.plans}
+
+    @property
+    def legend(self) -> dict[str, str]:
+        return {term(plan): colour for plan, colour in self.colours.items()}
+
     @cached_property
     def figures(self) -> dict[str, dict[str, Range]]:
         return {plan: tables.figures(self.planned, plan) for plan in PLANS}
 
     @property
+    def objectives(self) -> dict[str, float]:
+        values = self.planned.scores.objective(self.planned.world.policy.weight)
+        return dict(zip(PLANS, values, strict=True))
+
+    @property
     def demands(self) -> dict[str, dict[str, Demand]]:
-        return {plan: outcome.demands for plan, outcome in self.planned.outcomes.items()}
+        return {plan: self.planned.outcomes[plan].demands for plan in self.plans}
 
     @property
     def unit(self) -> str:
@@ -134,16 +155,16 @@ class Shown:
         cost = tables.LOSS if tables.LOSS in figures[OPTIMAL] else tables.CONTROL
         unit = self.unit if self.unit.startswith("%") else f" {self.unit}".rstrip()
         best = figures[OPTIMAL]
+        price = amount(best[cost].estimate) + unit
+        if not is_exact(best[cost]):
+            price = bracketed(price, span(best[cost], amount))
         parts = [
             say(
-                "{period} the best plan brings {amount} {series}, at a cost of {cost}{unit} "
-                "({range})",
+                "{period} the best plan brings {amount} {series}, at a cost of {cost}",
                 self.period,
                 with_range(best[loss], people),
                 noun(loss),
-                amount(best[cost].estimate),
-                unit,
-                span(best[cost], amount),
+                price,
             )
         ]
         actual = (
@@ -153,8 +174,10 @@ class Shown:
         )
         for plan, name in ((ACTUAL, actual), (NONE, say("no measures"))):
             if plan == NONE or self.planned.outcomes[plan].intensities.any():
-                count, price = (figures[plan][key].estimate for key in (loss, cost))
-                parts.append(say("{name}, {count} at {price}", name, people(count), amount(price)))
+                count, paid = (figures[plan][key].estimate for key in (loss, cost))
+                parts.append(
+                    say("{name}, {count} at a cost of {cost}", name, people(count), amount(paid))
+                )
         real = (
             ""
             if self.real_total is None
@@ -238,7 +261,11 @@ class Shown:
         days = np.arange(edges[0] + 1, edges[-1] + 1)
         return [
             demand_chart(
-                need, {n: x[need] for n, x in self.demands.items()}, self.calendar, days, COLOURS
+                need,
+                {n: x[need] for n, x in self.demands.items()},
+                self.calendar,
+                days,
+                self.colours,
             )
             for need in self.demands[OPTIMAL]
         ]
@@ -256,10 +283,11 @@ class Shown:
         }
         curve["encoding"]["x"] |= {"title": say("Economic loss"), "scale": {"zero": True}}
         curve["encoding"]["y"] |= {"title": say("Epidemic loss"), "scale": {"zero": True}}
-        places = zip(_legend(), planned.scores.economic, planned.scores.epidemic, strict=True)
+        scores = zip(PLANS, planned.scores.economic, planned.scores.epidemic, strict=True)
+        places = [(term(plan), x, y) for plan, x, y in scores if plan in self.plans]
         return marks.framed(
             say("The best plan at each weight"),
-            [curve, *marks.named_points(places, _legend())],
+            [curve, *marks.named_points(places, self.legend)],
             220,
             [],
         )
@@ -269,12 +297,12 @@ class Shown:
     ) -> Spec:
         calendar, weeks, layers = self.calendar, self.planned.weeks, []
         bands = {plan: outputs.bands(values) for plan, values in weekly.items()}
-        for plan in reversed(PLANS):
+        for plan in reversed(self.plans):
             layers += marks.curve_with_band(calendar, weeks, bands[plan], term(plan), COLOURS[plan])
-            if not is_count and plan != ACTUAL:  # the three share nearly all their spread
+            if not is_count and plan != self.plans[1]:  # they share nearly all their spread
                 del layers[-2]
         layers.append(marks.points(calendar, weeks, real, say("what happened"), size=14))
-        colours = _legend() | ({} if np.isnan(real).all() else {say("what happened"): INK})
+        colours = self.legend | ({} if np.isnan(real).all() else {say("what happened"): INK})
         medians = np.concatenate([each[1] for each in bands.values()])
         top = marks.ceiling(real, medians, bands[ACTUAL][2]) if is_count else None
         return marks.over_time(title, layers, calendar, colours, top, height=220)
@@ -308,7 +336,7 @@ def warnings(plans: Sequence[Shown]) -> Iterator[str]:
         yield from map(each._lead, each._warnings())
         world, wave = each.planned.world, each.planned.if_lifted
         place = say(" in {region}", each.planned.region) * (len(plans) > 1)
-        if names := [quoted(term(plan)) for plan in PLANS if each._outside(plan) > _OFTEN]:
+        if names := [quoted(term(plan)) for plan in each.plans if each._outside(plan) > _OFTEN]:
             outside.setdefault(joined(names), []).append(each.planned.region)
         if wave and wave.estimate > max(
             _NOTABLE_WAVE * each.figures[OPTIMAL][world.loss].estimate, 1
@@ -329,10 +357,6 @@ def warnings(plans: Sequence[Shown]) -> Iterator[str]:
             noun(world.loss),
             joined(waves),
         )
-
-
-def _legend() -> dict[str, str]:
-    return {term(plan): colour for plan, colour in COLOURS.items()}
 
 
 def _heading(start: pd.Timestamp, is_monthly: bool, has_year: bool) -> str:
