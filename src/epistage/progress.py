@@ -1,4 +1,4 @@
-"""How long work reports on itself, without knowing who is watching."""
+"""How long work reports on itself, and lets itself be stopped, without knowing who is watching."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +13,7 @@ Watcher = Callable[[str, float], None]
 """Called with what is being done, and the share of it that is finished."""
 
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+_stop: ContextVar[Callable[[], None] | None] = ContextVar("stop", default=None)
 
 
 @contextmanager
@@ -24,6 +25,22 @@ def watched_by(watcher: Watcher) -> Iterator[None]:
         _watcher.reset(token)
 
 
+@contextmanager
+def stopped_by(stop: Callable[[], None]) -> Iterator[None]:
+    """`stop` is called often, and raises when the work is no longer wanted."""
+    token = _stop.set(stop)
+    try:
+        yield
+    finally:
+        _stop.reset(token)
+
+
+def checkpoint() -> None:
+    if stop := _stop.get():
+        stop()
+
+
 def report(task: str, share: float) -> None:
+    checkpoint()
     if watcher := _watcher.get():
         watcher(retold(task), share)

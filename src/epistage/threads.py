@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
+from epistage import progress
 from epistage.errors import InputError
 from epistage.language import say
 
@@ -44,6 +45,7 @@ def is_alone() -> bool:
 
 def share(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """The caller works too, and each thread takes the next item as it comes free."""
+    progress.checkpoint()
     if len(items) < 2 or is_alone() or (threads := min(count(), len(items))) < 2:
         return [function(item) for item in items]
     places, found = iter(range(len(items))), dict[int, R]()

@@ -1,15 +1,14 @@
-import shutil
 from contextlib import contextmanager
 from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
 
 import epistage
 from epistage.model import catalog
 from epistage.report.diagram import diagram
 
+from browsing import browser
 from support import noisy_cases, quiet_fit, quietly, sir, sir_outbreak, waves
 
 HOSTILE = "</script><img src=x onerror=window.hit=1>'\"{{7*7}}"
@@ -35,20 +34,11 @@ def report(fit, tmp_path_factory):
 @contextmanager
 def opened(report, width=1200):
     """The page in Chromium, which must give no error and ask for nothing else."""
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("Chromium is not installed")
-    requests, errors = [], []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page(
-            viewport={"width": width, "height": 800}, timezone_id="America/Los_Angeles"
-        )
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("pageerror", errors.append)
-        page.on("console", lambda message: errors.append(message.text))
+    with browser(viewport={"width": width, "height": 800}) as (context, requests):
+        page = context.new_page()
         page.goto(report.as_uri())
         yield page
-    assert (requests, errors) == ([report.as_uri()], [])
+    assert requests == [report.as_uri()]
 
 
 @pytest.mark.parametrize("width", [1200, 360])

@@ -8,7 +8,7 @@ from pathlib import PureWindowsPath
 
 from epistage import documents, limits
 from epistage.app.entries import Entries, MeasureEntry
-from epistage.app.work import File, Fitted, Forecast, Reading, Work
+from epistage.app.work import STEPS, File, Fitted, Forecast, Reading, Work
 from epistage.data import reader
 from epistage.data.schema import ReadOptions
 from epistage.errors import InputError
@@ -25,7 +25,10 @@ def upload(work: Work, file: File) -> Work:
     """The name is kept as a file could have it anywhere, since the study file refers to it."""
     name = _UNSAFE.sub("_", PureWindowsPath(file.name).name).strip(". ")[-200:] or "data"
     kept = work.entries.model_dump(include={"lang", "measures", "unit", "weight"})
-    return read(Work(entries=Entries(**kept), reading=Reading(File(name, file.content))))
+    found = read(Work(entries=Entries(**kept), reading=Reading(File(name, file.content))))
+    if work.fitted and found.reading and found.reading.error and not found.reading.samples:
+        raise found.reading.error  # it is no table at all, and not worth a fit
+    return found
 
 
 def example(work: Work, _: str = "") -> Work:
@@ -55,7 +58,7 @@ def read(work: Work, _: str = "") -> Work:
     except InputError as failure:
         error = failure.with_traceback(None)
     reading = Reading(last.file, entries.read_options([*samples]), samples, data, error)
-    return Work(entries=entries, reading=reading)
+    return replace(work, step=STEPS[0], entries=entries, reading=reading)
 
 
 def show(work: Work, step: str = "") -> Work:
@@ -68,9 +71,8 @@ def fit(work: Work, _: str = "") -> Work:
     assessment = steps.fit(set_up(work.data, catalog.load(study.model), study.fit))
     setup = assessment.estimate.setup
     dates = [str(setup.region.calendar.stamp(day)) for day in setup.starts[1:]]
-    return Work(
-        work.step, work.entries.changed(stages=dates), work.reading, Fitted(study, assessment)
-    )
+    fitted = Fitted(study, assessment, work.data)
+    return Work(work.step, work.entries.changed(stages=dates), work.reading, fitted)
 
 
 def add_stage(work: Work, _: str = "") -> Work:
@@ -96,14 +98,14 @@ def remove_stage(work: Work, place: str) -> Work:
 
 def forecast(work: Work, _: str = "") -> Work:
     """By the ensemble, from what was known on the last fitted day."""
-    fitted, assessment = work.fit
+    fitted, assessment, data = work.fit
     request = EnsembleSection(
         regions=[fitted.fit.region] if fitted.fit.region else [],
         series=[channel.name for channel in assessment.estimate.problem.channels],
         end=fitted.fit.end,
     )
     study = Study(data=fitted.data, forecast=ForecastSection(horizon="4w"), ensemble=request)
-    made = forecasts.forecast(work.data, study.forecast, request)
+    made = forecasts.forecast(data, study.forecast, request)
     return replace(work, forecast=Forecast(study, made))
 
 
@@ -127,16 +129,17 @@ def example_measures(work: Work, _: str = "") -> Work:
     examples = [
         MeasureEntry(**dict(zip(MeasureEntry.model_fields, row, strict=False))) for row in rows
     ]
-    own = [entry for entry in work.entries.measures if entry not in (MeasureEntry(), *examples)]
-    return replace(
-        work, entries=work.entries.changed(measures=[*own, *examples][: limits.MEASURES])
-    )
+    # They may be there already, under their names in another language.
+    known = [(x.least, x.most, x.cost) for x in (MeasureEntry(), *examples)]
+    own = [x for x in work.entries.measures if (x.least, x.most, x.cost) not in known]
+    measures = [*own, *examples][: limits.MEASURES]
+    return replace(work, entries=work.entries.changed(measures=measures))
 
 
 def plan(work: Work, _: str = "") -> Work:
-    study, assessment = work.fit
+    study, assessment, data = work.fit
     region = assessment.estimate.setup.region.name
-    sources = policy.checked(work.data, work.entries.policy(), {}, [region])
+    sources = policy.checked(data, work.entries.policy(), {}, [region])
     return replace(work, plans=steps.plan(sources, study.fit, [assessment]))
 
 

@@ -17,9 +17,11 @@ from epistage.forecasting.horizon import HORIZON
 from epistage.language import Language, say
 from epistage.model import catalog
 from epistage.policy.measures import Measure
+from epistage.policy.scenarios.outcomes import DAYS_AHEAD
 from epistage.policy.schema import Policy
 from epistage.study.schema import Study
 
+AHEADS = (DAYS_AHEAD, 180, 365)
 _Percent = Annotated[float, Field(ge=0, lt=100)]
 
 
@@ -70,6 +72,7 @@ class Entries(Section):
     """These three are percentages."""
     lead: int = 0
     """The days from the last fitted day to the start of the change."""
+    ahead: Annotated[int, Field(ge=AHEADS[0], le=AHEADS[-1])] = AHEADS[0]
 
     measures: Annotated[list[MeasureEntry], Field(max_length=limits.MEASURES)] = [MeasureEntry()]
     unit: str = ""
@@ -79,8 +82,11 @@ class Entries(Section):
 
     def updated(self, typed: dict[str, Any]) -> "Entries":
         found = documents.validate(self.model_dump() | typed, Entries)
-        # Another model may mean something else by the same name.
-        return found if found.model == self.model else found.changed(values={})
+        if found.model != self.model:  # it may mean something else by the same name
+            found = found.changed(values={})
+        if found.region != self.region:
+            found = found.changed(population="", repairs={}, staging="auto", stages=[])
+        return found
 
     def changed(self, **entries: Any) -> "Entries":
         return self.model_copy(update=entries)
@@ -94,12 +100,12 @@ class Entries(Section):
         fit = {
             "region": self.region,
             "repairs": [name for name, is_accepted in self.repairs.items() if is_accepted],
-            "population": _number(self.population),
+            "population": _number(self.population, "--population"),
             "start": self.start,
             "end": self.end,
             "values": _filled(self.values),
         }
-        stages = "auto" if self.staging == "auto" else sorted(filter(None, self.stages))
+        stages = "auto" if self.staging == "auto" else sorted({*self.stages} - {""})
         content = {"model": self.model, "data": data, "forecast": {"horizon": self.horizon}}
         return documents.validate(content | {"fit": _filled(fit) | {"stages": stages}}, Study)
 
@@ -110,39 +116,44 @@ class Entries(Section):
             if not (name or entry.least or entry.most or entry.cost):
                 continue
             if not name or name in measures:
-                problem, where = (
-                    say("each measure needs a name of its own"),
-                    say("row {number}", number),
-                )
-                raise InputError(problem, where, say("Give it one."))
+                problem = say("each measure needs a name of its own")
+                raise InputError(problem, say("row {number}", number), say("Give it one."))
             measures[name] = _measure(entry, say('the measure "{name}"', name))
         if not measures:
             hint = say("Give each a name, an effect and a cost.")
             raise InputError(say("there are no measures to choose from"), hint=hint)
+        if all(measure.effect and measure.effect[1] < 0.01 for measure in measures.values()):
+            hint = say("Effects are in percent: for a quarter, write 25.")
+            raise InputError(say("no measure stops even 1% of transmission"), hint=hint)
         period = int(self.period) if self.period.isdecimal() else self.period
         settings = {"weight": self.weight / 100, "periods": self.periods, "period": period}
         return documents.validate({"measures": measures, "unit": self.unit, **settings}, Policy)
 
 
 def _measure(entry: MeasureEntry, where: str) -> Measure:
-    ends = [_number(end) for end in (entry.least, entry.most) if end.strip()]
+    ends = [_number(end, where) for end in (entry.least, entry.most) if end.strip()]
     if not (ends and entry.cost.strip()):
         hint = say("Give each a name, an effect and a cost.")
         raise InputError(say("its effect or its cost is missing"), where, hint)
     effect = documents.validate({"effect": ends}, _Effect, where).effect
     given = {
-        "effect": (effect[0] / 100, effect[-1] / 100),
-        "cost": _number(entry.cost),
-        "levels": entry.levels,
-        "now": _number(entry.now),
+        "effect": (min(effect) / 100, max(effect) / 100),
+        "cost": _number(entry.cost, where),
+        "levels": _number(entry.levels, where),
+        "now": _number(entry.now, where),
     }
     return documents.validate(_filled(given), Measure, where)
 
 
-def _number(text: str) -> float | str:
-    """As a spreadsheet's cell is read, like 1,200,000. What is no number is left to be refused."""
-    value = numbers.reading(text.strip()).point
-    return value if value is not None and math.isfinite(value) else text
+def _number(text: str, where: str) -> float | str:
+    """As a spreadsheet's cell is read, like 1,200,000 or 1100万. A blank stays one."""
+    if not (text := text.strip()):
+        return text
+    for value in numbers.reading(text.removesuffix("人")):
+        if value is not None and math.isfinite(value):
+            return value
+    problem = say('"{cell}" is not a number', text)
+    raise InputError(problem, where, say("Write it in digits, like 1,200,000 or 0.5."))
 
 
 def _filled(entries: dict[str, Any]) -> dict[str, Any]:

@@ -84,7 +84,7 @@ async def _scenario(request: Request) -> Response:
 
 
 async def _progress(request: Request) -> Response:
-    task, share = _tab(request).progress
+    task, share = _tab(request).task
     return JSONResponse({"task": task, "share": share})
 
 
@@ -109,8 +109,8 @@ async def _answer(
 ) -> Response:
     try:
         return HTMLResponse(await run_in_threadpool(_tab(request).act, typed, action, view))
-    except CancelledError:
-        return Response(status_code=204)
+    except CancelledError:  # a page that still waits for this has lost its server
+        return Response(status_code=503)
 
 
 def _tab(request: Request) -> Tab:

@@ -21,38 +21,47 @@ class CancelledError(Exception):
 @dataclass(eq=False)
 class Tab:
     work: Work = field(default_factory=Work)
-    progress: tuple[str, float | None] = ("", None)
+    _tasks: dict[str, float] = field(default_factory=dict)
     _turn: object = None
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
+    @property
+    def task(self) -> tuple[str, float]:
+        """The innermost that is under way, and the share of it that is done."""
+        return next(reversed(self._tasks.copy().items()), ("", 0.0))
+
     def cancel(self) -> object:
         with self._lock:
-            self._turn, self.progress = object(), ("", None)
+            self._turn, self._tasks = object(), {}
             return self._turn
 
     def act(self, typed: dict[str, Any], action: Callable[[Work], Work], view: View) -> str:
-        """It cancels any earlier action, which stops when it next reports its progress."""
-        turn, error = self.cancel(), None
+        """It cancels any earlier action."""
+        turn, work, error = self.cancel(), self.work, None
 
-        def watch(task: str, share: float) -> None:
+        def stop() -> None:
             if self._turn is not turn:
                 raise CancelledError
-            self.progress = task, share if share < 1 else None
 
-        work = self.work
-        try:
-            work = replace(work, entries=work.entries.updated(typed))
-            with speaking(work.entries.lang), progress.watched_by(watch):
-                work = action(work)
-        except InputError as failure:
-            error = failure
-        with speaking(work.entries.lang), progress.watched_by(watch):
-            shown = view(work, error)
+        with progress.stopped_by(stop), progress.watched_by(self._watch):
+            try:
+                with speaking(work.entries.lang):
+                    work = replace(work, entries=work.entries.updated(typed))
+                with speaking(work.entries.lang):
+                    work = action(work)
+            except InputError as failure:
+                error = failure
+            with speaking(work.entries.lang):
+                shown = view(work, error)
         with self._lock:
-            if self._turn is not turn:
-                raise CancelledError
+            stop()
             self.work = work
         return shown
+
+    def _watch(self, task: str, share: float) -> None:
+        self._tasks.pop(task, None)
+        if share < 1:
+            self._tasks[task] = share
 
 
 class Tabs:

@@ -8,21 +8,23 @@ from markupsafe import Markup
 
 from epistage import language, limits
 from epistage.app import downloads
+from epistage.app.entries import AHEADS
 from epistage.app.work import LATEST_START, STEPS, Work
 from epistage.data import repairs
 from epistage.data.checks import COUNTED
 from epistage.data.parsing.headers import CODE, DATE, IGNORE, LABEL, POPULATION, REGION, VALUE
 from epistage.data.series import noun
-from epistage.errors import InputError
+from epistage.errors import InputError, placed
 from epistage.forecasting import quantiles
 from epistage.forecasting.horizon import Horizon
 from epistage.language import retold, say
 from epistage.model import catalog
 from epistage.model.rewrite import INFECTIONS
+from epistage.policy.scenarios.schema import AS_FITTED
 from epistage.report import charts, fans, html, page
 from epistage.report.cautions import cautions
 from epistage.report.diagram import diagram
-from epistage.report.doubts import doubts
+from epistage.report.doubts import doubts, grave_doubts
 from epistage.report.phrases import capitalised, in_days, new, number
 from epistage.report.spread import Spread
 
@@ -46,6 +48,7 @@ def body(work: Work, error: InputError | None = None) -> str:
         entries=work.entries,
         error=error,
         is_shown=names is not None,
+        source=_source(work),
         following=next(iter(work.open_steps[STEPS.index(work.step) + 1 :]), None),
         steps=dict(zip(STEPS, _titles(), strict=True)),
         languages=language.NAMES,
@@ -68,6 +71,7 @@ def scenario(work: Work, error: InputError | None = None) -> str:
         shown=shown,
         is_moved=work.has_scenario,
         name=name,
+        fitted=shown.outcomes.results[AS_FITTED].series,
         outcomes={n: shown.outcomes.results[name].series[n] for n in shown.headlines},
         spec=chart
         | {"height": 250, "title": chart["title"] | {"text": capitalised(shown.charted)}},
@@ -76,6 +80,13 @@ def scenario(work: Work, error: InputError | None = None) -> str:
 
 def _rendered(template: str, **names: Any) -> str:
     return html.environment("epistage.app", "epistage.report").get_template(template).render(names)
+
+
+def _source(work: Work) -> str:
+    """The later steps show the fit, whatever has been chosen since."""
+    is_of_fit = work.step not in STEPS[:2]
+    region = work.fit.study.fit.region if is_of_fit else work.entries.region
+    return " · ".join(filter(None, [work.reading.file.name, region])) if work.reading else ""
 
 
 def _titles() -> tuple[str, ...]:
@@ -109,6 +120,9 @@ def _data(work: Work) -> Names:
         "charts": [charts.series(region, name) for name in names[:_MOST_CHARTS]],
         "doubts": [*map(retold, data.warnings)],
         "offers": offers,
+        "has_counts": any(
+            x.partition(":")[0] in {s.name for s in drawn} for x in _meanings() if ":" in x
+        ),
     }
 
 
@@ -128,16 +142,16 @@ def _fit(work: Work) -> Names:
     }
     if not work.fitted:
         return found
-    study, assessment = work.fitted
+    study, assessment, _ = work.fitted
     return found | {
-        "fitted": page.described(assessment.estimate),
+        "fitted": placed(study.fit.region or "", page.described(assessment.estimate)),
         "charts": charts.fits(assessment.estimate, Horizon.parse(study.forecast.horizon).days),
         "doubts": doubts(assessment),
     }
 
 
 def _forecast(work: Work) -> Names:
-    study, assessment = work.fit
+    study, assessment, _ = work.fit
     horizon, made = Horizon.parse(study.forecast.horizon), work.forecast and work.forecast.made
     return {
         "fitted": page.described(assessment.estimate),
@@ -161,12 +175,14 @@ def _what_if(work: Work) -> Names:
         "last_day": problem.last_day,
         "is_dated": estimate.setup.region.calendar.dated,
         "leads": (problem.day_zero - problem.last_day, LATEST_START),
+        "aheads": {str(days): in_days(days) for days in AHEADS},
+        "grave": grave_doubts(work.fit.assessment),
         "scenario": Markup(scenario(work)),
     }
 
 
 def _plan(work: Work) -> Names:
-    return {"report": work.plans and work.plans.report}
+    return {"report": work.plans and work.plans.report, "grave": grave_doubts(work.fit.assessment)}
 
 
 def _download(work: Work) -> Names:
@@ -210,7 +226,7 @@ def _meaning(stated: str) -> str:
     }
     name, _, kind = stated.rpartition(":")
     if kind == "current":
-        return say("{series}, on that day", noun(name))
+        return noun(name) if name == "active" else say("{series}, on that day", noun(name))
     return roles.get(stated) or (new(name) if kind == "new" else say("total {series}", noun(name)))
 
 

@@ -41,6 +41,7 @@ class Reading:
 class Fitted(NamedTuple):
     study: Study
     assessment: Assessment
+    data: Data
 
 
 class Forecast(NamedTuple):
@@ -59,7 +60,9 @@ class Work:
 
     @property
     def open_steps(self) -> tuple[str, ...]:
-        return STEPS if self.fitted else STEPS[: 1 + bool(self.reading and self.reading.data)]
+        if not (self.reading and self.reading.data):
+            return STEPS[:1]
+        return STEPS if self.fitted else STEPS[:2]
 
     @property
     def data(self) -> Data:
@@ -115,4 +118,6 @@ class Work:
             entries.diagnosis / 100,
             start,
         )
-        return steps.what_if(assessment, WhatIf(scenarios={say("Your scenario"): [change]}))
+        until = calendar.when(problem.last_day + entries.ahead)
+        settings = WhatIf(scenarios={say("Your scenario"): [change]}, until=until)
+        return steps.what_if(assessment, settings)

@@ -13,7 +13,7 @@ from epistage.language import marked, say, separated, term
 from epistage.report import html
 from epistage.report.doubts import latest_drift
 from epistage.report.findings import undescribed
-from epistage.report.phrases import bracketed, joined, ratio
+from epistage.report.phrases import bracketed, clauses, ratio
 
 FITTED_WELL, DOUBTFUL, TOO_FEW, FAILED = (
     marked("fitted"),
@@ -95,7 +95,7 @@ def findings(rows: Sequence[Row]) -> list[str]:
                 "{count:,} of {total:,} regions were fitted; {left}.",
                 len(fitted),
                 len(rows),
-                joined(left),
+                clauses(left),
             )
         ]
     trends = collections.Counter(row.trend for row in fitted)

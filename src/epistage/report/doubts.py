@@ -41,6 +41,9 @@ _OUTLIER = 4.0  # standard deviations
 _FAR_SCORE = 3.0
 _AT_BOUND = 0.02  # of the interval's width
 _SHORT_STAGE_DAYS = 10
+_LONGEST_WAIT = 90  # days
+_SHORTEST_STAY = 0.4  # days
+_RISE = 2.0
 _NOTABLE_FACTOR = 1.5
 _DEPLETED = 0.2
 _POOR_RATE_R2 = 0.5
@@ -48,8 +51,16 @@ _FEWEST_ITERATIONS = 20
 _STILL_FALLING = 0.95  # the loss at the end, over that a tenth of the iterations earlier
 
 
+class _Grave(str):
+    """A doubt that extends to whatever is built on the fit."""
+
+
+def grave_doubts(assessment: Assessment) -> list[str]:
+    return [doubt for doubt in doubts(assessment) if isinstance(doubt, _Grave)]
+
+
 def doubts(assessment: Assessment) -> list[str]:
-    checks = (_model, _fit, _held_out, _peaks, _population, _parameters, _data, _search)
+    checks = (_model, _beginning, _fit, _held_out, _peaks, _population, _parameters, _data, _search)
     return [doubt for check in checks for doubt in check(assessment)]
 
 
@@ -114,17 +125,51 @@ def _model(assessment: Assessment) -> Iterator[str]:
             )
 
 
+def _beginning(assessment: Assessment) -> Iterator[str]:
+    problem, track = assessment.estimate.problem, assessment.tracks[0]
+    wait = min(int(channel.observed.ends[0]) for channel in problem.channels) - problem.day_zero
+    if wait > _LONGEST_WAIT:
+        yield say(
+            "The fit begins {days} before the data do, and nothing tells what happened then. "
+            "Check --from.",
+            in_days(wait),
+        )
+    for name, days in assessment.assumed_stays.items():
+        if days < _SHORTEST_STAY:
+            doubt = say(
+                "The infected spend only {days} days in {name}. Rates are per day: for a stay of "
+                "7 days, give 1/7.",
+                number(days, 2),
+                name,
+            )
+            yield _Grave(doubt)
+    r0, end = assessment.stages[0].r0, [*problem.stage_days, problem.last_day][1]
+    is_first = track.periods.ends <= end
+    daily = (track.curve / track.periods.lengths)[is_first]
+    is_new = track.channel.is_count and track.channel.base is None
+    if r0 and r0.high < 1 and is_new and len(daily) and daily.max() > _RISE * daily[0]:
+        doubt = say(
+            "R is below 1 from the start, though {what} rose: the model puts that down to people "
+            "who were already infected on the first day. If the outbreak was still spreading, add "
+            "a stage where it slowed, or try another model.",
+            as_fitted(track.channel),
+        )
+        yield _Grave(doubt)
+
+
 def _fit(assessment: Assessment) -> Iterator[str]:
     estimate = assessment.estimate
     for channel, misfit in zip(estimate.problem.channels, estimate.misfits, strict=True):
         r2, what = assessment.scores[FITTED][channel.name].r2, noun(channel.name)
         if channel.name in undescribed(assessment):
-            yield say(
-                "The model does not describe {what} (R² {r2:.2f}), so do not rely on R, the "
-                "peak or the projection. Add stages where the trend changes, or fit a shorter "
-                "period.",
-                what,
-                r2,
+            yield _Grave(
+                say(
+                    "The model does not describe {what} (R² {r2:.2f}), so do not rely on R, the "
+                    "peak or the projection. Add stages where the trend changes, or fit a shorter "
+                    "period.",
+                    what,
+                    r2,
+                )
             )
             continue
         if misfit.correlation and estimate.setup.settings.is_linear:
@@ -141,19 +186,7 @@ def _fit(assessment: Assessment) -> Iterator[str]:
                 what,
             )
         if drift := latest_drift(misfit):
-            yield (
-                say(
-                    "The latest values of {what} run above the curve, so the projection is "
-                    "probably too low. If the trend has changed, add a stage.",
-                    what,
-                )
-                if drift > 0
-                else say(
-                    "The latest values of {what} run below the curve, so the projection is "
-                    "probably too high. If the trend has changed, add a stage.",
-                    what,
-                )
-            )
+            yield _Grave(_drift(what, drift))
         is_independent = not isinstance(channel.likelihood, Correlated)
         if is_independent and not channel.is_by_period and assessment.peaks[0].chance_passed < SURE:
             yield say(
@@ -171,18 +204,30 @@ def _fit(assessment: Assessment) -> Iterator[str]:
             )
 
 
+def _drift(what: str, direction: int) -> str:
+    side, error = (say("above"), say("low")) if direction > 0 else (say("below"), say("high"))
+    return say(
+        "The latest values of {what} run {side} the curve, so the projection is probably too "
+        "{error}. If the trend has changed, add a stage.",
+        what,
+        side,
+        error,
+    )
+
+
 def _held_out(assessment: Assessment) -> Iterator[str]:
     for name, s in (assessment.scores[HELD_OUT] | assessment.scores.get(HELD_OUT_NEAR, {})).items():
         held = round(s.coverage * s.n)
         if s.coverage < _POOR_COVERAGE and special.bdtr(held, s.n, 0.95) < 0.05:
-            yield say(
-                "The 95% band missed {missed} of {total} held-out values of {series}. Transmission "
-                "or "
-                "reporting changed, or the model does not suit: do not rely on this "
-                "projection.",
-                s.n - held,
-                s.n,
-                noun(name),
+            yield _Grave(
+                say(
+                    "The 95% band missed {missed} of {total} held-out values of {series}. "
+                    "Transmission or reporting changed, or the model does not suit: do not rely on "
+                    "this projection.",
+                    s.n - held,
+                    s.n,
+                    noun(name),
+                )
             )
 
 
@@ -220,9 +265,11 @@ def _population(assessment: Assessment) -> Iterator[str]:
     is_ahead = assessment.peaks[0].chance_passed < 0.5
     for channel in assessment.estimate.problem.channels:
         if channel.is_by_period and channel.observed.values.sum() > population.value.high:
-            yield say(
-                "There are more {series} than people in the population. Check N.",
-                noun(channel.name),
+            yield _Grave(
+                say(
+                    "There are more {series} than people in the population. Check N.",
+                    noun(channel.name),
+                )
             )
     if population.identifiable is None:
         if is_ahead and now and now.estimate > 1:
@@ -233,14 +280,16 @@ def _population(assessment: Assessment) -> Iterator[str]:
                 people(population.value.estimate),
             )
     elif now and r0 and assessment.depleted > _DEPLETED:
-        yield say(
-            "The population was fitted ({value}), and the model explains the slowing of the "
-            "outbreak by running out of people to infect: R falls from {before} to "
-            "{after} that way. If measures slowed it instead, it can return when they "
-            "end. To test that, give the population and add a stage where they began.",
-            span(population.value, people),
-            ratio(r0.estimate),
-            ratio(now.estimate),
+        yield _Grave(
+            say(
+                "The population was fitted ({value}), and the model explains the slowing of the "
+                "outbreak by running out of people to infect: R falls from {before} to "
+                "{after} that way. If measures slowed it instead, it can return when they "
+                "end. To test that, give the population and add a stage where they began.",
+                span(population.value, people),
+                ratio(r0.estimate),
+                ratio(now.estimate),
+            )
         )
     elif is_ahead and not any(is_undetermined(p) or rival_range(p) for p in assessment.peaks):
         yield say(

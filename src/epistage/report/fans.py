@@ -11,6 +11,7 @@ from epistage.arrays import Floats, Ints
 from epistage.data.calendar import Calendar
 from epistage.data.places import ALL
 from epistage.data.series import noun
+from epistage.errors import placed
 from epistage.fitting.ranges import Range
 from epistage.forecasting.ensemble.panel import WEEK
 from epistage.forecasting.ensemble.rounds import Projected, Round
@@ -21,7 +22,7 @@ from epistage.report.cautions import cautions
 from epistage.report.marks import INK, ORANGE, Spec
 from epistage.report.phrases import (
     capitalised,
-    joined,
+    clauses,
     new,
     new_in,
     number,
@@ -33,6 +34,7 @@ MOST_CHARTS = 60
 _MOST_SENTENCES, _MOST_LARGE_CHARTS = 3, 3
 _SHOWN_WEEKS = {1: 8, WEEK: 20}  # by the days in a period
 _RISE, _FALL = marked("rise"), marked("fall")
+_ADJUSTED = 0.15
 _BANDS = (0.025, 0.1, 0.25, 0.75, 0.9, 0.975)
 
 
@@ -96,7 +98,7 @@ class Fans:
 
     def findings(self) -> Iterator[str]:
         if len(self.rows) <= _MOST_SENTENCES:
-            for row in self.rows:
+            for at, row in zip(self.series.rows, self.rows, strict=True):
                 ends = {self.when(0): row.first, self.when(-1): row.last}
                 ahead = [
                     say("{value} {when}", with_range(x, self.shown), when)
@@ -107,8 +109,8 @@ class Fans:
                     "{subject}{place}, lately {latest}, are forecast at {ahead}.",
                     capitalised(self.subject),
                     place,
-                    self.shown(row.latest),
-                    joined(ahead),
+                    self._lately(at, row.latest),
+                    clauses(ahead),
                 )
             return
         name = (new if self.series.reported.is_count else noun)(self.block.target)
@@ -131,6 +133,15 @@ class Fans:
             )
         )
 
+    def _lately(self, row: int, latest: float) -> str:
+        """With the figure as it was reported, if that is far from it."""
+        panel = self.series.reported
+        week = panel.daily[row, -WEEK:] * panel.unit
+        reported = week.mean() * self.block.length if panel.is_count else week[-1]
+        if abs(reported - latest) > _ADJUSTED * max(reported, latest, 10):
+            return say("about {latest} ({count} as reported)", *map(self.shown, (latest, reported)))
+        return self.shown(latest)
+
     def charts(self) -> list[Spec]:
         """Of the regions with the highest forecasts, in their usual order."""
         largest = np.argsort(-self.block.at(0.5).sum(axis=1), kind="stable")[:MOST_CHARTS]
@@ -152,7 +163,7 @@ class Fans:
         ]
         title = capitalised(self.subject) + f": {block.regions[row]}" * (block.regions[row] != ALL)
         return marks.over_time(
-            title if is_large else f"{block.regions[row]}: {noun(block.target)}",
+            title if is_large else placed(block.regions[row], noun(block.target)),
             layers,
             calendar,
             {say("Reported"): INK, say("Forecast"): ORANGE},

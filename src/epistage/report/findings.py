@@ -15,6 +15,7 @@ from epistage.language import say
 from epistage.model.definition import TIME
 from epistage.report.phrases import (
     capitalised,
+    clauses,
     counted,
     is_exact,
     joined,
@@ -99,7 +100,7 @@ def rival_range(peak: Peak) -> Range | None:
 def open_span(sizes: Range) -> str:
     """Vague enough priors allow more people than there are, and that figure would say nothing."""
     if sizes.high > _UNLIMITED * max(sizes.low, 1.0):
-        return say("{low} to over {unlimited:,} times that", people(sizes.low), _UNLIMITED)
+        return say("{low} to over {unlimited:,} times as many", people(sizes.low), _UNLIMITED)
     return span(sizes, people)
 
 
@@ -127,11 +128,15 @@ def _reproduction(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
         say(
             "The reproduction number R, the people that one case infects where none are immune, "
             "was {parts}{others}.",
-            joined(parts),
+            clauses(parts),
             others,
         )
         + say(" In this model it changes from day to day.") * varies
-        + (say(" This assumes that the infected spend {stays}.", joined(stays, 3)) if stays else "")
+        + (
+            say(" This assumes that the infected spend {stays}.", clauses(stays, 3))
+            if stays
+            else ""
+        )
     )
     if now := assessment.effective_r:
         verdict = say("the data cannot tell whether the outbreak was growing or shrinking")
@@ -173,9 +178,9 @@ def _changes(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
     if changes:
         latest = changes[1 - _MOST_STAGES_IN_WORDS :]
         if len(latest) < len(changes):
-            yield say("Most lately, the data show that transmission {latest}.", joined(latest))
+            yield say("Most lately, the data show that transmission {latest}.", clauses(latest))
         else:
-            yield say("The data show that transmission {latest}.", joined(latest))
+            yield say("The data show that transmission {latest}.", clauses(latest))
     # A turn at the last stage's start has just been told.
     if course.turn and course.turn.estimate != stages[-1].start:
         side = say("above") if course.r[0, -1] > 1 else say("below")
@@ -192,7 +197,7 @@ def _changes(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
                 "Of the change in R from {first} to {second}, the model puts {parts}.",
                 first,
                 second,
-                joined(parts),
+                clauses(parts),
             )
 
 
@@ -269,7 +274,7 @@ def _ends(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
         start = calendar.label(assessment.estimate.problem.day_zero)
         yield say(
             "If nothing changes, the outbreak ends with {sizes} since {start}.",
-            joined(sizes),
+            clauses(sizes),
             start,
         )
     for found in assessment.crossings:
@@ -298,7 +303,7 @@ def _forecast(forecasts: Sequence[Quantiles], calendar: Calendar) -> Iterator[st
         by_day.setdefault(int(found.ends[-1]), []).append(part)
     for day, parts in by_day.items():
         yield say(
-            "If nothing changes, expect {parts} by {day}.", joined(parts), calendar.label(day)
+            "If nothing changes, expect {parts} by {day}.", clauses(parts), calendar.label(day)
         )
 
 
@@ -315,7 +320,7 @@ def _held_out(assessment: Assessment) -> Iterator[str]:
             for name, s in assessment.scores[FITTED].items()
             if s.r2 is not None
         ]
-        quality = say("On the fitted days, R² is {fits}. ", joined(fits)) if fits else ""
+        quality = say("On the fitted days, R² is {fits}. ", clauses(fits)) if fits else ""
         yield say("{quality}No days were held out, so the projection is untested.", quality)
         return
     parts = [
@@ -328,5 +333,5 @@ def _held_out(assessment: Assessment) -> Iterator[str]:
     if assessment.estimate.setup.hindsight:
         unseen = say("after a repair made with hindsight")
     yield capitalised(
-        say("{days}, {unseen}, the 95% band held {parts}.", days, unseen, joined(parts))
+        say("{days}, {unseen}, the 95% band held {parts}.", days, unseen, clauses(parts))
     )

@@ -1,5 +1,6 @@
 """Numbers and names as a sentence needs them."""
 
+import functools
 import math
 import re
 import unicodedata
@@ -120,6 +121,16 @@ def joined(parts: Sequence[str], most: int = 8) -> str:
     if len(parts) > most + 1:
         return listing(parts, most)
     return separated([separated(parts[:-1]), parts[-1]], " and ")
+
+
+def clauses(parts: Sequence[str], most: int = 8) -> str:
+    """As `joined` in English. In Chinese, the words that link nouns cannot link these."""
+    if len(parts) > most + 1:
+        return listing(parts, most)
+    return functools.reduce(
+        lambda first, second: say("{first}, {second}", first, second),
+        [*parts[:-2], say("{first} and {last}", *parts[-2:]) if len(parts) > 1 else parts[0]],
+    )
 
 
 def sampling(found: Diagnostics) -> str:

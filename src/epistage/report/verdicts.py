@@ -10,7 +10,7 @@ from epistage.errors import placed
 from epistage.forecasting.assessment import FITTED, HELD_OUT
 from epistage.forecasting.comparison import Contest, Named, contests
 from epistage.language import say
-from epistage.report.phrases import joined, number, people
+from epistage.report.phrases import clauses, number, people
 
 _CLEAR_AIC = 10.0  # Burnham and Anderson's "essentially no support" for the other
 _CLOSE_ERROR = 1.1
@@ -77,7 +77,7 @@ def _fitted(contest: Contest) -> Iterator[str]:
     yield say(
         "On the fitted days of {series}, R² is {parts}.",
         noun(contest.series),
-        joined(parts, _MOST_NAMED),
+        clauses(parts, _MOST_NAMED),
     )
 
 
@@ -95,7 +95,7 @@ def _held_out(contest: Contest) -> Iterator[str]:
                 )
         return
     (name, best), *others = contest.shared.items()
-    rest = joined(
+    rest = clauses(
         [say('{rmse} for "{other}"', people(s.rmse), other) for other, s in others], _MOST_NAMED
     )
     is_close = others[0][1].rmse < _CLOSE_ERROR * best.rmse

@@ -22,6 +22,7 @@ from epistage.report.phrases import (
     bracketed,
     brief,
     capitalised,
+    clauses,
     counted,
     joined,
     number,
@@ -62,7 +63,7 @@ class WhatIfs:
         for name, result in self.outcomes.results.items():
             if name != AS_FITTED:
                 parts = [_difference(series, result.series[series]) for series in self.headlines]
-                found.append(say("{name}: {changes}, {period}.", name, joined(parts), self.period))
+                found.append(say("{name}: {changes}, {period}.", name, clauses(parts), self.period))
         for need in self.outcomes.settings.needs:
             demands = {name: x.demands[need] for name, x in self.outcomes.results.items()}
             found.append(demand_sentence(need, demands, self.period))
@@ -185,7 +186,7 @@ class WhatIfs:
         ]
         parts += [say("{hold} held", joined(change.hold))] if change.hold else []
         if parts:
-            yield say("{changes}{when}", joined(parts), when)
+            yield say("{changes}{when}", clauses(parts), when)
         for days in dict.fromkeys(change.shift.values()):
             names = joined([name for name, own in change.shift.items() if own == days])
             stages = say("from {start} to {end}", start, end) if end else say("of {start}", start)

@@ -108,7 +108,7 @@ def plan(ready: Sources, settings: Settings, assessments: Sequence[Assessment]) 
 def frames(report: PolicyReport) -> dict[str, pd.DataFrame]:
     regions = [each.region for each in report.planned]
     makers = [tables.plans, tables.calendar, tables.outcomes, tables.projections]
-    makers += [tables.needs] * any(each.demands[planning.OPTIMAL] for each in report.plans)
+    makers += [tables.needs] * any(x.outcomes[planning.OPTIMAL].demands for x in report.planned)
     found = {
         make.__name__: pd.concat(map(make, report.planned), ignore_index=True) for make in makers
     }

@@ -24,7 +24,8 @@ function typed() {
 async function post(path, body, signal) {
   const response = await fetch(path, { method: "POST", headers, body, signal });
   if (response.ok) return response;
-  throw Object.assign(new Error(), { told: response.status === 400 ? await response.text() : words().fault });
+  const told = { 400: await response.text(), 503: words().gone }[response.status];
+  throw Object.assign(new Error(), { told });
 }
 
 function alertOf(error) {
@@ -95,7 +96,7 @@ async function show(id, html, focus) {
 
   for (const { id, value, checked } of kept) if ($(id)) Object.assign($(id), { value, checked });
   for (const fold of folds) if ($(fold)) $(fold).open = true;
-  document.documentElement.lang = fresh.lang;
+  document.documentElement.lang = fresh.getAttribute("lang"); // fresh.lang is the field of that name
   document.querySelectorAll("input[type=range]").forEach(label);
   if ($("alert").textContent) $("alert").focus();
   else if (step !== fresh.dataset.step) {
@@ -120,13 +121,17 @@ function save(blob, name) {
   setTimeout(() => URL.revokeObjectURL(link.href), 60000);
 }
 
+const mayReplace = () => !("fitted" in $("page").dataset) || confirm(words().replace);
+
 function upload(file) {
-  if (!file) return;
+  if (!file || !mayReplace()) return;
   const query = new URLSearchParams({ name: file.name, size: file.size, lang: $("lang").value });
   send({ path: `upload?${query}`, body: file.size > $("page").dataset.limit ? "" : file, isLong: true, focus: "result" });
 }
 
 function act({ act: name, with: argument = "", long, focus }) {
+  // A date that is half typed would be sent as none.
+  if (name === "fit" ? !$("page").reportValidity() : name === "example" && !mayReplace()) return;
   send({ path: `act/${name}?${new URLSearchParams({ with: argument })}`, isLong: long !== undefined, focus });
 }
 
@@ -143,13 +148,15 @@ addEventListener("input", ({ target }) => {
   edited.add(target.id);
   if (target.dataset.checks) $(target.dataset.checks).checked = true;
   if (target.type === "range") label(target);
-  if (target.closest("#sliders")) send({ path: "scenario", part: "scenario" });
+  if (target.closest("[data-scenario]")) send({ path: "scenario", part: "scenario" });
   else if (target.closest("[data-outdates]") && $("stale")) $("stale").hidden = false;
 });
 
 addEventListener("change", ({ target }) => {
-  if (target.id === "file") upload(target.files[0]);
-  else if (target.dataset.act) act(target.dataset);
+  if (target.dataset.act) act(target.dataset);
+  if (target.id !== "file") return;
+  upload(target.files[0]);
+  target.value = ""; // so that the same file can be chosen again
 });
 
 addEventListener("keydown", (event) => {
@@ -166,5 +173,5 @@ addEventListener("drop", (event) => {
   event.preventDefault();
   if ($("file")) upload(event.dataTransfer.files[0]);
 });
-addEventListener("beforeunload", (event) => "fitted" in $("page").dataset && event.preventDefault());
+addEventListener("beforeunload", (event) => "begun" in $("page").dataset && event.preventDefault());
 addEventListener("pagehide", ({ persisted }) => persisted || fetch("close", { method: "POST", headers, keepalive: true }));

@@ -99,5 +99,5 @@ class PolicyReport:
         }
         left = joined([name for name, is_out in parts.items() if is_out])
         return say(
-            "These are projections under a model, and not forecasts. It leaves out {left}.", left
+            "These are projections under a model, and not forecasts. They leave out {left}.", left
         )

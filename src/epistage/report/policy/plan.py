@@ -62,13 +62,14 @@ class Shown:
         has_actual = self.planned.is_recorded or self.planned.outcomes[ACTUAL].intensities.any()
         return PLANS if has_actual else (OPTIMAL, NONE)
 
-    @property
-    def colours(self) -> dict[str, str]:
-        return {plan: COLOURS[plan] for plan in self.plans}
+    def name(self, plan: str) -> str:
+        """With no later measures on record, the actual plan keeps those in force."""
+        is_kept = plan == ACTUAL and not self.planned.is_recorded
+        return say("present measures") if is_kept else term(plan)
 
     @property
     def legend(self) -> dict[str, str]:
-        return {term(plan): colour for plan, colour in self.colours.items()}
+        return {self.name(plan): COLOURS[plan] for plan in self.plans}
 
     @cached_property
     def figures(self) -> dict[str, dict[str, Range]]:
@@ -81,7 +82,7 @@ class Shown:
 
     @property
     def demands(self) -> dict[str, dict[str, Demand]]:
-        return {plan: self.planned.outcomes[plan].demands for plan in self.plans}
+        return {self.name(plan): self.planned.outcomes[plan].demands for plan in self.plans}
 
     @property
     def unit(self) -> str:
@@ -265,9 +266,9 @@ class Shown:
                 {n: x[need] for n, x in self.demands.items()},
                 self.calendar,
                 days,
-                self.colours,
+                self.legend,
             )
-            for need in self.demands[OPTIMAL]
+            for need in self.planned.outcomes[OPTIMAL].demands
         ]
 
     @property
@@ -284,7 +285,7 @@ class Shown:
         curve["encoding"]["x"] |= {"title": say("Economic loss"), "scale": {"zero": True}}
         curve["encoding"]["y"] |= {"title": say("Epidemic loss"), "scale": {"zero": True}}
         scores = zip(PLANS, planned.scores.economic, planned.scores.epidemic, strict=True)
-        places = [(term(plan), x, y) for plan, x, y in scores if plan in self.plans]
+        places = [(self.name(plan), x, y) for plan, x, y in scores if plan in self.plans]
         return marks.framed(
             say("The best plan at each weight"),
             [curve, *marks.named_points(places, self.legend)],
@@ -298,7 +299,9 @@ class Shown:
         calendar, weeks, layers = self.calendar, self.planned.weeks, []
         bands = {plan: outputs.bands(values) for plan, values in weekly.items()}
         for plan in reversed(self.plans):
-            layers += marks.curve_with_band(calendar, weeks, bands[plan], term(plan), COLOURS[plan])
+            layers += marks.curve_with_band(
+                calendar, weeks, bands[plan], self.name(plan), COLOURS[plan]
+            )
             if not is_count and plan != self.plans[1]:  # they share nearly all their spread
                 del layers[-2]
         layers.append(marks.points(calendar, weeks, real, say("what happened"), size=14))
@@ -336,7 +339,9 @@ def warnings(plans: Sequence[Shown]) -> Iterator[str]:
         yield from map(each._lead, each._warnings())
         world, wave = each.planned.world, each.planned.if_lifted
         place = say(" in {region}", each.planned.region) * (len(plans) > 1)
-        if names := [quoted(term(plan)) for plan in each.plans if each._outside(plan) > _OFTEN]:
+        if names := [
+            quoted(each.name(plan)) for plan in each.plans if each._outside(plan) > _OFTEN
+        ]:
             outside.setdefault(joined(names), []).append(each.planned.region)
         if wave and wave.estimate > max(
             _NOTABLE_WAVE * each.figures[OPTIMAL][world.loss].estimate, 1
