@@ -100,3 +100,9 @@ def test_regions_are_matched_by_their_codes(load):
         "date,country,iso_code,total_cases\n2020-01-23,Italia,ITA,4\n2020-01-23,Peru,PER,2\n"
     )
     assert first.compare(second)[["region", "difference"]].to_numpy().tolist() == [["Italy", 3]]
+
+
+def test_countries_that_are_sums_are_compared_in_the_same_order_every_time(load):
+    rows = "".join(f"{part},{country},0,0,1,2\n" for country in "ABCDEFGH" for part in "xy")
+    found = load("Province/State,Country/Region,Lat,Long,1/22/20,1/23/20\n" + rows, "confirmed.csv")
+    assert found.compare(found)["region"].unique().tolist()[-8:] == list("ABCDEFGH")

@@ -236,7 +236,7 @@ def merged(parts: Sequence[Part], source: str, sha256: str, notes: Sequence[Note
     series_of = {name: tuple(sorted(found[name].values(), key=_order)) for name in found}
     if parts[0].publisher.rest:
         areas = {area for place in known.values() for area in place.within}
-        for area in areas - known.keys():
+        for area in sorted(areas - known.keys()):
             known[area], series_of[area] = _sum(area, places.parts(known, area), known, series_of)
 
     series_of = {name: series_of[name] for name in sorted(series_of)}
