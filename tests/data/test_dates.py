@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from epistage import InputError
+from epistage.data import column
+from epistage.data.files.grid import text
 
 
 @pytest.fixture
@@ -151,3 +153,10 @@ def test_each_count_knows_its_period_and_keeps_it_when_saved(load, rows, lengths
     assert any("neither daily nor weekly" in w for w in data.warnings) == (3 in lengths)
     for each in (data, load("".join(data._csv(with_lengths=True)))):
         assert each._region().series[0].lengths.tolist() == lengths
+
+
+def test_a_column_of_serial_dates_is_not_read_again_for_each_cell(dates, monkeypatch):
+    seen = []
+    monkeypatch.setattr(column, "text", lambda cell: seen.append(cell) or text(cell))
+    assert dates(range(43831, 44131))[0] == "2020-01-01"
+    assert len(seen) < 10 * 300

@@ -46,8 +46,9 @@ def parse(column: Column, options: ReadOptions, groups: Ints) -> Dates:
     stamps = _ordered(column, stamps, options.date_order)
     years = _years(column, stamps, options.year, groups)
     pairs, inverse = np.unique(column.codes * 10_000 + years, return_inverse=True)
+    allows_years = any("-" in cell for cell in column.texts)  # among months or quarters
     periods = [
-        _period(column, code, stamps[code]._replace(year=year))
+        _period(column, code, stamps[code]._replace(year=year), allows_years)
         for code, year in (divmod(int(pair), 10_000) for pair in pairs)
     ]
     days, lengths = np.array(periods, np.int64)[inverse].T
@@ -155,12 +156,12 @@ def _by_row(column: Column, numbers: Iterable[int]) -> Ints:
     return np.fromiter(numbers, np.int64)[column.codes]
 
 
-def _period(column: Column, code: int, found: Stamp) -> tuple[int, int]:
+def _period(column: Column, code: int, found: Stamp, allows_years: bool) -> tuple[int, int]:
     """The last day and the length."""
     form, year, month, day, number = found
     try:
         if form == "number":
-            return _from_number(number, is_year=any("-" in cell for cell in column.texts))
+            return _from_number(number, allows_years)
         if form == "date":
             return _day(year, month, day), 0
         if form in ("month", "quarter"):
@@ -176,10 +177,10 @@ def _period(column: Column, code: int, found: Stamp) -> tuple[int, int]:
         raise _not_a_date(column, code, hint) from None
 
 
-def _from_number(number: float, is_year: bool) -> tuple[int, int]:
+def _from_number(number: float, allows_years: bool) -> tuple[int, int]:
     if int(number) in SERIALS:
         return int(number) + _EXCEL_EPOCH, 0
-    if is_year and 1800 <= number <= 2200:  # among months or quarters
+    if allows_years and 1800 <= number <= 2200:
         return _day(int(number), 12, 31), 365 + gregorian.isleap(int(number))
     for per_second in (1, 1e3, 1e6, 1e9):  # Unix time
         if 1e8 <= number / per_second < 1e10:
