@@ -6,6 +6,7 @@ import pytest
 from epistage import InputError
 from epistage.data import column
 from epistage.data.files.grid import text
+from epistage.language import speaking
 
 
 @pytest.fixture
@@ -160,3 +161,8 @@ def test_a_column_of_serial_dates_is_not_read_again_for_each_cell(dates, monkeyp
     monkeypatch.setattr(column, "text", lambda cell: seen.append(cell) or text(cell))
     assert dates(range(43831, 44131))[0] == "2020-01-01"
     assert len(seen) < 10 * 300
+
+
+def test_the_two_readings_of_a_date_are_spelt_in_chinese(dates):
+    with speaking("zh"), pytest.raises(InputError, match="2020 年 2 月 1 日或 2020 年 1 月 2 日"):
+        dates(["1/2/2020", "3/2/2020"])

@@ -5,7 +5,9 @@ import pytest
 
 import epistage
 from epistage import EpistageWarning, InputError
+from epistage.language import speaking
 from epistage.model import catalog
+from epistage.model.describe import aligned, describe
 
 from support import sir, sir_text
 
@@ -105,3 +107,11 @@ def test_sound_rates_are_not_warned_of(rate, beta):
         warnings.simplefilter("always")
         sir(flows={"infection": f"S -> I: {rate}"}).simulate(10, 1e6, {"beta": beta})
     assert caught == []
+
+
+def test_a_model_is_described_in_chinese_with_its_columns_in_line():
+    with speaking("zh"):
+        text = describe(catalog.load("seir"))
+    assert "方程" in text
+    assert not any(word in text for word in ("Flows", "fitted", "fixed", "per day"))
+    assert list(aligned([("感染", "a"), ("onset", "b")])) == ["  感染   a", "  onset  b"]

@@ -217,7 +217,7 @@ def _holding(region: Region, backlog: Backlog, day: int, where: str) -> Series:
             "it is {count:,.0f}, but that day reported {jump:,.0f} {series}",
             backlog.count,
             jump,
-            backlog.series,
+            noun(backlog.series),
         )
         raise InputError(problem, where, say("Give a count above 0, and no more than that."))
     return source

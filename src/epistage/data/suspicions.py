@@ -9,7 +9,7 @@ from epistage.data.column import joint_codes
 from epistage.data.layout import AS_OF, OTHER, PART, Layout
 from epistage.data.parsing.stamps import stamp
 from epistage.data.runs import Rows
-from epistage.data.series import Note, Series
+from epistage.data.series import Note, Series, noun
 from epistage.language import say
 
 _USUAL_LENGTHS = (1, 7, 28, 29, 30, 31)
@@ -63,12 +63,11 @@ def unread(layout: Layout, values: Mapping[str, list[Floats]]) -> Iterator[Note]
 
 def odd_periods(found: list[Series]) -> Iterator[Note]:
     counts = (s for s in found if s.is_usual and s.lengths is not None)
-    for name in dict.fromkeys(
-        s.name for s in counts if not np.isin(s.periods.lengths, _USUAL_LENGTHS).all()
-    ):
+    odd = (s.name for s in counts if not np.isin(s.periods.lengths, _USUAL_LENGTHS).all())
+    for name in dict.fromkeys(odd):
         text = say(
-            "The dates of new {name} are neither daily nor weekly, so each value was read as all "
+            "The dates of new {series} are neither daily nor weekly, so each value was read as all "
             'since the date before. If each is one day\'s count, put "daily" in its header.',
-            name,
+            noun(name),
         )
         yield Note(text, name)

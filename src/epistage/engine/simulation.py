@@ -39,9 +39,8 @@ class Outputs(Mapping[str, Floats]):
         try:
             row: Floats = self._outputs[output_names(self._model).index(name)]
         except ValueError:
-            raise KeyError(
-                f'no compartment or report "{name}". {suggest(str(name), self)}'
-            ) from None
+            hint = suggest(str(name), self)
+            raise KeyError(say('no compartment or report "{name}". {hint}', name, hint)) from None
         return row
 
     def __iter__(self) -> Iterator[str]:

@@ -1,7 +1,10 @@
 """A model in words and equations."""
 
 from collections.abc import Iterator, Sequence
+from unicodedata import east_asian_width
 
+from epistage.errors import placed
+from epistage.language import say, term
 from epistage.model.definition import POPULATION, Definition, Flow, Quantity
 
 
@@ -25,29 +28,38 @@ def equations(model: Definition) -> list[str]:
 
 def describe(model: Definition) -> str:
     initial = [name for name in model.compartments if model.quantities[name].value != 0]
-    known_population = [POPULATION] * (model.quantities[POPULATION].value is not None)
+    parameters = list(model.parameters)
+    if model.quantities[POPULATION].value is not None:
+        parameters.append(POPULATION)
+    noise = [(name, size.text) for name, size in model.noise.items()]
+    reports = [
+        (r.name, say("new in a period") if r.is_count else say("level"), r.expression.text)
+        for r in model.reports
+    ]
     sections: dict[str, Sequence[Sequence[str]]] = {
-        "Flows, in people a day": [(f.name, arrow(f), f.rate.text) for f in model.flows],
-        "Noise on flows, for the sde engine": [(n, size.text) for n, size in model.noise.items()],
-        "Equations": [(line,) for line in equations(model)],
-        "Parameters": [_row(model, name) for name in (*model.parameters, *known_population)],
-        "Initial values": [_row(model, name) for name in initial],
-        "Reports, which data are compared with": [
-            (report.name, "new in a period" if report.is_count else "level", report.expression.text)
-            for report in model.reports
-        ],
+        say("Flows, in people a day"): [(f.name, arrow(f), f.rate.text) for f in model.flows],
+        say("Noise on flows, for the sde engine"): noise,
+        say("Equations"): [(line,) for line in equations(model)],
+        say("Parameters"): [_row(model, name) for name in parameters],
+        say("Initial values"): [_row(model, name) for name in initial],
+        say("Reports, which data are compared with"): reports,
     }
-    parts = [f"{model.name}: {model.about}" if model.about else model.name]
+    parts = [placed(model.name, term(model.about)) if model.about else model.name]
     parts += ["\n".join([title, *aligned(rows)]) for title, rows in sections.items() if rows]
     return "\n\n".join(parts)
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        yield "".join(
-            f"  {cell:{width}}" for cell, width in zip(row, widths, strict=True) if width
-        ).rstrip()
+        cells = zip(row, widths, strict=True)
+        padded = (cell + " " * (width - _width(cell)) for cell, width in cells if width)
+        yield "".join(f"  {cell}" for cell in padded).rstrip()
+
+
+def _width(text: str) -> int:
+    """In a terminal, where a Chinese character takes two places."""
+    return sum(2 if east_asian_width(character) in ("W", "F") else 1 for character in text)
 
 
 def _as_term(flow: Flow) -> str:
@@ -63,10 +75,10 @@ def _as_term(flow: Flow) -> str:
 def _row(model: Definition, name: str) -> tuple[str, ...]:
     quantity = model.quantities[name]
     value = quantity.formula.text if quantity.formula else f"{quantity.value:.6g}"
-    return name, value, _role(quantity), quantity.about
+    return name, value, _role(quantity), term(quantity.about)
 
 
 def _role(quantity: Quantity) -> str:
     if quantity.prior:
-        return f"fitted, prior {quantity.prior}"
-    return "" if quantity.formula else "fixed"
+        return say("fitted, prior {prior}", quantity.prior)
+    return "" if quantity.formula else say("fixed")

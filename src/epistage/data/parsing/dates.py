@@ -17,12 +17,26 @@ from epistage.data.parsing.words import WEEKS, words
 from epistage.data.parsing.years import years_from
 from epistage.data.schema import ReadOptions
 from epistage.errors import InputError
-from epistage.language import say, separated
+from epistage.language import marked, say, separated, term
 
 _EXCEL_EPOCH = (datetime.date(1899, 12, 30) - EPOCH).days
 SERIALS = range(20_000, 80_000)  # Excel's days from 1954 on; anything less is a day number
 _MMWR_WORDS = frozenset(("mmwr", "mmwrweek", "epiweek", "epi", "cdc"))
 _WEEKS_HINT = say("Use --weeks iso (Monday to Sunday) or --weeks mmwr (Sunday to Saturday).")
+_MONTHS = (
+    marked("January"),
+    marked("February"),
+    marked("March"),
+    marked("April"),
+    marked("May"),
+    marked("June"),
+    marked("July"),
+    marked("August"),
+    marked("September"),
+    marked("October"),
+    marked("November"),
+    marked("December"),
+)
 
 
 class Dates(NamedTuple):
@@ -135,7 +149,10 @@ def _exists(found: Stamp) -> bool:
 
 
 def _spelt(found: Stamp) -> str:
-    return f"{found.day} {gregorian.month_name[found.month]} {found.year or ''}".strip()
+    month = term(_MONTHS[found.month - 1])
+    if not found.year:
+        return say("{day} {month}", found.day, month)
+    return say("{day} {month} {year}", found.day, month, found.year)
 
 
 def _years(column: Column, stamps: Sequence[Stamp], first: int | None, groups: Ints) -> Ints:
