@@ -112,9 +112,8 @@ class Milstein(EulerMaruyama):
             tail.set(tail.get() - weight * weight)
             term.set(term.get() + 1.0)
         rest, psi = np.sqrt(2.0 * tail.get()), draw()
+        normals = self.area_stream.normals(len(sums))
         return {
             (i, j): (total.get() + rest * (ends[i] * psi[j] - ends[j] * psi[i] + z)) / math.tau
-            for ((i, j), total), z in zip(
-                sums.items(), self.area_stream.normals(len(sums)), strict=True
-            )
+            for ((i, j), total), z in zip(sums.items(), normals, strict=True)
         }

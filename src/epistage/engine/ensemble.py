@@ -36,11 +36,11 @@ def ensemble(job: Job, paths: int, levels: Sequence[float]) -> Ensemble:
     paths = whole(paths, "paths", 1, limits.ENSEMBLE_PATHS)
     levels = _levels(levels)
     if job.shape:
-        raise InputError(
-            say("an ensemble takes one set of values"), "values", say("Give numbers, not arrays.")
-        )
+        hint = say("Give numbers, not arrays.")
+        raise InputError(say("an ensemble takes one set of values"), "values", hint)
     model, sketch, extinction = job.solver.model, Sketch(), Extinction(0, 0, 0)
-    check_size(model, job.schedule.days, min(paths, BATCH * (1 + (paths // BATCH).bit_length())))
+    held = BATCH * (1 + (paths // BATCH).bit_length())  # a batch of each weight, and the new one
+    check_size(model, job.schedule.days, min(paths, held))
     for first in range(0, paths, BATCH):
         outputs = job.solve((min(BATCH, paths - first),), first)
         sketch.add(outputs)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epistage.arrays import Floats
-from epistage.language import say
+from epistage.language import say, separated
 from epistage.model.definition import Definition
 
 _Z = 1.959964
@@ -51,7 +51,7 @@ class Extinction:
 
     def __str__(self) -> str:
         low, high = self.interval
-        return say(
+        found = say(
             "The chance of extinction is {chance:.1%} ({low:.1%} to {high:.1%}): {died_out:,} of "
             "{paths:,} paths died out before they took off.",
             self.chance,
@@ -59,7 +59,9 @@ class Extinction:
             high,
             self.died_out,
             self.paths,
-        ) + say(
-            " Another {undecided:,} had done neither by the last day, so it may be higher.",
+        )
+        doubt = say(
+            "Another {undecided:,} had done neither by the last day, so it may be higher.",
             self.undecided,
-        ) * bool(self.undecided)
+        )
+        return separated([found, doubt], " ") if self.undecided else found

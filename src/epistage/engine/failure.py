@@ -22,7 +22,7 @@ _DIVISION_HINT = say("Look for a division by 0, or a log or root of a negative n
 
 def explain(
     model: Definition,
-    engine: str,
+    scheme: str,
     inputs: Floats,
     halt: Floats,
     when: Callable[[float], str] = lambda t: say("day {t:.4g}", t),
@@ -33,38 +33,41 @@ def explain(
     with np.errstate(all="ignore"):
         if error := _bad_start(model, first):
             return error
-        # A run halts just short of a time at which a rate stops being a number.
-        for moment in (t, t + _MOMENT, t):
-            scope = model.scope(current, moment, state)
-            rates = {flow: float(flow.rate.evaluate(scope)) for flow in model.flows}
-            if not all(map(math.isfinite, rates.values())):
-                break
-        if all(map(math.isfinite, rates.values())) and (report := _bad_report(model, scope, rates)):
-            where = say('{model}, report "{report}"', model.origin, report)
-            return InputError(
-                say("on {day}, it is not a finite number", when(t)), where, _DIVISION_HINT
-            )
-        if engine in SCHEMES["sde"] and all(map(math.isfinite, rates.values())):
-            for flow, size in zip(
-                noise.noisy(model), noise.sizes(model, current, t, state), strict=True
-            ):
-                if not math.isfinite(size):
-                    where = say('{model}, noise "{flow}"', model.origin, flow.name)
-                    return InputError(
-                        say("on {day}, it is not a finite number", when(t)), where, _DIVISION_HINT
-                    )
-        flow, problem, hint = _bad_flow(model, engine, scope, rates)
+        scope, rates = _rates(model, current, t, state)
+        if _are_finite(rates):
+            # A run halts just short of a time at which a rate stops being a number.
+            later_scope, later_rates = _rates(model, current, t + _MOMENT, state)
+            if not _are_finite(later_rates):
+                scope, rates = later_scope, later_rates
+        if _are_finite(rates):
+            where = _bad_report(model, scope, rates)
+            if not where and scheme in SCHEMES["sde"]:
+                where = _bad_noise(model, current, t, state)
+            if where:
+                problem = say("on {day}, it is not a finite number", when(t))
+                return InputError(problem, where, _DIVISION_HINT)
+        flow, problem, hint = _bad_flow(model, scheme, scope, rates)
     excerpt = f"    {arrow(flow)}: {flow.rate.text}"
-    where = say('{model}, flow "{flow}"', model.origin, flow.name)
+    where = say('{model}, flow "{name}"', model.origin, flow.name)
     return InputError(say("on {day}, {problem}", when(t), problem), where, hint, excerpt)
+
+
+def _rates(
+    model: Definition, inputs: dict[str, Number], t: float, state: list[float]
+) -> tuple[dict[str, Number], dict[Flow, float]]:
+    scope = model.scope(inputs, t, state)
+    return scope, {flow: float(flow.rate.evaluate(scope)) for flow in model.flows}
+
+
+def _are_finite(rates: dict[Flow, float]) -> bool:
+    return all(map(math.isfinite, rates.values()))
 
 
 def _bad_start(model: Definition, inputs: dict[str, Number]) -> InputError | None:
     population = inputs[POPULATION]
     if not population > 0:
-        return InputError(
-            say("the population is 0"), model.origin, say("Give a population above 0.")
-        )
+        hint = say("Give a population above 0.")
+        return InputError(say("the population is 0"), model.origin, hint)
     initial = dict(zip(model.compartments, model.initial_state(inputs), strict=True))
     placed = {name: people for name, people in initial.items() if people > 0}
     slack = START_SLACK * population
@@ -80,29 +83,36 @@ def _bad_start(model: Definition, inputs: dict[str, Number]) -> InputError | Non
     for name, people in reversed(initial.items()):
         if not people >= -slack:
             where = say('{model}, initial value "{name}"', model.origin, name)
-            return InputError(
-                say("it comes to {people:g}", people), where, say("Make it 0 or more.")
-            )
+            problem = say("it comes to {people:g}", people)
+            return InputError(problem, where, say("Make it 0 or more."))
     return None
 
 
-def _bad_report(
-    model: Definition, scope: dict[str, Number], rates: dict[Flow, float]
-) -> str | None:
+def _bad_report(model: Definition, scope: dict[str, Number], rates: dict[Flow, float]) -> str:
+    """The place of a count that is not finite, if there is one."""
     scope = {flow.name: rate for flow, rate in rates.items()} | scope
-    counts = (report for report in model.reports if report.is_count)
-    return next((r.name for r in counts if not math.isfinite(r.expression.evaluate(scope))), None)
+    for report in model.reports:
+        if report.is_count and not math.isfinite(report.expression.evaluate(scope)):
+            return say('{model}, report "{name}"', model.origin, report.name)
+    return ""
+
+
+def _bad_noise(model: Definition, inputs: dict[str, Number], t: float, state: list[float]) -> str:
+    """The place of a noise that is not finite, if there is one."""
+    for flow, size in zip(noise.noisy(model), noise.sizes(model, inputs, t, state), strict=True):
+        if not math.isfinite(size):
+            return say('{model}, noise "{name}"', model.origin, flow.name)
+    return ""
 
 
 def _bad_flow(
-    model: Definition, engine: str, scope: dict[str, Number], rates: dict[Flow, float]
+    model: Definition, scheme: str, scope: dict[str, Number], rates: dict[Flow, float]
 ) -> tuple[Flow, str, str]:
     for flow, rate in rates.items():
-        if not math.isfinite(rate):
-            problem = (
-                say("the rate is not a number") if math.isnan(rate) else say("the rate is infinite")
-            )
-            return flow, problem, _DIVISION_HINT
+        if math.isnan(rate):
+            return flow, say("the rate is not a number"), _DIVISION_HINT
+        if math.isinf(rate):
+            return flow, say("the rate is infinite"), _DIVISION_HINT
 
     lowest = min(rates, key=rates.__getitem__)
     if rates[lowest] < 0:
@@ -111,30 +121,28 @@ def _bad_flow(
         )
         return lowest, say("the rate is negative ({rate:.3g})", rates[lowest]), hint
 
-    if engine == "gillespie":
-        problem = say(
-            "there are {count:,.0f} events a day, too many to make one by one", sum(rates.values())
-        )
+    if scheme == "gillespie":
+        events = sum(rates.values())
+        problem = say("there are {count:,.0f} events a day, too many to make one by one", events)
         return max(rates, key=rates.__getitem__), problem, say("Use the scheme hybrid.")
 
-    is_daily = engine == "daily" or (model.engine == "daily" and engine != "ode")
+    is_daily = scheme == "daily" or (model.engine == "daily" and scheme != "ode")
     empty = _EMPTY_SHARE * scope[POPULATION]
     changes = dict(zip(model.compartments, model.net_change(list(rates.values())), strict=True))
     for name, change in changes.items():
         exits = [flow for flow in model.flows if flow.source == name]
         if is_daily and scope[name] + change < -empty:
-            hint = say("In daily steps, a compartment's rates of leaving must add up to 1 or less.")
+            hint = say(
+                "In daily steps, a compartment's rates of leaving must add up to 1 or less. Or use "
+                "the ode engine."
+            )
             problem = say(
                 "{leaving:,.6g} people leave {name}, which holds {present:,.6g}",
                 -change,
                 name,
                 scope[name],
             )
-            return (
-                max(exits, key=rates.__getitem__),
-                problem,
-                say("{hint} Or use the ode engine.", hint),
-            )
+            return max(exits, key=rates.__getitem__), problem, hint
         if scope[name] <= empty and change < 0:
             drawing = [flow for flow in exits if flow.rate.evaluate(scope | {name: 0.0}) > 0]
             if drawing:
@@ -147,5 +155,6 @@ def _bad_flow(
         return float(flow.rate.evaluate(scope | {flow.source or "": held}) / held)
 
     hint = say('Look for a division by 0, a missing "/ N", or a rate that is not per day.')
-    hint += say(" Or give a shorter --step.") * (engine in SCHEMES["sde"])
+    if scheme in SCHEMES["sde"]:
+        hint = say("{hint} Or give a shorter --step.", hint)
     return max(rates, key=speed), say("the rate becomes infinite or too fast to follow"), hint

@@ -34,16 +34,13 @@ def choose(
 ) -> Method:
     engine = engine or model.engine
     if engine not in SCHEMES:
-        raise InputError(
-            say('there is no engine "{engine}"', engine),
-            hint=say("Choose from: {schemes}.", listing(SCHEMES)),
-        )
+        hint = say("Choose from: {known}.", listing(SCHEMES))
+        raise InputError(say('there is no engine "{engine}"', engine), hint=hint)
     if len(SCHEMES[engine]) == 1:
         if scheme or step is not None:
             hint = say("Leave it out, or choose the engine sde or counts.")
-            raise InputError(
-                say("the {engine} engine has none", engine), "scheme" if scheme else "step", hint
-            )
+            where = "scheme" if scheme else "step"
+            raise InputError(say("the {engine} engine has none", engine), where, hint)
         return Method(engine, engine)
     if engine == "sde" and not model.noise:
         name = model.flows[0].name
@@ -54,14 +51,13 @@ def choose(
         scheme = _FOR_DAILY_MODELS[engine]
     scheme = scheme or next(s for s in SCHEMES[engine] if step is None or s in _EVEN_STEPS)
     if scheme not in SCHEMES[engine]:
-        hint = say("Choose from: {schemes}.", listing(SCHEMES[engine]))
-        raise InputError(
-            say('the {engine} engine has no scheme "{scheme}"', engine, scheme), hint=hint
-        )
+        problem = say('the {engine} engine has no scheme "{scheme}"', engine, scheme)
+        raise InputError(problem, hint=say("Choose from: {known}.", listing(SCHEMES[engine])))
     if scheme not in _EVEN_STEPS and (is_daily or step is not None):
         problem = (
-            say("{scheme} chooses its own steps", scheme)
-            + say(", and this model's are days") * is_daily
+            say("{scheme} chooses its own steps, and this model's are days", scheme)
+            if is_daily
+            else say("{scheme} chooses its own steps", scheme)
         )
         raise InputError(problem, "scheme", say("Use the scheme binomial."))
     default = 1.0 if is_daily else STEP
@@ -71,23 +67,16 @@ def choose(
 def _substeps(step: float) -> int:
     """A step that does not divide a day is shortened until it does."""
     if not (isinstance(step, numbers.Real) and 0 < step <= 1):
-        raise InputError(
-            say("{given:.30} cannot be used", repr(step)),
-            "step",
-            say("Give a part of a day, like 0.05."),
-        )
-    limits.check(
-        1 / step, limits.STEPS_IN_A_DAY, say("steps in a day"), "step", say("Give a longer one.")
-    )
+        hint = say("Give a part of a day, like 0.05.")
+        raise InputError(say("{given:.40} cannot be used", repr(step)), "step", hint)
+    hint = say("Give a longer one.")
+    limits.check(1 / step, limits.STEPS_IN_A_DAY, say("steps in a day"), "step", hint)
     return math.ceil(1 / step - 1e-9)
 
 
 def _key(seed: int | None) -> tuple[int, int]:
     if seed is not None and not (isinstance(seed, numbers.Integral) and seed >= 0):
-        raise InputError(
-            say("{given:.30} cannot be used", repr(seed)),
-            "seed",
-            say("Give a whole number, 0 or more."),
-        )
+        hint = say("Give a whole number, 0 or more.")
+        raise InputError(say("{given:.40} cannot be used", repr(seed)), "seed", hint)
     first, second = np.random.SeedSequence(seed).generate_state(2, np.uint64).view(np.int64)
     return int(first), int(second)

@@ -130,15 +130,12 @@ def prepare(
     days = _day(days, "days")
     starts, flat = _staged(model, inputs, stages, days) if stages else ((0,), [*inputs.values()])
     if not 1e-13 <= tolerance <= 1e-2:
-        raise InputError(
-            say("{tolerance} is out of range", tolerance), "tolerance", say("Give 1e-13 to 0.01.")
-        )
+        hint = say("Give 1e-13 to 0.01.")
+        raise InputError(say("{tolerance} is out of range", tolerance), "tolerance", hint)
     is_whole = method.engine == "counts"
     if is_whole:
-        hint = say("Use the ode engine.")
-        limits.check(
-            np.max(inputs[POPULATION]), limits.WHOLE_PEOPLE, say("people to count"), "", hint
-        )
+        people, hint = np.max(inputs[POPULATION]), say("Use the ode engine.")
+        limits.check(people, limits.WHOLE_PEOPLE, say("people to count"), "", hint)
     schedule = Schedule(days, starts, tolerance, STEPS_PER_DAY, method.substeps, method.key)
     shape = _common_shape(flat) if np.ndarray in map(type, flat) else ()
     warn(model_doubts(model, inputs))
@@ -168,11 +165,11 @@ def check_size(model: Definition, days: int, paths: int) -> None:
 
 @functools.lru_cache(maxsize=256)
 def _solver(
-    model: Definition, engine: str, names: tuple[str, ...]
+    model: Definition, scheme: str, names: tuple[str, ...]
 ) -> tuple[Solver, dict[str, Number]]:
     model.check_names(names, "values")
     model = model.taking(names)
-    return Solver(model, engine), model.inputs_with({})
+    return Solver(model, scheme), model.inputs_with({})
 
 
 def whole(given: Any, where: str, least: int, limit: int) -> int:
@@ -182,7 +179,7 @@ def whole(given: Any, where: str, least: int, limit: int) -> int:
         number = -1
     if not least <= number <= limit:
         hint = say("Give a whole number from {least} to the limit of {limit:,}.", least, limit)
-        raise InputError(say("{given:.30} cannot be used", repr(given)), where, hint)
+        raise InputError(say("{given:.40} cannot be used", repr(given)), where, hint)
     return number
 
 
@@ -196,14 +193,13 @@ def _staged(
     """Each stage's first day, and the inputs [stage, input], flattened."""
     if not isinstance(stages, Mapping) or not all(isinstance(v, Mapping) for v in stages.values()):
         hint = say('Map each day to what changes on it, like {{30: {{"beta": 0.1}}}}.')
-        raise InputError(say("{given:.60} cannot be used", repr(stages)), "stages", hint)
+        raise InputError(say("{given:.40} cannot be used", repr(stages)), "stages", hint)
     starts, flat = [0], [*inputs.values()]
     for day in sorted(stages, key=lambda day: _day(day, "stages")):
         where = say("the stage from day {day}", day)
         if not 0 < day <= days:
-            raise InputError(
-                say("it lies outside the run"), where, say("Choose a day from 1 to {days}.", days)
-            )
+            hint = say("Choose a day from 1 to {days}.", days)
+            raise InputError(say("it lies outside the run"), where, hint)
         model.check_changeable(stages[day], where)
         inputs = inputs | {n: model.checked(n, given, where) for n, given in stages[day].items()}
         starts.append(int(day))
@@ -216,7 +212,6 @@ def _common_shape(flat: list[Number]) -> tuple[int, ...]:
     try:
         return np.broadcast_shapes(*shapes)
     except ValueError:
-        problem = say(
-            "arrays of the shapes {shapes} do not go together", separated(map(str, shapes), " and ")
-        )
+        listed = separated(map(str, shapes), " and ")
+        problem = say("arrays of the shapes {shapes} do not go together", listed)
         raise InputError(problem, "values", say("Give them the same length.")) from None

@@ -56,14 +56,14 @@ class Solver:
     def __init__(self, model: Definition, engine: str) -> None:
         self.model, self.engine = model, engine
         self.output_rows = len(output_names(model))
-        self._halts = 2 + len(model.compartments)
+        self._halt_rows = 2 + len(model.compartments)
 
     def __reduce__(self) -> tuple[object, ...]:
         return Solver, (self.model, self.engine)  # machine code stays in its own process
 
     def one(self, inputs: Sequence[float], schedule: Schedule) -> Solution:
         """`inputs` is [stage, input], flattened."""
-        outputs, halts = np.empty((self.output_rows, schedule.days + 1)), np.empty(self._halts)
+        outputs, halts = np.empty((self.output_rows, schedule.days + 1)), np.empty(self._halt_rows)
         packed = struct.pack(f"{len(schedule.starts) * len(self.model.inputs)}d", *inputs)
         plan = _plan(1, schedule)
         self._single(plan, packed, _pointer(outputs), _pointer(halts), schedule.tolerance, 0, 1)
@@ -113,7 +113,7 @@ class Solver:
         padded = np.empty((len(schedule.starts), copies * len(self.model.inputs), width))
         padded[..., :runs], padded[..., runs:] = inputs, inputs[..., -1:]
         outputs = np.empty((copies * self.output_rows, schedule.days + 1, width))
-        halts = np.empty((self._halts, width))
+        halts = np.empty((self._halt_rows, width))
         arrays = [_pointer(array) for array in (padded, outputs, halts)]
         plan = _plan(width, schedule)
         work = math.prod(outputs.shape[:2]) * schedule.substeps

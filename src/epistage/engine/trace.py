@@ -244,6 +244,14 @@ class Function:
             return self.constant(ir.IntType(1), bool(number))
         return self.constant(FLOAT, float(number))
 
+    def constant(self, element: Any, value: float) -> Any:
+        scalar = element(value)
+        if self.lanes == 1:
+            return scalar
+        constant = ir.FormattedConstant(element, f"splat ({scalar})")
+        constant.type = self._lanes_of(element)  # set afterwards, or llvmlite spells out each lane
+        return constant
+
     def spread(self, scalar: Any) -> Value:
         """One float, copied to every lane."""
         if self.lanes == 1:
@@ -295,14 +303,6 @@ class Function:
 
     def _lanes_of(self, element: Any) -> Any:
         return element if self.lanes == 1 else ir.VectorType(element, self.lanes)
-
-    def constant(self, element: Any, value: float) -> Any:
-        scalar = element(value)
-        if self.lanes == 1:
-            return scalar
-        constant = ir.FormattedConstant(element, f"splat ({scalar})")
-        constant.type = self._lanes_of(element)  # set afterwards, or llvmlite spells out each lane
-        return constant
 
 
 def _integer(index: Index | int) -> Any:

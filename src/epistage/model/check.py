@@ -33,12 +33,7 @@ def define(text: str, origin: str) -> Definition:
         quantities=_quantities(file, known, origin),
         flows=tuple(_flow(name, file, known, origin) for name in file.flows),
         reports=tuple(_report(name, file, known, origin) for name in file.reports),
-        noise={
-            name: parse(
-                str(size), [*known, *file.flows], say('{origin}, noise "{name}"', origin, name)
-            )
-            for name, size in file.noise.items()
-        },
+        noise={name: _noise(name, file, known, origin) for name in file.noise},
         initial_correlation=file.initial_correlation,
         engine=file.engine,
         vary=tuple(file.vary),
@@ -72,11 +67,7 @@ def _check_names(file: ModelFile, origin: str) -> None:
             hint = say("Start a name with a letter, and use only letters, digits and _.")
             raise InputError(say('"{name}" cannot be a name', name), origin, hint)
         if name in (TIME, POPULATION):
-            hint = say(
-                "{time} is the day and {population} the population. Choose another name.",
-                TIME,
-                POPULATION,
-            )
+            hint = say("t is the day and N the population. Choose another name.")
             raise InputError(say('the name "{name}" is reserved', name), origin, hint)
         if count > 1:
             hint = say(
@@ -95,30 +86,26 @@ def _check_names(file: ModelFile, origin: str) -> None:
 def _check_among(names: Iterable[str], known: Collection[str], what: str, where: str) -> None:
     for name in names:
         if name not in known:
-            raise InputError(
-                say('unknown {what} "{name}"', what, name), where, suggest(name, known)
-            )
+            problem = say('unknown {what} "{name}"', what, name)
+            raise InputError(problem, where, suggest(name, known))
 
 
 def _quantities(file: ModelFile, known: Collection[str], origin: str) -> dict[str, Quantity]:
+    def parameter(name: str, names: Collection[str], widest: tuple[float, float]) -> Quantity:
+        where = say('{model}, parameter "{name}"', origin, name)
+        return _quantity(file.parameters[name], names, widest, where)
+
     people = (0.0, math.inf)
-    found = {
-        name: _quantity(entry, known, UNBOUNDED, say('{origin}, parameter "{name}"', origin, name))
-        for name, entry in file.parameters.items()
-        if name != POPULATION
-    }
+    found = {n: parameter(n, known, UNBOUNDED) for n in file.parameters if n != POPULATION}
     found[POPULATION] = Quantity(bounds=people)
-    if entry := file.parameters.get(POPULATION):
-        found[POPULATION] = _quantity(
-            entry, (), people, say('{origin}, parameter "{name}"', origin, POPULATION)
-        )
+    if POPULATION in file.parameters:
+        found[POPULATION] = parameter(POPULATION, (), people)
     first, *others = file.compartments
     found[first] = Quantity(formula=_remainder(others), bounds=people)
     found |= dict.fromkeys(others, Quantity(0.0, bounds=people))
     for name, entry in file.initial.items():
-        found[name] = _quantity(
-            entry, known, people, say('{origin}, initial value "{name}"', origin, name)
-        )
+        where = say('{model}, initial value "{name}"', origin, name)
+        found[name] = _quantity(entry, known, people, where)
     return found
 
 
@@ -149,18 +136,13 @@ def _quantity(
         hint = say('Write {{ value = 0.5 }}, and add prior = "lognormal(0.5, 0.7)" to fit it.')
         raise InputError(say("it has neither a value nor a prior"), where, hint)
     if not bounds[0] <= value <= bounds[1]:
-        problem = say(
-            "the value {value:g} is not between {low:g} and {high:g}",
-            value,
-            bounds[0],
-            bounds[1],
-        )
+        problem = say("the value {value:g} is not between {low:g} and {high:g}", value, *bounds)
         raise InputError(problem, where, say("Give a value in that range."))
     return Quantity(value, prior=prior, bounds=bounds, about=entry.about)
 
 
 def _flow(name: str, file: ModelFile, known: Collection[str], origin: str) -> Flow:
-    line, where = file.flows[name], say('{origin}, flow "{name}"', origin, name)
+    line, where = file.flows[name], say('{model}, flow "{name}"', origin, name)
     match = _FLOW.match(line[: limits.EXPRESSION_LENGTH])
     if not match:
         hint = say('Write "FROM -> TO: rate", like "I -> R: gamma * I".')
@@ -170,26 +152,29 @@ def _flow(name: str, file: ModelFile, known: Collection[str], origin: str) -> Fl
         if text and text not in file.compartments:
             start = line.index(text, match.start(end))
             excerpt = underline(line, start, start + len(text))
-            hint = say(
-                "{hint} A new one must be listed in compartments.", suggest(text, file.compartments)
-            )
-            raise InputError(say('unknown compartment "{text}"', text), where, hint, excerpt)
+            nearest = suggest(text, file.compartments)
+            hint = say("{hint} A new one must be listed in compartments.", nearest)
+            raise InputError(say('unknown compartment "{name}"', text), where, hint, excerpt)
     if source == target:
         hint = say("Name two compartments, or leave one end empty for a birth or a death.")
-        raise InputError(
-            say("its two ends are the same"), where, hint, underline(line, 0, match.end())
-        )
+        excerpt = underline(line, 0, match.end())
+        raise InputError(say("its two ends are the same"), where, hint, excerpt)
     return Flow(name, source or None, target or None, parse(line, known, where, match.end()))
 
 
+def _noise(name: str, file: ModelFile, known: Collection[str], origin: str) -> Expression:
+    where = say('{model}, noise "{name}"', origin, name)
+    return parse(str(file.noise[name]), [*known, *file.flows], where)
+
+
 def _report(name: str, file: ModelFile, known: Collection[str], origin: str) -> Report:
-    line, where = file.reports[name], say('{origin}, report "{name}"', origin, name)
+    line, where = file.reports[name], say('{model}, report "{name}"', origin, name)
     # A flow's name need not be an identifier, and can still be reported alone.
     alone = line in file.flows
     expression = Expression(line, (line,)) if alone else parse(line, [*file.flows, *known], where)
     flows = sorted(expression.names & file.flows.keys())
     if clash := [flow for flow in flows if flow in known]:
-        problem = say('"{clash}" names both a flow and a parameter or compartment', clash[0])
+        problem = say('"{name}" names both a flow and a parameter or compartment', clash[0])
         raise InputError(problem, where, say("Rename the flow."))
     if flows and not _adds_up(expression, flows):
         hint = say(
@@ -215,9 +200,8 @@ def _check_formulas(model: Definition) -> None:
     try:
         expressions = list(model.formulas.values())
     except CycleError as error:
-        problem = say(
-            "these are defined by each other: {names}", " <- ".join(reversed(error.args[1]))
-        )
+        cycle = " <- ".join(reversed(error.args[1]))
+        problem = say("these are defined by each other: {names}", cycle)
         raise InputError(problem, model.origin, say("Give one of them a number.")) from None
     expressions += [flow.rate for flow in model.flows] + [r.expression for r in model.reports]
     expressions += model.noise.values()

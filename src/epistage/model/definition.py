@@ -119,9 +119,8 @@ class Definition:
                 raise InputError(say('"{name}" cannot change between stages', name), where, hint)
             if formula := self.quantities[name].formula:
                 hint = say("Change a name in its expression, or give it a number from the start.")
-                raise InputError(
-                    say('"{name}" follows from {formula}', name, formula.text), where, hint
-                )
+                problem = say('"{name}" follows from {formula}', name, formula.text)
+                raise InputError(problem, where, hint)
 
     def taking(self, names: Collection[str]) -> "Definition":
         """This model, with numbers taken for `names` in place of any formulas."""
@@ -148,9 +147,8 @@ class Definition:
         except InputError:
             raise
         except (TypeError, ValueError, OverflowError):
-            raise InputError(
-                say("{given:.60} is not a number", repr(given)), where, say("Give a number.")
-            ) from None
+            problem = say("{given:.60} is not a number", repr(given))
+            raise InputError(problem, where, say("Give a number.")) from None
         wrong = ~(np.isfinite(value) & (low <= value) & (value <= high))
         if wrong.any():
             hint = say("Give a finite number from {low:g} to {high:g}.", low, high)

@@ -43,6 +43,7 @@ _TOKEN = re.compile(
     rf"|(?P<name>{IDENTIFIER.pattern})"
     r"|(?P<symbol>\*\*|\S)"
 )
+_NUMBER_HINT = say("Give a number, like 0.2 or 1/7.")
 
 Step = float | str | np.ufunc
 """Push a constant, push a name's value, or apply an operation to the top of the stack."""
@@ -83,11 +84,7 @@ def constant(text: str | float, where: str) -> float:
     with np.errstate(all="ignore"):
         value = float(parse(text, (), where).evaluate({}) if isinstance(text, str) else text)
     if not math.isfinite(value):
-        raise InputError(
-            say("{text} is not a finite number", text),
-            where,
-            say("Give a number, like 0.2 or 1/7."),
-        )
+        raise InputError(say("{text} is not a finite number", text), where, _NUMBER_HINT)
     return value
 
 
@@ -127,10 +124,8 @@ class _Parser:
     def signed(self) -> None:
         # Every kind of nesting passes through here.
         if self.depth > limits.EXPRESSION_NESTING:
-            problem = say(
-                "nested more deeply than the limit of {limit} levels",
-                limits.EXPRESSION_NESTING,
-            )
+            limit = limits.EXPRESSION_NESTING
+            problem = say("nested more deeply than the limit of {limit} levels", limit)
             self.fail(self.ahead[-1], problem, say("Name the inner parts under [parameters]."))
         self.depth += 1
         if sign := self.take("+", "-"):
@@ -169,16 +164,14 @@ class _Parser:
         elif token.text == "pi":
             self.program.append(math.pi)
         else:
-            hint = (
-                suggest(token.text, self.known) if self.known else say("Give a number, like 1/7.")
-            )
-            self.fail(token, say('unknown name "{token}"', token.text), hint)
+            hint = suggest(token.text, self.known) if self.known else _NUMBER_HINT
+            self.fail(token, say('unknown name "{name}"', token.text), hint)
 
     def call(self, token: _Token) -> None:
         if token.text not in FUNCTIONS:
-            multiply = say("To multiply, write {token} * (...).", token.text)
+            multiply = say("To multiply, write {name} * (...).", token.text)
             hint = multiply if token.text in self.known else suggest(token.text, FUNCTIONS)
-            self.fail(token, say('unknown function "{token}"', token.text), hint)
+            self.fail(token, say('unknown function "{name}"', token.text), hint)
         function, count = FUNCTIONS[token.text], 1
         self.sum()
         while self.take(","):
@@ -186,14 +179,9 @@ class _Parser:
             count += 1
         self.expect(")")
         if (count > 1) != (function.nin > 1):
-            wanted = (
-                say("two or more values, with commas between") if count == 1 else say("one value")
-            )
-            self.fail(
-                token,
-                say("wrong number of values for {token}", token.text),
-                say("Give it {wanted}.", wanted),
-            )
+            several = say("Give it two or more values, with commas between.")
+            hint = several if count == 1 else say("Give it one value.")
+            self.fail(token, say("wrong number of values for {function}", token.text), hint)
         self.program += [function] * max(1, count - 1)
 
     def take(self, *symbols: str) -> str | None:
@@ -208,12 +196,9 @@ class _Parser:
         self.unexpected(token, say("Join values with one of + - * / ^, and write decimals as 0.5."))
 
     def unexpected(self, token: _Token, hint: str) -> NoReturn:
-        ended = token.kind == "end"
-        self.fail(
-            token,
-            say("it ends too soon") if ended else say('unexpected "{token}"', token.text),
-            hint,
-        )
+        if token.kind == "end":
+            self.fail(token, say("it ends too soon"), hint)
+        self.fail(token, say('unexpected "{token}"', token.text), hint)
 
     def fail(self, token: _Token, problem: str, hint: str) -> NoReturn:
         excerpt = underline(self.line, token.start, token.start + len(token.text))

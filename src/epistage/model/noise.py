@@ -39,9 +39,8 @@ def milstein_terms(
     use there, and a root's would be unbounded.
     """
     found = {}
-    for i, (flow, size) in enumerate(
-        zip(noisy(model), sizes(model, inputs, t, people), strict=True)
-    ):
+    noises = zip(noisy(model), sizes(model, inputs, t, people), strict=True)
+    for i, (flow, size) in enumerate(noises):
         pushes = {flow.source: -size, flow.target: size}
         moving = [
             Dual(held, np.where(np.abs(size) * root_step < held, pushes[name], 0.0))

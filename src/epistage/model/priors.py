@@ -200,17 +200,15 @@ def _uncut(score: Number, cut: Sequence[Number] | None) -> Number:
 def parse_prior(text: str, where: str) -> Prior:
     match = re.fullmatch(r"(\w+)\s*\((.*)\)", text.strip(), re.DOTALL)
     if not match:
-        raise InputError(
-            say('"{text}" is not a prior', text[:60]), where, say("Write lognormal(0.5, 0.7), say.")
-        )
+        hint = say("Write lognormal(0.5, 0.7), say.")
+        raise InputError(say('"{text}" is not a prior', text[:60]), where, hint)
     name = match[1]
     if name not in _FAMILIES:
         raise InputError(say('unknown prior "{name}"', name), where, suggest(name, _FAMILIES))
     family = _FAMILIES[name]
     arguments = tuple(constant(part, where) for part in match[2].split(","))
     if len(arguments) != len(family.arguments) or not family.valid(*arguments):
-        hint = say(
-            "Write {name}({arguments}); {rule}.", name, ", ".join(family.arguments), family.rule
-        )
+        wanted = ", ".join(family.arguments)
+        hint = say("Write {name}({arguments}); {rule}.", name, wanted, family.rule)
         raise InputError(say('the prior "{text}" cannot be used', text[:60]), where, hint)
     return Prior(name, arguments)

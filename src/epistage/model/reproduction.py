@@ -29,13 +29,11 @@ UNDEFINED_HINT = say(
 def checked_basic(model: Definition, values: Mapping[str, Number]) -> float:
     """R0 for one set of values, or an error that says why there is none."""
     if not model.infections:
-        raise InputError(
-            say("no flow makes new infections, so there is no R0"), model.origin, NO_INFECTION_HINT
-        )
+        problem = say("no flow makes new infections, so there is no R0")
+        raise InputError(problem, model.origin, NO_INFECTION_HINT)
     if any(np.ndim(value) for value in values.values()):
-        raise InputError(
-            say("R0 takes one set of values"), "values", say("Give numbers, not arrays.")
-        )
+        hint = say("Give numbers, not arrays.")
+        raise InputError(say("R0 takes one set of values"), "values", hint)
     inputs = model.inputs_with(values)
     # Most models' R0 is the same in any population, and then none need be given.
     sizes = np.array([1e9, 1e10] if inputs[POPULATION] is None else [inputs[POPULATION]])
@@ -85,6 +83,7 @@ def basic(model: Definition, inputs: Mapping[str, Number], t: float = 0.0) -> Fl
 def basic_later(model: Definition, inputs: Mapping[str, Number], t: float) -> float:
     """R0 on the day by which each infected compartment has lost half of those in it on day `t`."""
     state, days = disease_free(model, inputs), t + np.arange(_LONGEST_COURSE)
+    # Among the inputs, the days count as runs.
     _, transitions = _matrices(model, {**inputs, TIME: days}, days, state, _FEW[0])
     left = np.cumsum(np.diagonal(transitions, axis1=1, axis2=2), axis=0).min(axis=1)
     return float(basic(model, inputs, float(days[np.count_nonzero(left[:-1] < np.log(2))])))
@@ -98,9 +97,8 @@ def noise_term(model: Definition, inputs: Mapping[str, Number], t: float = 0.0) 
     """
     state = disease_free(model, inputs)
     infections, transitions = _matrices(model, inputs, t, state, _FEW[0])
-    (spreading,) = np.nonzero(
-        np.abs(infections).reshape(-1, len(model.infected)).max(axis=0) > 1e-50
-    )
+    strongest = np.abs(infections).reshape(-1, len(model.infected)).max(axis=0)
+    spreading = np.flatnonzero(strongest > 1e-50)
     undefined = np.full(infections.shape[:-2], np.nan)
     if not model.noise or len(spreading) != 1:
         return undefined
@@ -118,9 +116,8 @@ def noise_term(model: Definition, inputs: Mapping[str, Number], t: float = 0.0) 
 
     with np.errstate(all="ignore"):
         near, nearer = variance(_FEW[0], 0.0), variance(_FEW[1], _FEW[1])
-        return np.where(
-            np.isclose(near, nearer), near / (2 * transitions[..., own, own]), undefined
-        )
+        found = near / (2 * transitions[..., own, own])
+        return np.where(np.isclose(near, nearer), found, undefined)
 
 
 def effective(
@@ -189,15 +186,15 @@ def _spectral_radius(infections: Floats, transitions: Floats) -> Floats:
     if len(entering) == 1 and not any(transitions[..., i, i + 1 :].any() for i in range(size)):
         return _along_a_chain(infections[..., entering[0], :], transitions, entering[0])
     finite = (np.isfinite(infections) & np.isfinite(transitions)).all((-2, -1), keepdims=True)
-    identity = np.eye(transitions.shape[-1])
+    identity = np.eye(size)
     # Every infected person must leave in the end, or the matrix counts nothing.
     decay = np.linalg.eigvals(np.where(finite, transitions, identity)).real
     defined = finite & (decay.min(axis=-1) > 1e-13 * decay.max(axis=-1))[..., None, None]
-    generation = np.linalg.solve(
+    offspring = np.linalg.solve(
         np.where(defined, transitions, identity), np.where(defined, infections, 0.0)
     )
-    defined &= np.isfinite(generation).all((-2, -1), keepdims=True)
-    roots = np.linalg.eigvals(np.where(defined, generation, 0.0))
+    defined &= np.isfinite(offspring).all((-2, -1), keepdims=True)
+    roots = np.linalg.eigvals(np.where(defined, offspring, 0.0))
     radius = np.abs(roots).max(axis=-1)
     # With no rate below 0, the largest root is itself positive (Perron and Frobenius).
     is_positive = roots.real.max(axis=-1) >= radius * (1 - 1e-6)
@@ -206,12 +203,13 @@ def _spectral_radius(infections: Floats, transitions: Floats) -> Floats:
 
 def _along_a_chain(spread: Floats, transitions: Floats, first: int) -> Floats:
     """The usual case, which needs no eigenvalues: all enter one class, and only move on."""
-    size, stays = transitions.shape[-1], list[Floats]()
+    size = transitions.shape[-1]
+    days_spent: list[Floats] = []
     leaving = [transitions[..., row, row] for row in range(size)]
     with np.errstate(all="ignore"):
         for row in range(size):
-            arriving = sum(transitions[..., row, other] * stays[other] for other in range(row))
-            stays.append(((row == first) - arriving) / leaving[row])
-        found = sum(spread[..., row] * stays[row] for row in range(size))
+            arriving = sum(transitions[..., row, i] * days_spent[i] for i in range(row))
+            days_spent.append(((row == first) - arriving) / leaving[row])
+        found = sum(spread[..., row] * days_spent[row] for row in range(size))
     all_leave = np.minimum.reduce(leaving) > 1e-13 * np.maximum.reduce(leaving)
     return np.where(all_leave & (found >= 0) & (found < np.inf), found, np.nan)
