@@ -19,9 +19,9 @@ from epistage.language import say
 _NOT_A_CASE = re.compile("(?i)negative|discarded|not a case|ruled out|negativo|排除|阴性")
 
 
-def data_rows(layout: Layout, notes: list[str]) -> Layout:
+def data_rows(layout: Layout, remarks: list[str]) -> Layout:
     """A row that has values and a bad date stays, to be refused with its place."""
-    layout = layout[~_asides(layout, notes)]
+    layout = layout[~_asides(layout, remarks)]
     if layout.having(KIND):  # the tidy layout has no totals, whatever its regions are called
         return layout
     layout = _unmerged(layout)
@@ -38,7 +38,7 @@ def data_rows(layout: Layout, notes: list[str]) -> Layout:
     return layout
 
 
-def _asides(layout: Layout, notes: list[str]) -> Flags:
+def _asides(layout: Layout, remarks: list[str]) -> Flags:
     dates = layout.dates
     has_dates = any(map(is_date, dates.cells))
     is_odd = ~dates.map(is_date if has_dates else lambda cell: stamp(cell) is not None)
@@ -52,9 +52,9 @@ def _asides(layout: Layout, notes: list[str]) -> Flags:
     is_footnote = has_values & is_text & (odd > dated[-1]) & ~is_total
     is_between = ~has_values & is_text & (dated[0] < odd) & (odd < dated[-1]) & ~is_total
     for row in odd[is_between][:1]:
-        _check_one_table(layout, row, notes)
+        _check_one_table(layout, row, remarks)
     for row in odd[is_footnote][:1]:
-        notes.append(
+        remarks.append(
             say(
                 '{place}: "{cell}" is no date, and was taken for a note.',
                 dates.line(row),
@@ -66,14 +66,14 @@ def _asides(layout: Layout, notes: list[str]) -> Flags:
     return found
 
 
-def _check_one_table(layout: Layout, row: int, notes: list[str]) -> None:
+def _check_one_table(layout: Layout, row: int, remarks: list[str]) -> None:
     cells = [_cell(column, row) for column in (layout.dates, *layout.roles)]
     if sum(map(is_known, cells)) > 1:
         hint = say("Put each table in a file or a sheet of its own, or set them side by side.")
         raise InputError(
             say("a second table begins, with other headers"), layout.dates.line(row), hint
         )
-    notes.append(
+    remarks.append(
         say(
             '{place}: "{cell}" was taken for a note. If it heads the rows of another region, '
             "give regions a column.",
@@ -87,7 +87,7 @@ def _cell(column: Column, row: int) -> str:
     return text(column.cells[column.codes[row]])[:40]
 
 
-def dated_cases(layout: Layout, notes: list[str]) -> Layout:
+def dated_cases(layout: Layout, remarks: list[str]) -> Layout:
     """The rows of a line list that can be counted."""
     filled = sum(
         column.map(lambda cell: cell != "", int) for column in (layout.dates, *layout.roles)
@@ -99,7 +99,7 @@ def dated_cases(layout: Layout, notes: list[str]) -> Layout:
     # A word like "asymptomatic" may stand where there was no onset.
     undated = layout.dates.map(lambda cell: is_unknown(cell) or text(cell).isalpha())
     if undated.any():
-        notes.append(
+        remarks.append(
             say(
                 '{count} of the {total} cases have no date in the column "{header}", and were '
                 "left out.",
@@ -110,7 +110,7 @@ def dated_cases(layout: Layout, notes: list[str]) -> Layout:
         )
     for column in layout.roles:
         if doubtful := [name for name in column.texts[:50] if _NOT_A_CASE.fullmatch(name)]:
-            notes.append(
+            remarks.append(
                 say(
                     'Rows whose "{header}" is "{doubtful}" were counted as cases too.',
                     column.header,

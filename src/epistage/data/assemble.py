@@ -58,7 +58,7 @@ def assemble(table: Table, options: ReadOptions, region: str, subject: str) -> P
     rows = Rows(layout, when, regions, labels)
     if is_line_list:
         sorted_runs = runs.of_cases(rows, options, remarks)
-        meanings = {header: Meaning(headers.event_of(header), "new", 2) for header in sorted_runs}
+        meanings = {h: Meaning(headers.event_of(h), "new", headers.CERTAIN) for h in sorted_runs}
     else:
         meanings = {
             header: replace(meaning, kind=meaning.kind or publisher.kind)
@@ -99,7 +99,7 @@ def _labels(layout: Layout, stated: Mapping[str, str]) -> tuple[Ints, dict[str, 
         name = label
         if layout.having(KIND):  # the tidy layout, whose names are final
             name = " ".join(parts[:-1])
-            meaning = Meaning(name, headers.stated(f"x:{parts[-1]}", "").kind, claim=2)
+            meaning = Meaning(name, headers.stated(f"x:{parts[-1]}", "").kind, headers.CERTAIN)
         if name in stated:
             said = headers.stated(stated[name], say('the series "{name}"', name))
             meaning = replace(said, kind=said.kind or meaning.kind)
@@ -118,7 +118,7 @@ def _meanings(
         elif labelled:
             joined = (f"{label} {column.header}" for label in labelled)
             entries = {header: headers.meaning(header) for header in joined}
-        elif is_value(column.header) and own.claim < 3:
+        elif is_value(column.header) and own.claim < headers.STATED:
             stem = subject.partition(".")[0]
             unnamed = Meaning(column.header, headers.kind_in(words(stem)))
             entries = {
@@ -140,7 +140,8 @@ def _under_title(header: str, meaning: Meaning, title: str) -> Meaning:
         return Meaning(f"{header} ({title})", "current")
     kind = headers.meaning(title).kind
     is_open = not meaning.kind or (kind == "new" and KINDS.keys().isdisjoint(words(header)))
-    return replace(meaning, kind=kind) if kind and is_open and meaning.claim < 3 else meaning
+    is_stated = meaning.claim == headers.STATED
+    return replace(meaning, kind=kind) if kind and is_open and not is_stated else meaning
 
 
 def _series(run: Run, name: str, kind: Kind, header: str, dates_header: str) -> Series:

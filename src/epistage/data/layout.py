@@ -157,7 +157,8 @@ def _meaning(column: Column, said: str | None, is_users: bool) -> Meaning:
     )
     if keeps_name:
         return replace(own, kind=found.kind)
-    return Meaning(found.series, found.kind or own.kind, 3 if is_users else 2)
+    claim = headers.STATED if is_users else headers.CERTAIN
+    return Meaning(found.series, found.kind or own.kind, claim)
 
 
 def _with_labels(layout: Layout, is_across: bool) -> Layout:
@@ -241,9 +242,8 @@ def _filled(column: Column) -> Iterator[Cell]:
 def _holds_dates(column: Column) -> bool:
     found = [is_date(cell) for cell in _filled(column)]
     # Counts and age bands like 10-19 can look like dates; under such a header they are not.
-    is_other = (
-        STRATA.intersection(words(column.header)) or headers.meaning(column.header).claim == 2
-    )
+    is_count = headers.meaning(column.header).claim == headers.CERTAIN
+    is_other = is_count or STRATA.intersection(words(column.header))
     return bool(found) and 2 * sum(found) >= len(found) and not is_other
 
 

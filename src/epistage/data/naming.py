@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from epistage.arrays import Floats
-from epistage.data.parsing.headers import Meaning
+from epistage.data.parsing.headers import STATED, Meaning
 from epistage.data.series import Kind, Note
 from epistage.language import say
 
@@ -41,12 +41,12 @@ def settle(
     kinds = {
         header: found.kind or _guess(header, meanings, runs) for header, found in meanings.items()
     }
-    stated = {found.series for found in meanings.values() if found.claim == 3}
+    stated = {found.series for found in meanings.values() if found.claim == STATED}
     settled: dict[str, tuple[str, Kind]] = {}
     for header in sorted(meanings, key=lambda header: -meanings[header].claim):
         found, kind = meanings[header], kinds[header]
         rival = next((h for h, taken in settled.items() if taken == (found.series, kind)), None)
-        if rival or (found.claim < 3 and found.series in stated):
+        if rival or (found.claim < STATED and found.series in stated):
             if rival and meanings[rival].claim == found.claim:
                 text = say(
                     'The columns "{rival}" and "{header}" both hold {kind} {series}. The first '

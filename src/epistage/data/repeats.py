@@ -34,11 +34,11 @@ class Groups:
     def firsts(self) -> Ints:
         return self.order[self.starts]
 
-    def combine(self, values: Floats, are_new: Flags, are_people: bool) -> Floats:
+    def combine(self, values: Floats, are_new: Flags, adds_up: bool) -> Floats:
         ordered, ends = values[self.order], np.append(self.starts[1:], len(self.order))
         if self.rule == "last" or len(self.starts) == len(self.order):
             return np.asarray(ordered[ends - 1])
-        if self.rule == "parts" and not are_people:
+        if self.rule == "parts" and not adds_up:
             return np.where(ends - self.starts == 1, ordered[ends - 1], np.nan)  # rates do not add
         if self.rule == "sum":
             known = np.add.reduceat(~np.isnan(ordered), self.starts)
@@ -56,21 +56,21 @@ def is_log(layout: Layout) -> bool:
 
 
 def group(
-    layout: Layout, series: Ints, days: Ints, as_of: Ints, asked: Rule | None, notes: list[str]
+    layout: Layout, series: Ints, days: Ints, as_of: Ints, asked: Rule | None, remarks: list[str]
 ) -> Groups:
     order = np.lexsort((as_of, days, series))
     is_first = np.append(True, (np.diff(series[order]) != 0) | (np.diff(days[order]) != 0))
     starts = np.flatnonzero(is_first)
     rule = asked or "last"
     if not asked and not is_first.all():
-        rule = _rule(layout, [series, days], order[~is_first], notes)
+        rule = _rule(layout, [series, days], order[~is_first], remarks)
     sizes = pd.Series(np.diff(starts, append=len(order)))
     return Groups(
         order, starts, rule, sizes.groupby(series[order[starts]]).transform("max").to_numpy()
     )
 
 
-def _rule(layout: Layout, keys: list[Ints], repeated: Ints, notes: list[str]) -> Rule:
+def _rule(layout: Layout, keys: list[Ints], repeated: Ints, remarks: list[str]) -> Rule:
     def distinct(*columns: Column) -> int:
         return int(joint_codes(*keys, *(column.codes for column in columns)).max()) + 1
 
@@ -78,10 +78,11 @@ def _rule(layout: Layout, keys: list[Ints], repeated: Ints, notes: list[str]) ->
     if layout.having(AS_OF) and distinct(*layout.having(AS_OF)) == rows:
         return "last"
     if parts and distinct(*parts) == rows:
-        notes.append(say('Rows were summed over "{header}", as parts of a whole.', parts[0].header))
+        header = parts[0].header
+        remarks.append(say('Rows were summed over "{header}", as parts of a whole.', header))
         return "parts"
     if is_log(layout):
-        notes.append(
+        remarks.append(
             say(
                 "Each row is a report with its own source, so rows for one region and date were "
                 "summed ({count} further rows). If they repeat each other, use --duplicates last.",

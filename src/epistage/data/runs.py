@@ -45,19 +45,19 @@ class Rows:
 
 
 def of_values(
-    rows: Rows, meanings: Mapping[str, Meaning], options: ReadOptions, notes: list[str]
+    rows: Rows, meanings: Mapping[str, Meaning], options: ReadOptions, remarks: list[str]
 ) -> dict[str, list[Run]]:
     """`meanings` has an entry for each label under each column of values, in that order."""
     layout, names, count = rows.layout, list(meanings), int(rows.labels.max()) + 1
     under = {c: names[i * count : (i + 1) * count] for i, c in enumerate(layout.meanings)}
     people = [c for c in under if any(meanings[name].is_people for name in under[c])]
-    parsed = numbers.parse(list(under), people, options.decimal, notes)
-    is_unreported = _unreported(layout, notes)
+    parsed = numbers.parse(list(under), people, options.decimal, remarks)
+    is_unreported = _unreported(layout, remarks)
 
     series = rows.regions * count + rows.labels
     published = [dates.parse(column, options, series).days for column in layout.having(AS_OF)]
     as_of = published[0] if published else np.zeros_like(series)
-    groups = repeats.group(layout, series, rows.when.days, as_of, options.duplicates, notes)
+    groups = repeats.group(layout, series, rows.when.days, as_of, options.duplicates, remarks)
     has_versions = groups.rule == "last" and as_of.min() < as_of.max()
     each = rows.when.days, _lengths(rows)
     series, days, lengths = (a[groups.firsts] for a in (series, *each))
@@ -82,7 +82,7 @@ def of_values(
     return runs
 
 
-def of_cases(rows: Rows, options: ReadOptions, notes: list[str]) -> dict[str, list[Run]]:
+def of_cases(rows: Rows, options: ReadOptions, remarks: list[str]) -> dict[str, list[Run]]:
     """A line list holds every case, so a day within it that has no row had none."""
     layout, when = rows.layout, rows.when
     events = {layout.dates.header: (when.days, rows.regions)}
@@ -95,7 +95,7 @@ def of_cases(rows: Rows, options: ReadOptions, notes: list[str]) -> dict[str, li
             events[column.header] = dates.parse(column[known], options, regions).days, regions
     counted = say('Each row was counted as one case, on its "{header}".', layout.dates.header)
     hint = say("For another date, use --column HEADER=date.") if others else ""
-    notes.append(separated([counted, hint], " "))
+    remarks.append(separated([counted, hint], " "))
     step = 7 if (when.lengths == 7).all() else 1
     if when.lengths.max() > step:
         problem = say("cases can be counted only by day or by week")
@@ -120,10 +120,10 @@ def _lengths(rows: Rows) -> Ints:
     return np.maximum(rows.when.lengths, repeats.is_log(rows.layout))
 
 
-def _unreported(layout: Layout, notes: list[str]) -> Flags:
+def _unreported(layout: Layout, remarks: list[str]) -> Flags:
     for column in layout.having(REPORTED):
         found: Flags = column.map(lambda cell: key(str(cell)) == "false")
-        notes.append(
+        remarks.append(
             say(
                 'Rows whose "{header}" is false ({count}) were read as unknown.',
                 column.header,

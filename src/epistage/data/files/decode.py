@@ -23,8 +23,8 @@ _FOREIGN = re.compile(r"[^\x00-\x7f]")
 _HINT = say("Retype the odd character there, or name the encoding with --encoding.")
 
 
-def decode(content: bytes, encoding: str | None, name: str, notes: list[str]) -> str:
-    encoding = encoding or _marked(content) or _guessed(content, name, notes)
+def decode(content: bytes, encoding: str | None, name: str, remarks: list[str]) -> str:
+    encoding = encoding or _marked(content) or _guessed(content, name, remarks)
     try:
         text = content.decode(encoding)
     except LookupError:
@@ -58,7 +58,7 @@ def _marked(content: bytes) -> str | None:
     return None
 
 
-def _guessed(content: bytes, name: str, notes: list[str]) -> str:
+def _guessed(content: bytes, name: str, remarks: list[str]) -> str:
     """General detectors fail on a table, whose only words are a few short headers.
 
     So the usual encodings are tried first, each judged by how much of its text is ordinary.
@@ -91,7 +91,7 @@ def _guessed(content: bytes, name: str, notes: list[str]) -> str:
 
         match = charset_normalizer.from_bytes(content).best()
         guess = match.encoding if match else "cp1252"
-    notes.append(
+    remarks.append(
         say(
             "{name} was read as {guess}, which is a guess. If names look wrong, use --encoding.",
             name,

@@ -35,7 +35,7 @@ class File:
     grids: list[Grid]
 
 
-def load(source: Source, options: ReadOptions, notes: list[str]) -> File:
+def load(source: Source, options: ReadOptions, remarks: list[str]) -> File:
     if isinstance(source, pd.DataFrame | pd.Series):
         grid = records.of_frame(pd.DataFrame(source), say("the DataFrame"))
         digest = hashlib.sha256(grid.codes.tobytes() + repr(grid.cells).encode(errors="replace"))
@@ -45,26 +45,26 @@ def load(source: Source, options: ReadOptions, notes: list[str]) -> File:
         raise InputError(problem, hint=say("Give a file's path, or a pandas DataFrame."))
     name = say("standard input") if source == "-" else Path(source).name
     content = _content(source)
-    return parse(content, name, options, notes)
+    return parse(content, name, options, remarks)
 
 
-def parse(content: bytes, name: str, options: ReadOptions, notes: list[str]) -> File:
+def parse(content: bytes, name: str, options: ReadOptions, remarks: list[str]) -> File:
     try:
-        grids = _grids(_unpacked(content, name), name, options, notes)
+        grids = _grids(_unpacked(content, name), name, options, remarks)
     except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, RuntimeError) as error:
         hint = say("Check that it was copied whole, and has no password.")
         raise InputError(say("cannot be unpacked ({error})", error), name, hint) from None
     return File(name, hashlib.sha256(content).hexdigest(), grids)
 
 
-def _grids(content: bytes, name: str, options: ReadOptions, notes: list[str]) -> list[Grid]:
+def _grids(content: bytes, name: str, options: ReadOptions, remarks: list[str]) -> list[Grid]:
     if content.startswith((_ZIP, _OLD_EXCEL)):
         from epistage.data.files import workbooks
 
         return workbooks.parse(content, name, options.sheet)
     if content.startswith(_PARQUET):
         return [records.of_parquet(content, name)]
-    text = decode(content, options.encoding, name, notes)
+    text = decode(content, options.encoding, name, remarks)
     if re.match(r'\s*((```|//).*\s*)?(\{\s*["}]|\[\s*[\[{\]])', text):
         return [records.of_json(text, name)]
     if re.match(r"(?i)\s*<(!doctype|html|\?xml|table)", text):

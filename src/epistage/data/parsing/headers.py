@@ -18,6 +18,9 @@ ROLES = (DATE, REGION, CODE, POPULATION, LABEL, IGNORE)
 UNLIKELY = 9
 """The rank of dates that seldom are the ones meant, like those of birth."""
 
+LIKELY, CERTAIN, STATED = 1, 2, 3
+"""Claims to a name: from a word like "positive" or a title; from its own word; from the user."""
+
 _OF_TIME = vocabulary.DATES | vocabulary.WEEKS | {"period", "month", "of", "epi"}
 _CODE_WORDS = {"code", "codice", "iso", "iso2", "iso3", "fips", "geoid", "abbreviation", "代码"}
 _PLACE_FILLERS = {"name", "denominazione", "sub", "and", "territories", "1", "2", "名称"}
@@ -45,7 +48,7 @@ class Meaning:
     kind: Kind | None = None
     """None if only the values can tell."""
     claim: int = 0
-    """How sure the name is: 0 if it is just the header, up to 3 if the user gave it."""
+    """How sure the name is: 0 if it is just the header, or else `LIKELY` to `STATED`."""
 
     @property
     def is_people(self) -> bool:
@@ -58,7 +61,7 @@ def meaning(header: str) -> Meaning:
     So "suspected cases" and "cases per million" keep their own names.
     """
     if idiom := _IDIOMS.get(key(header)):
-        return Meaning(*idiom, claim=2)
+        return Meaning(*idiom, claim=CERTAIN)
     plain = " ".join(words(header))
     for phrase, replacement in _PHRASES.items():
         plain = re.sub(phrase, replacement, plain)
@@ -67,7 +70,7 @@ def meaning(header: str) -> Meaning:
     said = tuple(part for word in said for part in _parted(word))
     kind = kind_in(said)
     names = {vocabulary.SERIES[word] for word in said if word in vocabulary.SERIES}
-    claim = 2 if names else 1
+    claim = CERTAIN if names else LIKELY
     if vocabulary.LIKE_CASES.intersection(said):
         names.add("cases")
     if len(names) > 1:  # "confirmed deaths", "active cases"
@@ -103,7 +106,7 @@ def mentioned(name: str) -> Meaning | None:
     names = names - {"cases"} or names
     if len(names) != 1 or {"per", "rate", "%", "率"} & set(said):
         return None
-    return Meaning(names.pop(), kind_in(said), claim=1)
+    return Meaning(names.pop(), kind_in(said), claim=LIKELY)
 
 
 def stated(text: str, where: str) -> Meaning:
@@ -113,10 +116,10 @@ def stated(text: str, where: str) -> Meaning:
         raise InputError(say("the series has no name"), where, say("Write cases:new, say."))
     for known in KINDS:
         if kind == known:
-            return Meaning(series, known, claim=3)
+            return Meaning(series, known, claim=STATED)
     if colon:
         raise InputError(say('unknown kind "{kind}"', kind), where, suggest(kind, KINDS))
-    return Meaning(series, "current" if series == "active" else None, claim=3)
+    return Meaning(series, "current" if series == "active" else None, claim=STATED)
 
 
 def role(header: str) -> str | None:

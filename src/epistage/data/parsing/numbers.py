@@ -86,7 +86,7 @@ def is_numeric(column: Column) -> bool:
 
 
 def parse(
-    columns: Sequence[Column], counts: Collection[Column], decimal: str | None, notes: list[str]
+    columns: Sequence[Column], counts: Collection[Column], decimal: str | None, remarks: list[str]
 ) -> list[Floats]:
     """Each column's values, NaN where unknown. Those in `counts` hold numbers of people."""
     readings = [[reading(cell) for cell in column.cells] for column in columns]
@@ -109,7 +109,7 @@ def parse(
             hidden.append(text(code))
             chosen = [math.nan if value == code else value for value in chosen]
         if hidden:
-            notes.append(
+            remarks.append(
                 say(
                     'In the column "{header}", "{hidden}" was read as unknown.',
                     column.header,
