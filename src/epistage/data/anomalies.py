@@ -62,9 +62,8 @@ def backlogs(series: Series) -> list[Jump]:
     # One neighbour may be a backlog too. But the same day of the next or last week is a habit.
     habit = np.fmax(around[:, 0], around[:, -1])
     explained = np.fmax.reduce([_second_highest(around), habit, _grown(rates)]) * counts.lengths
-    is_spike = (counts.values > _SPIKE * explained) & (
-        counts.values > explained + _SMALLEST_BACKLOG
-    )
+    is_spike = counts.values > _SPIKE * explained
+    is_spike &= counts.values > explained + _SMALLEST_BACKLOG
     is_spike &= counts.values - explained > 6 * np.sqrt(explained)
     is_spike[:3] = False  # too little before them to judge by, or to spread them over
     found = _jumps(counts, is_spike)

@@ -45,22 +45,20 @@ def _asides(layout: Layout, remarks: list[str]) -> Flags:
     odd, found = np.flatnonzero(is_odd), np.zeros(len(dates), bool)
     if not len(odd) or is_odd.all():
         return found
-    has_values = np.any([c[odd].map(is_number) for c in layout.having(SERIES)] or [odd < 0], axis=0)
+    has_values = np.zeros(len(odd), bool)
+    for column in layout.having(SERIES):
+        has_values |= column[odd].map(is_number)
     is_total = np.any([c[odd].map(_begins_as_total) for c in (dates, *layout.roles)], axis=0)
     dated = np.flatnonzero(~is_odd)
     is_text = dates[odd].map(lambda cell: cell != "" and stamp(cell) is None)
     is_footnote = has_values & is_text & (odd > dated[-1]) & ~is_total
     is_between = ~has_values & is_text & (dated[0] < odd) & (odd < dated[-1]) & ~is_total
-    for row in odd[is_between][:1]:
-        _check_one_table(layout, row, remarks)
-    for row in odd[is_footnote][:1]:
-        remarks.append(
-            say(
-                '{place}: "{cell}" is no date, and was taken for a note.',
-                dates.line(row),
-                _cell(dates, row),
-            )
-        )
+    if is_between.any():
+        _check_one_table(layout, odd[is_between][0], remarks)
+    if is_footnote.any():
+        row = odd[is_footnote][0]
+        where, cell = dates.line(row), _cell(dates, row)
+        remarks.append(say('{place}: "{cell}" is no date, and was taken for a note.', where, cell))
     found[odd] = ~has_values | is_total | is_footnote
     found[-1] |= is_odd[-1] and _last_row_is_a_sum(layout)
     return found
@@ -68,19 +66,17 @@ def _asides(layout: Layout, remarks: list[str]) -> Flags:
 
 def _check_one_table(layout: Layout, row: int, remarks: list[str]) -> None:
     cells = [_cell(column, row) for column in (layout.dates, *layout.roles)]
+    where = layout.dates.line(row)
     if sum(map(is_known, cells)) > 1:
         hint = say("Put each table in a file or a sheet of its own, or set them side by side.")
-        raise InputError(
-            say("a second table begins, with other headers"), layout.dates.line(row), hint
-        )
-    remarks.append(
-        say(
-            '{place}: "{cell}" was taken for a note. If it heads the rows of another region, '
-            "give regions a column.",
-            layout.dates.line(row),
-            cells[0],
-        )
+        raise InputError(say("a second table begins, with other headers"), where, hint)
+    remark = say(
+        '{place}: "{cell}" was taken for a note. If it heads the rows of another region, give '
+        "regions a column.",
+        where,
+        cells[0],
     )
+    remarks.append(remark)
 
 
 def _cell(column: Column, row: int) -> str:
@@ -99,24 +95,20 @@ def dated_cases(layout: Layout, remarks: list[str]) -> Layout:
     # A word like "asymptomatic" may stand where there was no onset.
     undated = layout.dates.map(lambda cell: is_unknown(cell) or text(cell).isalpha())
     if undated.any():
-        remarks.append(
-            say(
-                '{count} of the {total} cases have no date in the column "{header}", and were '
-                "left out.",
-                undated.sum(),
-                len(undated),
-                layout.dates.header,
-            )
+        remark = say(
+            '{count} of the {total} cases have no date in the column "{header}", and were left '
+            "out.",
+            undated.sum(),
+            len(undated),
+            layout.dates.header,
         )
+        remarks.append(remark)
     for column in layout.roles:
-        if doubtful := [name for name in column.texts[:50] if _NOT_A_CASE.fullmatch(name)]:
-            remarks.append(
-                say(
-                    'Rows whose "{header}" is "{doubtful}" were counted as cases too.',
-                    column.header,
-                    doubtful[0],
-                )
+        if cell := next(filter(_NOT_A_CASE.fullmatch, column.texts[:50]), None):
+            remark = say(
+                'Rows whose "{header}" is "{cell}" were counted as cases too.', column.header, cell
             )
+            remarks.append(remark)
     return layout[~undated]
 
 
@@ -133,9 +125,11 @@ def _last_row_is_a_sum(layout: Layout) -> bool:
 
 def _unmerged(layout: Layout) -> Layout:
     """Where merged cells were saved as text, only the first of them holds the date or the name."""
+    if not len(layout.dates):
+        return layout
     keys = [layout.dates, *layout.having(REGION, LABEL, PART)]
     filled: dict[Column, Column] = {}
-    for column in keys[: 1 + len(layout.having(REGION)[:1])] if len(layout.dates) else ():
+    for column in keys[: 2 if layout.having(REGION) else 1]:
         others = [filled.get(other, other) for other in keys if other is not column]
         if others and _is_merged(column, others):
             filled[column] = column.filled_down()

@@ -39,15 +39,14 @@ def assemble(table: Table, options: ReadOptions, region: str, subject: str) -> P
     """`region` and `subject` name what the table itself may not, as a sheet or a file does."""
     publisher = recognise(table.headers)
     options = options.model_copy(update={"date_order": options.date_order or publisher.date_order})
-    layout, remarks = lay_out(table, options.columns, publisher), list[str]()
+    layout = lay_out(table, options.columns, publisher)
     is_line_list = layout.is_line_list
-    layout = (
-        asides.dated_cases(layout, remarks) if is_line_list else asides.data_rows(layout, remarks)
-    )
+    remarks: list[str] = []
+    keep = asides.dated_cases if is_line_list else asides.data_rows
+    layout = keep(layout, remarks)
     if not len(layout.dates):
-        raise InputError(
-            say("has no data"), table.grid.name, say("Give headers, then a row for each date.")
-        )
+        problem = say("has no data")
+        raise InputError(problem, table.grid.name, say("Give headers, then a row for each date."))
     rest = "unassigned" if is_line_list or repeats.is_log(layout) else publisher.rest
     regions, found = places.of_rows(
         layout.having(REGION), layout.having(CODE), len(layout.dates), region, rest
@@ -99,7 +98,7 @@ def _labels(layout: Layout, stated: Mapping[str, str]) -> tuple[Ints, dict[str, 
         name = label
         if layout.having(KIND):  # the tidy layout, whose names are final
             name = " ".join(parts[:-1])
-            meaning = Meaning(name, headers.stated(f"x:{parts[-1]}", "").kind, headers.CERTAIN)
+            meaning = Meaning(name, headers.stated_kind(parts[-1], ""), headers.CERTAIN)
         if name in stated:
             said = headers.stated(stated[name], say('the series "{name}"', name))
             meaning = replace(said, kind=said.kind or meaning.kind)
@@ -127,9 +126,8 @@ def _meanings(
         for header, meaning in entries.items():
             if header in found:
                 where = layout.dates.grid.name
-                raise InputError(
-                    say('two columns are called "{header}"', header), where, say("Rename one.")
-                )
+                problem = say('two columns are called "{header}"', header)
+                raise InputError(problem, where, say("Rename one."))
             found[header] = _under_title(header, meaning, title)
     return found
 
@@ -177,12 +175,14 @@ def _latest(run: Run, name: str, kind: Kind, header: str, dates_header: str) -> 
 def _with_populations(
     found: list[Place], regions: Ints, layout: Layout, options: ReadOptions
 ) -> list[Place]:
-    for column in filter(numbers.is_numeric, layout.having(POPULATION)):
-        (values,) = numbers.parse([column], [column], options.decimal, [])
-        highest, lowest = np.zeros(len(found)), np.full(len(found), np.inf)
-        np.fmax.at(highest, regions, values)
-        np.fmin.at(lowest, regions, values)
-        # The populations of age groups, say, are not the region's.
-        sizes = np.where(lowest < 0.9 * highest, 0.0, highest * (not layout.having(PART))).tolist()
-        return [replace(place, population=n or None) for place, n in zip(found, sizes, strict=True)]
-    return found
+    column = next(filter(numbers.is_numeric, layout.having(POPULATION)), None)
+    if column is None:
+        return found
+    (values,) = numbers.parse([column], [column], options.decimal, [])
+    highest, lowest = np.zeros(len(found)), np.full(len(found), np.inf)
+    np.fmax.at(highest, regions, values)
+    np.fmin.at(lowest, regions, values)
+    # The populations of age groups, say, are not the region's.
+    are_parts = (lowest < 0.9 * highest) | bool(layout.having(PART))
+    sizes = np.where(are_parts, 0.0, highest).tolist()
+    return [replace(place, population=n or None) for place, n in zip(found, sizes, strict=True)]

@@ -20,8 +20,10 @@ def _when(given: Any) -> datetime.date | str | int:
         return given.date()
     if isinstance(given, numbers.Integral) and not isinstance(given, bool):
         return int(given)
-    if isinstance(given, datetime.date | str | np.datetime64):
-        return given if isinstance(given, datetime.date) else str(given)
+    if isinstance(given, datetime.date):
+        return given
+    if isinstance(given, str | np.datetime64):
+        return str(given)
     raise ValueError(say("It should be a date, like 2020-01-23, or a whole day number"))
 
 
@@ -62,9 +64,8 @@ class Calendar:
                 return (datetime.date(*map(int, match.groups())) - EPOCH).days
         except ValueError:
             pass
-        raise InputError(
-            say('"{text}" is not a date', text[:40]), where, say("Write it like 2020-01-23.")
-        )
+        problem = say('"{text}" is not a date', text[:40])
+        raise InputError(problem, where, say("Write it like 2020-01-23."))
 
     def when(self, day: float) -> datetime.date | int:
         return EPOCH + datetime.timedelta(int(day)) if self.dated else int(day)

@@ -26,6 +26,7 @@ def check(region: Region) -> Iterator[Note]:
     for series in region.find("active"):
         yield from _stopped(region, series)
     yield from _too_many_closed(region)
+    yield from _no_recoveries(region)
 
 
 def _disagreement(region: Region, total: Series, new: Series) -> Iterator[Note]:
@@ -102,8 +103,7 @@ def _jumps(region: Region, series: Series) -> Iterator[Note]:
         yield Note(text, series.name, jump.excess)
     if falls := sorted(anomalies.revisions(series), key=lambda jump: jump.reported):
         shown = separated(
-            say("by {reported:,.0f} on {day}", -j.reported, label(j.day))
-            for j in falls[:_MOST_DATES]
+            say("by {size:,.0f} on {day}", -j.reported, label(j.day)) for j in falls[:_MOST_DATES]
         )
         others = len(falls) - _MOST_DATES
         more = say(", and on {others} more", _dates(others)) if others > 0 else ""
@@ -126,7 +126,9 @@ def _jumps(region: Region, series: Series) -> Iterator[Note]:
 
 def _too_many_closed(region: Region) -> Iterator[Note]:
     ends = [series for name in COUNTED[1:] for series in region.find(name, ["total"])]
-    for cases in region.find("cases", ["total"]) if ends else ():
+    if not ends:
+        return
+    for cases in region.find("cases", ["total"]):
         excess = np.sum([np.nan_to_num(end.at(cases.days)) for end in ends], axis=0) - cases.values
         if (over := np.flatnonzero(excess > 0)).size:
             text = say(
@@ -137,14 +139,15 @@ def _too_many_closed(region: Region) -> Iterator[Note]:
                 excess.max(),
             )
             yield Note(text, "recovered", excess.max())
+
+
+def _no_recoveries(region: Region) -> Iterator[Note]:
+    for cases in region.find("cases", ["total"]):
         for recovered in region.find("recovered", ["total"]):
             old = cases.between(last=recovered.days[-1] - 4 * _FROZEN_DAYS).values.max(initial=0)
             if old > 100 and not recovered.values.any():
-                yield Note(
-                    say("Total recoveries are 0 throughout, so they were not reported."),
-                    "recovered",
-                    old,
-                )
+                text = say("Total recoveries are 0 throughout, so they were not reported.")
+                yield Note(text, "recovered", old)
 
 
 def _dates(count: int) -> str:

@@ -57,9 +57,8 @@ class Column:
 
     def place(self, code: int) -> str:
         """Where a distinct cell first appears."""
-        return say(
-            '{place}, column "{header}"', self.line(int(np.argmax(self.codes == code))), self.header
-        )
+        row = int(np.argmax(self.codes == code))
+        return say('{place}, column "{header}"', self.line(row), self.header)
 
 
 def joint_codes(*codes: Ints) -> Ints:

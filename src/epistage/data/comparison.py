@@ -24,13 +24,10 @@ def table(pairs: Sequence[tuple[Region, Region]], name: str) -> pd.DataFrame:
         if pairs:
             names = [listing(region.names) for region in pairs[0]]
             hint = say(
-                "The first has {first}; the second has {second}. Check their dates too.",
-                names[0],
-                names[1],
+                "The first has {first}; the second has {second}. Check their dates too.", *names
             )
-        raise InputError(
-            say('the two have no region and period of "{name}" in common', name), hint=hint
-        )
+        problem = say('the two have no region and period of "{name}" in common', name)
+        raise InputError(problem, hint=hint)
     return found.assign(difference=found["second"] - found["first"])
 
 

@@ -53,24 +53,19 @@ class Data:
     @functools.cached_property
     def warnings(self) -> tuple[str, ...]:
         """How the file was understood, and what looks wrong in it: the largest things first."""
+        has_several = len(self.regions) > 1
         found = [
-            note._replace(text=placed(name * (len(self.regions) > 1), note.text))
+            note._replace(text=placed(name, note.text)) if has_several else note
             for name in self.regions
             for note in checks.check(self._region(name))
         ]
         found.sort(key=lambda note: -note.size)
         shown = [note.text for note in (*self._notes, *found[:_MOST_WARNINGS])]
-        if len(self.regions) > 1 and (sums := [n for n in self.regions if self._places[n].is_sum]):
-            shown.insert(
-                0, say("These are sums of regions that are listed too: {sums}.", listing(sums))
-            )
-        if len(found) > _MOST_WARNINGS:
-            shown.append(
-                say(
-                    "There are {count:,} more. Choose a --region to see its own.",
-                    len(found) - _MOST_WARNINGS,
-                )
-            )
+        if has_several and (sums := [name for name in self.regions if self._places[name].is_sum]):
+            text = say("These are sums of regions that are listed too: {sums}.", listing(sums))
+            shown.insert(0, text)
+        if (more := len(found) - _MOST_WARNINGS) > 0:
+            shown.append(say("There are {count:,} more. Choose a --region to see its own.", more))
         return tuple(shown)
 
     def __repr__(self) -> str:
@@ -79,9 +74,7 @@ class Data:
 
     def select(self, region: str) -> "Data":
         """One region, by its name or code. A larger area with no rows is the sum of its parts."""
-        if self.regions == (places.ALL,) and any(
-            s.name == region for s in self._series[places.ALL]
-        ):
+        if self.regions == (places.ALL,) and region in self._region().names:
             hint = say(
                 'Say what it holds, as with --column "{region}=cases:new", and leave out --region.',
                 region,
@@ -100,11 +93,8 @@ class Data:
                 notes += (Note(text),)
         else:
             place, series = _sum(name, parts, self._places, self._series)
-            notes += (
-                Note(
-                    say('"{name}" is the sum of the {count} regions within it.', name, len(parts))
-                ),
-            )
+            text = say('"{name}" is the sum of the {count} regions within it.', name, len(parts))
+            notes += (Note(text),)
         return replace(self, _series={name: series}, _places={name: place}, _notes=notes)
 
     def compare(self, other: "Data", series: str = "cases") -> pd.DataFrame:
@@ -138,12 +128,10 @@ class Data:
     def _region(self, name: str | None = None) -> Region:
         """With no name, the only one."""
         if name is None and len(self._series) > 1:
-            hint = say(
-                "Choose one with --region: {regions}.", listing(self.regions, separator="; ")
-            )
-            raise InputError(
-                say("there are {count:,} regions", len(self.regions)), self.source, hint
-            )
+            names = listing(self.regions, separator="; ")
+            problem = say("there are {count:,} regions", len(self.regions))
+            hint = say("Choose one with --region: {regions}.", names)
+            raise InputError(problem, self.source, hint)
         name = self.regions[0] if name is None else name
         if name not in self._series:
             return self.select(name)._region()
@@ -152,7 +140,7 @@ class Data:
 
     def _csv(self, with_lengths: bool = False) -> Iterator[str]:
         """What `to_frame` holds. With the periods' lengths, it reads back as these very data."""
-        yield ",".join(TIDY_COLUMNS) + ",days" * with_lengths + "\n"
+        yield ",".join(TIDY_COLUMNS) + (",days\n" if with_lengths else "\n")
         stamp = functools.cache(self._calendar.stamp)
         number = functools.lru_cache(1 << 16)(writing.shortest)
         for region, found in self._series.items():
@@ -160,8 +148,9 @@ class Data:
                 label = f",{writing.texts((region, series.name, series.kind))},"
                 ends = ["\n"] * len(series.days)
                 if with_lengths:
-                    lengths = ends if series.lengths is None else series.lengths.tolist()
-                    ends = [f",{length}".rstrip() + "\n" for length in lengths]
+                    lengths = series.lengths
+                    cells = [""] * len(ends) if lengths is None else lengths.tolist()
+                    ends = [f",{cell}\n" for cell in cells]
                 rows = zip(series.days.tolist(), series.values.tolist(), ends, strict=True)
                 yield "".join([f"{stamp(day)}{label}{number(v)}{end}" for day, v, end in rows])
 
@@ -208,10 +197,8 @@ class Data:
                 known[alias].append(name)
         pairs = []
         for name, place in self._places.items():
-            aliases = (
-                name,
-                *sorted(place.aliases if not place.within or len(self.regions) == 1 else ()),
-            )
+            has_own_codes = not place.within or len(self.regions) == 1
+            aliases = (name, *sorted(place.aliases if has_own_codes else ()))
             pairs += [(name, known[alias][0]) for alias in aliases if len(known[alias]) == 1][:1]
         return pairs
 
@@ -229,9 +216,8 @@ def merged(parts: Sequence[Part], source: str, sha256: str, notes: Sequence[Note
     if not found:
         raise InputError(say("no column holds numbers"), source, say("Add a column of counts."))
     if len({part.calendar for part in parts}) > 1:
-        raise InputError(
-            say("some tables have dates and some day numbers"), source, say("Choose a --sheet.")
-        )
+        problem = say("some tables have dates and some day numbers")
+        raise InputError(problem, source, say("Choose a --sheet."))
     notes = [*notes, *(note for part in parts for note in part.notes)]
     series_of = {name: tuple(sorted(found[name].values(), key=_order)) for name in found}
     if parts[0].publisher.rest:
@@ -267,9 +253,8 @@ def _continued(first: Series, second: Series, source: str) -> Series:
         problem = say(
             "two tables give different {kind} {series} for the same dates", first.kind, first.name
         )
-        raise ClashError(
-            problem, source, say("Give each a title or a sheet that names its region.")
-        )
+        hint = say("Give each a title or a sheet that names its region.")
+        raise ClashError(problem, source, hint)
     versions = None
     if first.versions or second.versions:
         versions = Versions.joined([_versions(first), _versions(second)])
@@ -297,9 +282,8 @@ def _summed(parts: list[tuple[Series, ...]]) -> tuple[Series, ...]:
         total = np.zeros(len(days))
         for series in members:
             values = series.at(days)
-            total += np.where(
-                np.isnan(values) & ((days < series.days[0]) | (kind == "new")), 0, values
-            )
+            is_zero = np.isnan(values) & ((days < series.days[0]) | (kind == "new"))
+            total += np.where(is_zero, 0, values)
         lengths = periods.lengths(days, days) if kind == "new" else None
         found.append(Series(name, kind, days, total, lengths)[~np.isnan(total)])
     return tuple(series for series in found if len(series.days))

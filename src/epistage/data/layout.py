@@ -67,8 +67,10 @@ class Layout:
         amounts = {c: m for c, m in self.meanings.items() if not set(c.texts) <= {"", "0", "1"}}
         if any(m.claim and (m.kind or c in amounts) for c, m in self.meanings.items()):
             return False
-        if not self.meanings or any(is_value(column.header) for column in self.meanings):
-            return not self.meanings
+        if not self.meanings:
+            return True
+        if any(is_value(column.header) for column in self.meanings):
+            return False
         keys = [column.codes for column in (self.dates, *self.having(REGION, PART))]
         signs = (
             bool(self.having(IDENTIFIER)),
@@ -134,7 +136,9 @@ def _role(column: Column, said: str | None, table: Table) -> str:
     # Under "died", words like "yes" describe a person. Under "new cases" they are slips.
     meaning = headers.meaning(column.header)
     is_named = meaning.claim and (meaning.kind or not any(map(str.isalpha, column.texts[:1])))
-    return SERIES if is_named or is_numeric(column) else OTHER if has_text else IGNORE
+    if is_named or is_numeric(column):
+        return SERIES
+    return OTHER if has_text else IGNORE
 
 
 def _is_identifier(column: Column, table: Table) -> bool:
@@ -151,12 +155,10 @@ def _meaning(column: Column, said: str | None, is_users: bool) -> Meaning:
     own = headers.meaning(column.header)
     if not said:
         return own
-    keeps_name = said.startswith(":")
-    found = headers.stated(
-        "x" * keeps_name + said, say('{place}, column "{header}"', column.grid.name, column.header)
-    )
-    if keeps_name:
-        return replace(own, kind=found.kind)
+    where = say('{place}, column "{header}"', column.grid.name, column.header)
+    if said.startswith(":"):
+        return replace(own, kind=headers.stated_kind(said[1:].strip(), where))
+    found = headers.stated(said, where)
     claim = headers.STATED if is_users else headers.CERTAIN
     return Meaning(found.series, found.kind or own.kind, claim)
 
@@ -211,10 +213,8 @@ def _dates(table: Table, said: Mapping[Column, str | None]) -> tuple[Column, lis
         is_count = headers.meaning(column.header).claim
         if not is_count and (any(stamp(cell) for cell in column.cells) or ranks[column] == 0):
             return column, [column]
-    hint = say(
-        "Say which it is with --column HEADER=date. The headers are {headers}.",
-        listing(table.headers),
-    )
+    names = listing(table.headers)
+    hint = say("Say which it is with --column HEADER=date. The headers are {headers}.", names)
     raise InputError(say("no column holds dates"), table.grid.name, hint)
 
 
@@ -222,17 +222,14 @@ def _joined(parts: list[Column]) -> Column:
     codes = joint_codes(*(part.codes for part in parts))
     firsts = np.unique(codes, return_index=True)[1]
     pieces = [[text(part.cells[part.codes[row]]) for part in parts] for row in firsts]
-    form = (
-        "{}月{}日"
-        if re.fullmatch(_PERIOD_PARTS["month"], key(parts[0].header))
-        else "-".join(["{}"] * len(parts))
-    )
+    # With no year, 1-2 could be in either order, and the Chinese form cannot.
+    has_no_year = re.fullmatch(_PERIOD_PARTS["month"], key(parts[0].header))
+    form = "{}月{}日" if has_no_year else "-".join(["{}"] * len(parts))
     cells = [
         form.format(*(p.removesuffix(".0") for p in row)) if all(row) else row[0] for row in pieces
     ]
-    return replace(
-        parts[0], header=" ".join(part.header for part in parts), codes=codes, cells=cells
-    )
+    header = " ".join(part.header for part in parts)
+    return replace(parts[0], header=header, codes=codes, cells=cells)
 
 
 def _filled(column: Column) -> Iterator[Cell]:

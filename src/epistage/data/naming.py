@@ -57,9 +57,8 @@ def settle(
                     found.series,
                 )
                 notes.append(Note(text, found.series))
-            found = replace(
-                found, series=header if header != found.series else f"{header} (unused)"
-            )
+            name = f"{header} (unused)" if header == found.series else header
+            found = replace(found, series=name)
         elif not found.kind and (doubt := _doubt(header, found, kind, runs[header])):
             notes.append(Note(doubt, found.series))
         settled[header] = found.series, kind
@@ -71,9 +70,8 @@ def _doubt(header: str, found: Meaning, kind: Kind, runs: Sequence[Floats]) -> s
     if kind == "current" or not (kind == "total" or (is_short and found.claim)):
         return None
     reason = say("has few values") if is_short else say("hardly ever falls")
-    taken, other = (
-        (say("running totals"), "new") if kind == "total" else (say("new counts"), "total")
-    )
+    taken = say("running totals") if kind == "total" else say("new counts")
+    other = "new" if kind == "total" else "total"
     return say(
         '"{header}" {reason} and does not say its kind, so it was read as {taken}. If that is '
         'wrong, use --column "{header}={series}:{other}".',
@@ -96,6 +94,5 @@ def _guess(
         return "current"  # a measurement
     # A column that never changes is most likely of the same kind as the others.
     others = (m.kind or kind_of(runs[other]) for other, m in meanings.items() if m.claim)
-    return kind_of(runs[header]) or next(
-        (kind for kind in others if kind in ("new", "total")), "new"
-    )
+    counted = (kind for kind in others if kind in ("new", "total"))
+    return kind_of(runs[header]) or next(counted, "new")

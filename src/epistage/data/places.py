@@ -84,12 +84,10 @@ def match(places: Mapping[str, Place], wanted: str, source: str) -> tuple[str, l
             return found[0], [found[0]] if found[0] in places else parts(places, found[0])
         if found:
             problem = say('"{wanted}" could be {count} regions', wanted, len(found))
-            raise InputError(
-                problem, source, say("Give one in full: {found}.", listing(found, separator="; "))
-            )
-    raise InputError(
-        say('there is no region "{wanted}"', wanted), source, suggest(wanted, [*places, *areas])
-    )
+            hint = say("Give one in full: {regions}.", listing(found, separator="; "))
+            raise InputError(problem, source, hint)
+    problem = say('there is no region "{wanted}"', wanted)
+    raise InputError(problem, source, suggest(wanted, [*places, *areas]))
 
 
 def folded(name: str) -> str:

@@ -22,16 +22,13 @@ def added(data: Data, source: Source) -> Data:
         table = plain.read(source)
         name, found = table.name, _listed(data, table)
     if not found:
-        hint = say(
-            "Give a row for each, under the names in the data: {regions}.", listing(data.regions, 4)
-        )
+        regions = listing(data.regions, 4)
+        hint = say("Give a row for each, under the names in the data: {regions}.", regions)
         raise InputError(say("it has no population for any of the regions"), name, hint)
     places = {n: replace(p, population=found.get(n, p.population)) for n, p in data._places.items()}
     if missing := [region for region in data.regions if not places[region].population]:
-        message = say(
-            "{name} has no one population for {missing}.", name, listing(missing, separator="; ")
-        )
-        warn([message])
+        regions = listing(missing, separator="; ")
+        warn([say("{name} has no one population for {regions}.", name, regions)])
     return replace(data, _places=places)
 
 
@@ -42,9 +39,8 @@ def _listed(data: Data, table: plain.Plain) -> dict[str, float]:
     (sizes,) = numbers.parse([column], [column], None, [])
     if (sizes <= 0).any():
         where = column.line(int((sizes <= 0).argmax()))
-        raise InputError(
-            say("a population must be above 0"), where, say("Correct it, or leave it empty.")
-        )
+        problem = say("a population must be above 0")
+        raise InputError(problem, where, say("Correct it, or leave it empty."))
     found: dict[str, float] = {}
     keys = [other for other in table.columns.values() if other is not column]
     # The column that names most regions comes last, and so has the last word.

@@ -50,6 +50,10 @@ def read_with(source: Source, options: ReadOptions) -> Data:
     return _of_file(load(source, options, remarks), options, remarks)
 
 
+def read_published(name: str, options: ReadOptions) -> Data:
+    return sources.read(name, lambda file: _of_file(file, options, []))
+
+
 def read_content(content: bytes, name: str, options: ReadOptions) -> Data:
     remarks: list[str] = []
     return _of_file(parse(content, name, options, remarks), options, remarks)
@@ -64,10 +68,6 @@ def columns_in(content: bytes, name: str, options: ReadOptions) -> dict[str, lis
 def _samples(column: Column) -> list[str]:
     cells = (text(column.cells[code]) for code in column.codes[:_SAMPLED_ROWS])
     return list(itertools.islice(filter(None, cells), _SAMPLES))
-
-
-def read_published(name: str, options: ReadOptions) -> Data:
-    return sources.read(name, lambda file: _of_file(file, options, []))
 
 
 def _sheets(file: File, options: ReadOptions) -> list[list[Table]]:
@@ -91,9 +91,8 @@ def _of_file(file: File, options: ReadOptions, remarks: list[str]) -> Data:
     dated = _promising(sheets)
     alike = [tables for tables in dated if _shape(tables) == _shape(dated[0])]
     if others := [f'"{tables[0].grid.sheet}"' for tables in dated if tables not in alike]:
-        remarks.append(
-            say("Some sheets were not read: {others}. Choose one with --sheet.", listing(others))
-        )
+        names = listing(others)
+        remarks.append(say("Some sheets were not read: {others}. Choose one with --sheet.", names))
     notes = [Note(remark) for remark in remarks]
     try:
         return merged(_parts(alike, file.name, options), file.name, file.sha256, notes)
@@ -111,7 +110,8 @@ def _parts(
         is_series = bool(headers.mentioned(sheet))
         is_region = len(sheets) > 1 and not is_series and (apart or not _is_page(sheet))
         for table in tables:
-            region = sheet if is_region else table.title if apart and len(tables) > 1 else ALL
+            title = table.title if apart and len(tables) > 1 else ""
+            region = sheet if is_region else title
             parts.append(assemble(table, options, region or ALL, sheet if is_series else name))
     return parts
 
@@ -132,10 +132,10 @@ def _promise(table: Table) -> int:
         for c in table.columns
         if c.cells and (is_date(c.cells[0]) or headers.date_rank(c.header) is not None)
     ]
-    has_more = any(
-        headers.is_known(c.header) or is_numeric(c) for c in table.columns if c not in dated[:1]
-    )
-    return bool(dated) + (bool(dated) and has_more)
+    if not dated:
+        return 0
+    others = (c for c in table.columns if c is not dated[0])
+    return 2 if any(headers.is_known(c.header) or is_numeric(c) for c in others) else 1
 
 
 def _with_exact_headers(options: ReadOptions, tables: list[Table], name: str) -> ReadOptions:
@@ -147,8 +147,7 @@ def _with_exact_headers(options: ReadOptions, tables: list[Table], name: str) ->
     for header, said in options.columns.items():
         alike = [other for other in known if key(other) == key(header)]
         if header not in known and header not in labels and not alike:
-            raise InputError(
-                say('there is no column "{header}"', header), name, suggest(header, known)
-            )
+            problem = say('there is no column "{header}"', header)
+            raise InputError(problem, name, suggest(header, known))
         exact[alike[0] if alike and header not in known else header] = said
     return options.model_copy(update={"columns": exact})

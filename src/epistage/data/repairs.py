@@ -88,9 +88,8 @@ def spread_backlog(region: Region, backlog: Backlog) -> tuple[Region, Repair]:
     result = _moved(region, source, day, backlog.count, since, backlog.spread)
     if result is None:
         hint = say("Spread it evenly instead.")
-        raise InputError(
-            say("there are no other counts to spread it in proportion to"), where, hint
-        )
+        problem = say("there are no other counts to spread it in proportion to")
+        raise InputError(problem, where, hint)
     manner = (
         say("evenly") if backlog.spread == "even" else say("in proportion to the reported counts")
     )
@@ -118,21 +117,20 @@ def automatic(
             if kind in wanted and seen:
                 source = max(seen, key=lambda series: len(series.periods))
                 region, repair = step(region, source)
-                done += filter(None, [repair])
+                if repair:
+                    done.append(repair)
     return region, done
 
 
 def _absorb_revisions(region: Region, source: Series) -> Repaired:
     """A fall takes cases off earlier days, in proportion. Its own day gets a usual count."""
-    return _each_jump(
-        region, source, anomalies.revisions(source), say("Downward revisions"), say("taken off")
-    )
+    jumps = anomalies.revisions(source)
+    return _each_jump(region, source, jumps, say("Downward revisions"), say("taken off"))
 
 
-def _spread_found(region: Region, source: Series) -> Repaired:
-    return _each_jump(
-        region, source, anomalies.backlogs(source), say("Likely backlogs"), say("spread over")
-    )
+def _spread_likely_backlogs(region: Region, source: Series) -> Repaired:
+    jumps = anomalies.backlogs(source)
+    return _each_jump(region, source, jumps, say("Likely backlogs"), say("spread over"))
 
 
 def _each_jump(
@@ -196,7 +194,7 @@ def _merge_batches(region: Region, source: Series) -> Repaired:
 _AUTOMATIC: dict[Automatic, Callable[[Region, Series], Repaired]] = {
     "batches": _merge_batches,
     "revisions": _absorb_revisions,
-    "backlogs": _spread_found,
+    "backlogs": _spread_likely_backlogs,
 }
 
 
@@ -238,13 +236,12 @@ def _moved(
         return np.where((since <= when) & (when < day), count * share, 0.0)
 
     def repaired(series: Series) -> Series:
-        if series.name == source.name and series.kind == "new":
+        is_same = series.name == source.name
+        shows_it = is_same and (series is source or _shows(series, source, day, count))
+        if is_same and series.kind == "new":
             change = moved_by(series.days) - moved_by(series.periods.starts)
-            shows_it = series is source or _shows(series, source, day, count)
             return replace(series, values=series.values + change) if shows_it else series
-        sign = int(
-            series.name == source.name and (series is source or _shows(series, source, day, count))
-        )
+        sign = int(shows_it)
         if series.name == "active":
             sign = _EFFECT_ON_ACTIVE.get(source.name, sign)
         return replace(series, values=series.values + sign * moved_by(series.days))

@@ -65,9 +65,8 @@ def group(
     if not asked and not is_first.all():
         rule = _rule(layout, [series, days], order[~is_first], remarks)
     sizes = pd.Series(np.diff(starts, append=len(order)))
-    return Groups(
-        order, starts, rule, sizes.groupby(series[order[starts]]).transform("max").to_numpy()
-    )
+    whole = sizes.groupby(series[order[starts]]).transform("max").to_numpy()
+    return Groups(order, starts, rule, whole)
 
 
 def _rule(layout: Layout, keys: list[Ints], repeated: Ints, remarks: list[str]) -> Rule:
@@ -82,13 +81,12 @@ def _rule(layout: Layout, keys: list[Ints], repeated: Ints, remarks: list[str]) 
         remarks.append(say('Rows were summed over "{header}", as parts of a whole.', header))
         return "parts"
     if is_log(layout):
-        remarks.append(
-            say(
-                "Each row is a report with its own source, so rows for one region and date were "
-                "summed ({count} further rows). If they repeat each other, use --duplicates last.",
-                len(repeated),
-            )
+        remark = say(
+            "Each row is a report with its own source, so rows for one region and date were "
+            "summed ({count} further rows). If they repeat each other, use --duplicates last.",
+            len(repeated),
         )
+        remarks.append(remark)
         return "sum"
     are_counts = any(meaning.kind in ("new", None) for meaning in layout.meanings.values())
     if not are_counts and distinct(*layout.having(SERIES, OTHER, PART)) == distinct():

@@ -59,8 +59,8 @@ def of_values(
     as_of = published[0] if published else np.zeros_like(series)
     groups = repeats.group(layout, series, rows.when.days, as_of, options.duplicates, remarks)
     has_versions = groups.rule == "last" and as_of.min() < as_of.max()
-    each = rows.when.days, _lengths(rows)
-    series, days, lengths = (a[groups.firsts] for a in (series, *each))
+    row_days, row_lengths = rows.when.days, _lengths(rows)
+    series, days, lengths = (a[groups.firsts] for a in (series, row_days, row_lengths))
     edges = np.append(np.flatnonzero(np.diff(series, prepend=-1)), len(series))
     bounds = np.append(groups.starts, len(groups.order))
 
@@ -75,7 +75,7 @@ def of_values(
             versions = None
             if has_versions:
                 own = groups.order[bounds[part.start] : bounds[part.stop]]
-                versions = Versions(each[0], as_of, known, each[1]).taken(own)
+                versions = Versions(row_days, as_of, known, row_lengths).taken(own)
             runs[under[column][label]].append(
                 Run(region, days[part], lengths[part], combined[part], versions)
             )
@@ -99,9 +99,8 @@ def of_cases(rows: Rows, options: ReadOptions, remarks: list[str]) -> dict[str, 
     step = 7 if (when.lengths == 7).all() else 1
     if when.lengths.max() > step:
         problem = say("cases can be counted only by day or by week")
-        raise InputError(
-            problem, layout.dates.place(0), say("Give every case a day, or every one a week.")
-        )
+        hint = say("Give every case a day, or every one a week.")
+        raise InputError(problem, layout.dates.place(0), hint)
     runs = {}
     for header, (days, regions) in events.items():
         first, last = min(days.min(), when.days.min()), max(days.max(), when.days.max())
@@ -114,21 +113,17 @@ def of_cases(rows: Rows, options: ReadOptions, remarks: list[str]) -> dict[str, 
 
 
 def _lengths(rows: Rows) -> Ints:
-    for column in rows.layout.having(LENGTH):
-        (lengths,) = numbers.parse([column], [], "point", [])
+    if columns := rows.layout.having(LENGTH):
+        (lengths,) = numbers.parse(columns[:1], [], "point", [])
         return np.clip(np.nan_to_num(lengths), 0, limits.DAYS).astype(np.int64)
     return np.maximum(rows.when.lengths, repeats.is_log(rows.layout))
 
 
 def _unreported(layout: Layout, remarks: list[str]) -> Flags:
-    for column in layout.having(REPORTED):
-        found: Flags = column.map(lambda cell: key(str(cell)) == "false")
-        remarks.append(
-            say(
-                'Rows whose "{header}" is false ({count}) were read as unknown.',
-                column.header,
-                found.sum(),
-            )
-        )
-        return found
-    return np.zeros(len(layout.dates), bool)
+    if not (columns := layout.having(REPORTED)):
+        return np.zeros(len(layout.dates), bool)
+    found: Flags = columns[0].map(lambda cell: key(str(cell)) == "false")
+    header, count = columns[0].header, found.sum()
+    remark = say('Rows whose "{header}" is false ({count}) were read as unknown.', header, count)
+    remarks.append(remark)
+    return found

@@ -82,6 +82,8 @@ def is_name(source: str) -> bool:
 def read(name: str, tidy: Callable[[File], Data]) -> Data:
     files = {remote: _file(remote) for remote in SOURCES[name]}
     found = [tidy(file) for remote, file in files.items() if remote is not _LOOK_UP]
+    if len(files) == 1:
+        return found[0]
     parts = [
         Part(
             [(data._places[region], s) for region, ss in data._series.items() for s in ss],
@@ -92,8 +94,6 @@ def read(name: str, tidy: Callable[[File], Data]) -> Data:
         for data in found
     ]
     digests = [file.sha256 for file in files.values()]
-    if len(files) == 1:
-        return found[0]
     data = merged(parts, name, hashlib.sha256("".join(digests).encode()).hexdigest(), [])
     return _with_populations(data, files[_LOOK_UP]) if _LOOK_UP in files else data
 
@@ -146,23 +146,17 @@ def _download(remote: Remote, kept: Path) -> bytes:
     import urllib.request
 
     mirror = os.environ.get("EPISTAGE_MIRROR")
-    url, task = (
-        f"{mirror.rstrip('/')}/{remote.name}" if mirror else remote.url,
-        say("Downloading {remote}", remote.name),
-    )
-    content = io.BytesIO()
+    url = f"{mirror.rstrip('/')}/{remote.name}" if mirror else remote.url
+    task = say("Downloading {file}", remote.name)
+    content, limit = io.BytesIO(), limits.DATA_BYTES
     try:
         with urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS) as response:
             size = int(response.headers.get("Content-Length") or 0)
-            while max(size, content.tell()) <= limits.DATA_BYTES and (
-                part := response.read(1 << 18)
-            ):
+            while max(size, content.tell()) <= limit and (part := response.read(1 << 18)):
                 content.write(part)
-                progress.report(task, content.tell() / (size or limits.DATA_BYTES))
-        if max(size, content.tell()) > limits.DATA_BYTES:
-            raise ValueError(
-                say("it is larger than the limit of {limit:,} bytes", limits.DATA_BYTES)
-            )
+                progress.report(task, content.tell() / (size or limit))
+        if max(size, content.tell()) > limit:
+            raise ValueError(say("it is larger than the limit of {limit:,} bytes", limit))
         if content.tell() < size:
             raise ValueError(say("it was cut short"))
         if remote.mark not in content.getvalue().partition(b"\n")[0]:
@@ -171,7 +165,7 @@ def _download(remote: Remote, kept: Path) -> bytes:
         if isinstance(error, urllib.error.HTTPError):
             error.close()
         hint = say(
-            "Fetch it by hand, and save it as {kept},\nor as {folder}/{remote} in the folder that "
+            "Fetch it by hand, and save it as {path},\nor as {folder}/{file} in the folder that "
             "EPISTAGE_DATA names.",
             kept,
             remote.folder,

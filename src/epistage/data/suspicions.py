@@ -23,41 +23,29 @@ def stray_dates(rows: Rows) -> Iterator[Note]:
     order = np.argsort(series, kind="stable")
     steps = np.diff(rows.when.days[order]) * (np.diff(series[order]) == 0)
     against = steps * np.sign(np.sign(steps).sum()) < 0
-    if (
-        0 < against.sum() <= np.count_nonzero(steps) / 3
-        and np.abs(steps[against]).max() > _FAR_DAYS
-    ):
+    is_rare = 0 < against.sum() <= np.count_nonzero(steps) / 3
+    if is_rare and np.abs(steps[against]).max() > _FAR_DAYS:
         at = int(np.argmax(np.abs(steps) * against))
         before, after = map(rows.when.calendar.label, rows.when.days[order[at : at + 2]])
-        where = rows.layout.dates.line(order[at + 1])
-        yield Note(
-            say(
-                "{where}: {after} follows {before}, against the order of the rest. Check both.",
-                where,
-                after,
-                before,
-            )
+        text = say(
+            "{where}: {after} follows {before}, against the order of the rest. Check both.",
+            rows.layout.dates.line(order[at + 1]),
+            after,
+            before,
         )
+        yield Note(text)
 
 
 def unread(layout: Layout, values: Mapping[str, list[Floats]]) -> Iterator[Note]:
     for column in layout.having(OTHER):
         cells = [cell for cell in column.texts[:20] if cell]
-        if cells and all(
-            cell[0].isdecimal() and stamp(cell) is None and "-" not in cell for cell in cells
-        ):
-            yield Note(
-                say(
-                    '"{header}" was left out, as "{cell}" is not a number.',
-                    column.header,
-                    cells[0][:40],
-                ),
-                column.header,
-            )
+        if cells and all(map(_begins_as_number, cells)):
+            header, cell = column.header, cells[0][:40]
+            text = say('"{header}" was left out, as "{cell}" is not a number.', header, cell)
+            yield Note(text, header)
     for column, meaning in layout.meanings.items():
-        if meaning.claim and all(
-            np.isnan(run).all() for run in values.get(column.header, [np.zeros(1)])
-        ):
+        runs = values.get(column.header)
+        if meaning.claim and runs is not None and all(np.isnan(run).all() for run in runs):
             yield Note(say('The column "{header}" has no values.', column.header), meaning.series)
 
 
@@ -71,3 +59,8 @@ def odd_periods(found: list[Series]) -> Iterator[Note]:
             noun(name),
         )
         yield Note(text, name)
+
+
+def _begins_as_number(cell: str) -> bool:
+    """Other than a date, or a range like 10-19."""
+    return cell[0].isdecimal() and stamp(cell) is None and "-" not in cell

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epistage.arrays import Flags, Ints
+from epistage.arrays import Ints
 from epistage.data.column import Column
 from epistage.data.files.grid import Cell, Grid, text
 from epistage.data.parsing import headers
@@ -28,9 +28,6 @@ class Table:
     """What stands over the table, if that may say what it holds."""
     is_across: bool = False
     """Whether the dates were headers. The last two columns then hold them and the values."""
-
-    def __getitem__(self, kept: Flags | Ints) -> "Table":
-        return replace(self, columns=tuple(column[kept] for column in self.columns))
 
     @property
     def headers(self) -> list[str]:
@@ -107,11 +104,12 @@ def _melted(grid: Grid, header: int, rows: Ints, dates: list[int]) -> Table:
     dates = list(range(dates[0], dates[-1] + 1))
     dates = [at for at in dates if grid.codes[header, at] and not headers.is_total_label(names[at])]
     each = np.repeat(rows, len(dates))
+    header_rows = np.full_like(each, header)
     labels = [at for at in range(dates[0]) if grid.codes[[header, *rows], at].any()]
     return Table(
         (
             *(column(names[at], grid.codes[each, at], each) for at in labels),
-            column(headers.DATE, np.tile(grid.codes[header, dates], len(rows)), 0 * each + header),
+            column(headers.DATE, np.tile(grid.codes[header, dates], len(rows)), header_rows),
             column(headers.VALUE, grid.codes[rows][:, dates].ravel(), each),
         ),
         grid,
@@ -161,9 +159,8 @@ def _check_overflow(columns: tuple[Column, ...], names: list[str], block: range)
         is_data = np.any([each.map(is_date) for each in columns] + [columns[0].map(is_number)], 0)
         if (filled := column.map(is_number) & is_data).any():
             hint = say('Write 1234 or "1,234", or give that column a header.')
-            raise InputError(
-                say("more cells than there are headers"), column.line(int(filled.argmax())), hint
-            )
+            problem = say("more cells than there are headers")
+            raise InputError(problem, column.line(int(filled.argmax())), hint)
 
 
 def _header(top: list[list[Cell]], stated: Collection[str]) -> tuple[int, list[str], int]:
@@ -180,12 +177,9 @@ def _header(top: list[list[Cell]], stated: Collection[str]) -> tuple[int, list[s
     first = _first_dated_row(top)
     candidates = [i for i in range(len(top) if first is None else first) if not _has_values(top[i])]
     if first is None:  # with day numbers, the values begin at the first row that has some
-        first = next(
-            (i for i in range(1, len(top)) if i - 1 in candidates and _has_values(top[i])), 1
-        )
-        first = next(
-            (i for i in range(first, len(top)) if i - 1 in candidates and merit(i - 1)[0]), first
-        )
+        below = [i + 1 for i in candidates if i + 1 < len(top)]
+        start = next((i for i in below if _has_values(top[i])), 1)
+        first = next((i for i in below if i >= start and merit(i - 1)[0]), start)
     index = max((i for i in candidates if i < first), key=merit, default=None)
     if index is None:
         return 0, [""] * len(top[0]), 0

@@ -20,7 +20,7 @@ _SAMPLE = 200_000
 _PINYIN = 0xA8  # GBK's accented Latin letters
 _PLAUSIBLE, _MARGIN = 0.7, 0.3
 _FOREIGN = re.compile(r"[^\x00-\x7f]")
-_HINT = say("Retype the odd character there, or name the encoding with --encoding.")
+_HIGH_BYTES = re.compile(rb"[\x80-\xff]+")
 
 
 def decode(content: bytes, encoding: str | None, name: str, remarks: list[str]) -> str:
@@ -32,18 +32,15 @@ def decode(content: bytes, encoding: str | None, name: str, remarks: list[str]) 
         raise InputError(say('unknown encoding "{encoding}"', encoding), name, hint) from None
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(
-            say("is not {encoding} text", encoding), say("{name}, line {number}", name, line), _HINT
-        ) from None
+        where = say("{name}, line {number}", name, line)
+        hint = say("Retype the odd character there, or name the encoding with --encoding.")
+        raise InputError(say("is not {encoding} text", encoding), where, hint) from None
     text = text.rstrip("\0")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         hint = say("It is damaged, or is not CSV, xlsx, xls, ods, JSON or Parquet.")
-        raise InputError(
-            say("a zero byte, which text does not have"),
-            say("{name}, line {number}", name, line),
-            hint,
-        )
+        where = say("{name}, line {number}", name, line)
+        raise InputError(say("a zero byte, which text does not have"), where, hint)
     return text.removeprefix("\ufeff")
 
 
@@ -76,9 +73,7 @@ def _guessed(content: bytes, name: str, remarks: list[str]) -> str:
             verdicts = [is_ordinary(text, match.start()) for match in found]
             scores[encoding] = sum(verdicts) / len(verdicts) + bool(_USUAL_WORDS.search(text)) / 2
     # Four in ten Big5 characters end in an ASCII byte, and no everyday GBK character does.
-    if "cp950" in scores and all(
-        len(run) % 2 == 0 for run in re.findall(rb"[\x80-\xff]+", content)
-    ):
+    if "cp950" in scores and all(len(run) % 2 == 0 for run in _HIGH_BYTES.findall(content)):
         scores["cp950"] -= _MARGIN / 2
     ranked = sorted(scores, key=lambda encoding: -scores[encoding])
     best, second = [*(scores[encoding] for encoding in ranked), 0.0, 0.0][:2]
@@ -91,13 +86,12 @@ def _guessed(content: bytes, name: str, remarks: list[str]) -> str:
 
         match = charset_normalizer.from_bytes(content).best()
         guess = match.encoding if match else "cp1252"
-    remarks.append(
-        say(
-            "{name} was read as {guess}, which is a guess. If names look wrong, use --encoding.",
-            name,
-            guess,
-        )
+    remark = say(
+        "{name} was read as {guess}, which is a guess. If names look wrong, use --encoding.",
+        name,
+        guess,
     )
+    remarks.append(remark)
     return guess
 
 

@@ -48,9 +48,8 @@ def parse(text: str, name: str) -> Grid:
     except pd.errors.ParserError as error:
         place = re.search(r"(?:row|line) (\d+)", str(error))
         where = say("{name}, line {number}", name, place[1]) if place else name
-        raise InputError(
-            say("a quote is not closed"), where, say('Give each " its partner.')
-        ) from None
+        problem = say("a quote is not closed")
+        raise InputError(problem, where, say('Give each " its partner.')) from None
     columns = (
         (column.cat.codes.to_numpy(), column.cat.categories.tolist()) for _, column in frame.items()
     )

@@ -16,6 +16,8 @@ Cell = str | float
 
 Codes = NDArray[np.int32]
 
+SIZE_HINT = say("Keep only the regions, dates and columns that you need.")
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
@@ -50,10 +52,13 @@ def of_rows(rows: Sequence[Sequence[object]], name: str, sheet: str) -> Grid:
 
 
 def check_size(rows: int, columns: int, where: str) -> None:
-    hint = say("Keep only the regions, dates and columns that you need.")
-    limits.check(rows, limits.DATA_ROWS, say("rows"), where, hint)
-    limits.check(columns, limits.DATA_COLUMNS, say("columns"), where, hint)
-    limits.check(rows * columns, limits.DATA_CELLS, say("cells"), where, hint)
+    limits.check(rows, limits.DATA_ROWS, say("rows"), where, SIZE_HINT)
+    limits.check(columns, limits.DATA_COLUMNS, say("columns"), where, SIZE_HINT)
+    limits.check(rows * columns, limits.DATA_CELLS, say("cells"), where, SIZE_HINT)
+
+
+def check_unpacked(size: int, where: str) -> None:
+    limits.check(size, limits.UNPACKED_BYTES, say("bytes or more when unpacked"), where, SIZE_HINT)
 
 
 def text(cell: Cell) -> str:
@@ -70,8 +75,3 @@ def _cell(value: object) -> Cell:
     if isinstance(value, int | float | np.number) and not isinstance(value, bool):
         return str(value)[:40] if isinstance(value, int) and abs(value) > 1e308 else float(value)
     return str(value)
-
-
-def check_unpacked(size: int, where: str) -> None:
-    hint = say("Keep only the regions, dates and columns that you need.")
-    limits.check(size, limits.UNPACKED_BYTES, say("bytes or more when unpacked"), where, hint)

@@ -17,7 +17,7 @@ import pandas as pd
 from epistage import limits
 from epistage.data.files import delimited, records
 from epistage.data.files.decode import decode
-from epistage.data.files.grid import Grid, check_unpacked
+from epistage.data.files.grid import SIZE_HINT, Grid, check_unpacked
 from epistage.data.schema import ReadOptions
 from epistage.errors import InputError, listing
 from epistage.language import say
@@ -76,20 +76,18 @@ def _grids(content: bytes, name: str, options: ReadOptions, remarks: list[str]) 
 
 
 def _content(source: str | PathLike[str]) -> bytes:
-    hint = say("Keep only the regions, dates and columns that you need.")
     try:
         if source == "-":
             content = read_at_most(sys.stdin.buffer, limits.DATA_BYTES)
         else:
-            limits.check(
-                Path(source).stat().st_size, limits.DATA_BYTES, say("bytes"), str(source), hint
-            )
+            size = Path(source).stat().st_size
+            limits.check(size, limits.DATA_BYTES, say("bytes"), str(source), SIZE_HINT)
             with Path(source).open("rb") as file:
                 content = read_at_most(file, limits.DATA_BYTES)
     except OSError as error:
         problem = say("cannot be read ({reason})", error.strerror)
         raise InputError(problem, str(source), say("Check the path.")) from None
-    limits.check(len(content), limits.DATA_BYTES, say("bytes or more"), str(source), hint)
+    limits.check(len(content), limits.DATA_BYTES, say("bytes or more"), str(source), SIZE_HINT)
     return content
 
 

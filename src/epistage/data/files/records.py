@@ -55,9 +55,8 @@ def of_json(text: str, name: str) -> Grid:
         frame = _frame(_document(text))
     except json.JSONDecodeError as error:
         where = say("{name}, line {number}", name, error.lineno)
-        raise InputError(
-            say("is not valid JSON ({reason})", error.msg), where, say("Check that line.")
-        ) from None
+        problem = say("is not valid JSON ({reason})", error.msg)
+        raise InputError(problem, where, say("Check that line.")) from None
     except (RecursionError, ValueError, TypeError):
         frame = None
     if frame is None:

@@ -24,11 +24,8 @@ def parse(content: bytes, name: str, sheet: str | None) -> list[Grid]:
         names = [s.name for s in sheets if s.visible == SheetVisibleEnum.Visible]
         if sheet is not None:
             if sheet not in book.sheet_names:
-                raise InputError(
-                    say('there is no sheet "{sheet}"', sheet),
-                    name,
-                    suggest(sheet, book.sheet_names),
-                )
+                problem = say('there is no sheet "{sheet}"', sheet)
+                raise InputError(problem, name, suggest(sheet, book.sheet_names))
             names = [sheet]
         grids = []
         for title in names:
@@ -41,9 +38,8 @@ def parse(content: bytes, name: str, sheet: str | None) -> list[Grid]:
             grids.append(of_rows(rows, where, title))
     except CalamineError as error:
         hint = say("Open it in a spreadsheet program, and save it again with no password.")
-        raise InputError(
-            say("cannot be opened as a workbook ({error})", error), name, hint
-        ) from None
+        problem = say("cannot be opened as a workbook ({error})", error)
+        raise InputError(problem, name, hint) from None
     return grids
 
 

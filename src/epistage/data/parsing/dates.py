@@ -66,11 +66,8 @@ def parse(column: Column, options: ReadOptions, groups: Ints) -> Dates:
         for code, year in (divmod(int(pair), 10_000) for pair in pairs)
     ]
     days, lengths = np.array(periods, np.int64)[inverse].T
-    hint = say(
-        "Check the dates {first} and {last}.",
-        Calendar().label(days.min()),
-        Calendar().label(days.max()),
-    )
+    first, last = map(Calendar().label, (days.min(), days.max()))
+    hint = say("Check the dates {first} and {last}.", first, last)
     limits.check(np.ptp(days), limits.DAYS, say("days from first to last"), column.grid.name, hint)
     return Dates(Calendar(), days, lengths)
 
@@ -128,9 +125,8 @@ def _ordered(column: Column, stamps: list[Stamp], order: str | None) -> list[Sta
             ways = separated(map(_spelt, meanings.values()), " or ")
             flags = separated((f"--date-order {name}" for name in possible), " or ")
             hint = say("Say which with {flags}.", flags)
-            raise InputError(
-                say('"{cell}" could be {ways}', column.cells[code], ways), column.place(code), hint
-            )
+            problem = say('"{cell}" could be {ways}', column.cells[code], ways)
+            raise InputError(problem, column.place(code), hint)
     return readings[possible[0]]
 
 
@@ -220,5 +216,5 @@ def _day(year: int, month: int, day: int) -> int:
 
 def _not_a_date(column: Column, code: int, hint: str = "") -> InputError:
     cell = text(column.cells[code])[:40]
-    problem = say('"{cell}" is not a date', cell) if cell else say("the date is missing")
+    problem = say('"{text}" is not a date', cell) if cell else say("the date is missing")
     return InputError(problem, column.place(code), hint or say("Write it like 2020-01-23."))

@@ -24,6 +24,7 @@ LIKELY, CERTAIN, STATED = 1, 2, 3
 _OF_TIME = vocabulary.DATES | vocabulary.WEEKS | {"period", "month", "of", "epi"}
 _CODE_WORDS = {"code", "codice", "iso", "iso2", "iso3", "fips", "geoid", "abbreviation", "代码"}
 _PLACE_FILLERS = {"name", "denominazione", "sub", "and", "territories", "1", "2", "名称"}
+_POPULATION = re.compile(r"population|pop|popolazione|人口|人口数|popdata\d+")
 _NOT_SERIES = re.compile(
     r"(|u?id|no|n°|index|row|unnamed\d*|序号|编号|lat(itude)?|lon|long(itude)?|lng|year|month|day"
     r"|week|weekday|年|月|日|周|anno|mese|giorno|notes?|备注)"
@@ -79,13 +80,9 @@ def meaning(header: str) -> Meaning:
     if len(names) != 1 or not _KNOWN_WORDS.issuperset(said) or {"new", "current"} <= kinds:
         return Meaning(header, kind)
     (name,) = names
-    if kind == "current":
-        return (
-            Meaning("active", kind, claim)
-            if name in ("cases", "active")
-            else Meaning(name, None, claim)
-        )
-    return Meaning(name, kind, claim)
+    if kind == "current" and name in ("cases", "active"):
+        return Meaning("active", kind, claim)
+    return Meaning(name, None if kind == "current" else kind, claim)
 
 
 def kind_in(said: tuple[str, ...]) -> Kind | None:
@@ -114,20 +111,22 @@ def stated(text: str, where: str) -> Meaning:
     series, colon, kind = (part.strip() for part in text.partition(":"))
     if not series:
         raise InputError(say("the series has no name"), where, say("Write cases:new, say."))
-    for known in KINDS:
-        if kind == known:
-            return Meaning(series, known, claim=STATED)
     if colon:
-        raise InputError(say('unknown kind "{kind}"', kind), where, suggest(kind, KINDS))
+        return Meaning(series, stated_kind(kind, where), claim=STATED)
     return Meaning(series, "current" if series == "active" else None, claim=STATED)
+
+
+def stated_kind(text: str, where: str) -> Kind:
+    for kind in KINDS:
+        if text == kind:
+            return kind
+    raise InputError(say('unknown kind "{kind}"', text), where, suggest(text, KINDS))
 
 
 def role(header: str) -> str | None:
     """What a column is, if its header says that it is no series."""
     said = set(words(header))
-    if key(header) in ("population", "pop", "popolazione", "人口", "人口数") or re.fullmatch(
-        r"popdata\d+", key(header)
-    ):
+    if _POPULATION.fullmatch(key(header)):
         return POPULATION
     if place_rank(header) is not None:
         return REGION
@@ -155,9 +154,8 @@ def date_rank(header: str) -> int | None:
         return None
     is_date = said & vocabulary.DATES or any(word.endswith("date") for word in said)
     is_period = said & vocabulary.WEEKS
-    if whole in vocabulary.DATES | vocabulary.ENDS or (
-        said & vocabulary.ENDS and (is_date or is_period)
-    ):
+    is_end = said & vocabulary.ENDS and (is_date or is_period)
+    if is_end or whole in vocabulary.DATES | vocabulary.ENDS:
         return 0
     if is_date:
         return 2 if event_of(header) == "cases" else UNLIKELY

@@ -109,13 +109,9 @@ def parse(
             hidden.append(text(code))
             chosen = [math.nan if value == code else value for value in chosen]
         if hidden:
-            remarks.append(
-                say(
-                    'In the column "{header}", "{hidden}" was read as unknown.',
-                    column.header,
-                    hidden[0],
-                )
-            )
+            header, cell = column.header, hidden[0]
+            remark = say('In the column "{header}", "{cell}" was read as unknown.', header, cell)
+            remarks.append(remark)
         values[at] = np.array(chosen, float)[column.codes]
     return [values[at] for at in range(len(columns))]
 
@@ -133,8 +129,11 @@ def _bounded(point: float | None, comma: float | None) -> Reading:
 def _shown(column: Column, found: list[Reading]) -> str | None:
     """The decimal mark that more of the cells insist on."""
     sizes = np.bincount(column.codes)
-    point, comma = (sizes @ [r[1 - i] is None and r[i] is not None for r in found] for i in (0, 1))
-    return None if point == comma == 0 else "." if point >= comma else ","
+    point = sizes @ [r.point is not None and r.comma is None for r in found]
+    comma = sizes @ [r.comma is not None and r.point is None for r in found]
+    if not (point or comma):
+        return None
+    return "." if point >= comma else ","
 
 
 def _likely_mark(column: Column, code: int, is_count: bool, file_marks: set[str]) -> str:
@@ -149,11 +148,8 @@ def _likely_mark(column: Column, code: int, is_count: bool, file_marks: set[str]
         return other  # people come whole
     if column.grid.separator == "," and not is_count:
         return "."
-    hint = say(
-        "For a whole number use --decimal {other}, or else --decimal {written}.",
-        _name(other),
-        _name(written),
-    )
+    names = _name(other), _name(written)
+    hint = say("For a whole number use --decimal {other}, or else --decimal {written}.", *names)
     raise InputError(say('"{cell}" can be read in two ways', cell), column.place(code), hint)
 
 

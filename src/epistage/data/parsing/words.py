@@ -76,31 +76,12 @@ PLACES = {
     for word in names
 }
 
-_OTHER_CHINESE = _set(
-    "周 週 年 月 人口 来源 來源 指标 类型 数值 名称 代码 编号 序号 出生 开始 起始 结束 截止 截至"
-)
-_CHINESE = sorted(
-    (
-        word
-        for known in (
-            SERIES,
-            LIKE_CASES,
-            KINDS,
-            LEVELS,
-            FILLERS,
-            TOTAL_ROWS,
-            PERSONAL,
-            DATES,
-            PLACES,
-        )
-        for word in (*known, *_OTHER_CHINESE)
-        if "\u4e00" <= word[0] <= "\u9fff"
-    ),
-    key=len,
-    reverse=True,
-)
+_OTHER_CHINESE = _set("年 月 人口 来源 來源 指标 类型 数值 名称 代码 编号 序号 出生")
+_KNOWN = {*SERIES, *LIKE_CASES, *KINDS, *LEVELS, *FILLERS, *TOTAL_ROWS, *PERSONAL, *PLACES}
+_KNOWN |= DATES | STARTS | ENDS | WEEKS | _OTHER_CHINESE
+_CHINESE = sorted((w for w in _KNOWN if "\u4e00" <= w[0] <= "\u9fff"), key=len, reverse=True)
 # Chinese has no spaces: known words are cut out, longest first, and other characters stand alone.
-_WORD = re.compile("|".join([*dict.fromkeys(_CHINESE), r"[\u4e00-\u9fff]|[^\W_\u4e00-\u9fff]+|%"]))
+_WORD = re.compile("|".join([*_CHINESE, r"[\u4e00-\u9fff]|[^\W_\u4e00-\u9fff]+|%"]))
 
 
 @functools.lru_cache(maxsize=4096)
