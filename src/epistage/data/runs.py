@@ -45,22 +45,22 @@ class Rows:
 
 
 def of_values(
-    rows: Rows, meanings: Mapping[str, Meaning], options: ReadOptions, notes: list[str]
+    rows: Rows, meanings: Mapping[str, Meaning], options: ReadOptions, remarks: list[str]
 ) -> dict[str, list[Run]]:
     """`meanings` has an entry for each label under each column of values, in that order."""
     layout, names, count = rows.layout, list(meanings), int(rows.labels.max()) + 1
     under = {c: names[i * count : (i + 1) * count] for i, c in enumerate(layout.meanings)}
     people = [c for c in under if any(meanings[name].is_people for name in under[c])]
-    parsed = numbers.parse(list(under), people, options.decimal, notes)
-    is_unreported = _unreported(layout, notes)
+    parsed = numbers.parse(list(under), people, options.decimal, remarks)
+    is_unreported = _unreported(layout, remarks)
 
     series = rows.regions * count + rows.labels
     published = [dates.parse(column, options, series).days for column in layout.having(AS_OF)]
     as_of = published[0] if published else np.zeros_like(series)
-    groups = repeats.group(layout, series, rows.when.days, as_of, options.duplicates, notes)
+    groups = repeats.group(layout, series, rows.when.days, as_of, options.duplicates, remarks)
     has_versions = groups.rule == "last" and as_of.min() < as_of.max()
-    each = rows.when.days, _lengths(rows)
-    series, days, lengths = (a[groups.firsts] for a in (series, *each))
+    row_days, row_lengths = rows.when.days, _lengths(rows)
+    series, days, lengths = (a[groups.firsts] for a in (series, row_days, row_lengths))
     edges = np.append(np.flatnonzero(np.diff(series, prepend=-1)), len(series))
     bounds = np.append(groups.starts, len(groups.order))
 
@@ -75,14 +75,14 @@ def of_values(
             versions = None
             if has_versions:
                 own = groups.order[bounds[part.start] : bounds[part.stop]]
-                versions = Versions(each[0], as_of, known, each[1]).taken(own)
+                versions = Versions(row_days, as_of, known, row_lengths).taken(own)
             runs[under[column][label]].append(
                 Run(region, days[part], lengths[part], combined[part], versions)
             )
     return runs
 
 
-def of_cases(rows: Rows, options: ReadOptions, notes: list[str]) -> dict[str, list[Run]]:
+def of_cases(rows: Rows, options: ReadOptions, remarks: list[str]) -> dict[str, list[Run]]:
     """A line list holds every case, so a day within it that has no row had none."""
     layout, when = rows.layout, rows.when
     events = {layout.dates.header: (when.days, rows.regions)}
@@ -95,13 +95,12 @@ def of_cases(rows: Rows, options: ReadOptions, notes: list[str]) -> dict[str, li
             events[column.header] = dates.parse(column[known], options, regions).days, regions
     counted = say('Each row was counted as one case, on its "{header}".', layout.dates.header)
     hint = say("For another date, use --column HEADER=date.") if others else ""
-    notes.append(separated([counted, hint], " "))
+    remarks.append(separated([counted, hint], " "))
     step = 7 if (when.lengths == 7).all() else 1
     if when.lengths.max() > step:
         problem = say("cases can be counted only by day or by week")
-        raise InputError(
-            problem, layout.dates.place(0), say("Give every case a day, or every one a week.")
-        )
+        hint = say("Give every case a day, or every one a week.")
+        raise InputError(problem, layout.dates.place(0), hint)
     runs = {}
     for header, (days, regions) in events.items():
         first, last = min(days.min(), when.days.min()), max(days.max(), when.days.max())
@@ -114,21 +113,17 @@ def of_cases(rows: Rows, options: ReadOptions, notes: list[str]) -> dict[str, li
 
 
 def _lengths(rows: Rows) -> Ints:
-    for column in rows.layout.having(LENGTH):
-        (lengths,) = numbers.parse([column], [], "point", [])
+    if columns := rows.layout.having(LENGTH):
+        (lengths,) = numbers.parse(columns[:1], [], "point", [])
         return np.clip(np.nan_to_num(lengths), 0, limits.DAYS).astype(np.int64)
     return np.maximum(rows.when.lengths, repeats.is_log(rows.layout))
 
 
-def _unreported(layout: Layout, notes: list[str]) -> Flags:
-    for column in layout.having(REPORTED):
-        found: Flags = column.map(lambda cell: key(str(cell)) == "false")
-        notes.append(
-            say(
-                'Rows whose "{header}" is false ({count}) were read as unknown.',
-                column.header,
-                found.sum(),
-            )
-        )
-        return found
-    return np.zeros(len(layout.dates), bool)
+def _unreported(layout: Layout, remarks: list[str]) -> Flags:
+    if not (columns := layout.having(REPORTED)):
+        return np.zeros(len(layout.dates), bool)
+    found: Flags = columns[0].map(lambda cell: key(str(cell)) == "false")
+    header, count = columns[0].header, found.sum()
+    remark = say('Rows whose "{header}" is false ({count}) were read as unknown.', header, count)
+    remarks.append(remark)
+    return found

@@ -17,7 +17,7 @@ import pandas as pd
 from epistage import limits
 from epistage.data.files import delimited, records
 from epistage.data.files.decode import decode
-from epistage.data.files.grid import Grid, check_unpacked
+from epistage.data.files.grid import SIZE_HINT, Grid, check_unpacked
 from epistage.data.schema import ReadOptions
 from epistage.errors import InputError, listing
 from epistage.language import say
@@ -35,7 +35,7 @@ class File:
     grids: list[Grid]
 
 
-def load(source: Source, options: ReadOptions, notes: list[str]) -> File:
+def load(source: Source, options: ReadOptions, remarks: list[str]) -> File:
     if isinstance(source, pd.DataFrame | pd.Series):
         grid = records.of_frame(pd.DataFrame(source), say("the DataFrame"))
         digest = hashlib.sha256(grid.codes.tobytes() + repr(grid.cells).encode(errors="replace"))
@@ -45,26 +45,26 @@ def load(source: Source, options: ReadOptions, notes: list[str]) -> File:
         raise InputError(problem, hint=say("Give a file's path, or a pandas DataFrame."))
     name = say("standard input") if source == "-" else Path(source).name
     content = _content(source)
-    return parse(content, name, options, notes)
+    return parse(content, name, options, remarks)
 
 
-def parse(content: bytes, name: str, options: ReadOptions, notes: list[str]) -> File:
+def parse(content: bytes, name: str, options: ReadOptions, remarks: list[str]) -> File:
     try:
-        grids = _grids(_unpacked(content, name), name, options, notes)
+        grids = _grids(_unpacked(content, name), name, options, remarks)
     except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, RuntimeError) as error:
         hint = say("Check that it was copied whole, and has no password.")
         raise InputError(say("cannot be unpacked ({error})", error), name, hint) from None
     return File(name, hashlib.sha256(content).hexdigest(), grids)
 
 
-def _grids(content: bytes, name: str, options: ReadOptions, notes: list[str]) -> list[Grid]:
+def _grids(content: bytes, name: str, options: ReadOptions, remarks: list[str]) -> list[Grid]:
     if content.startswith((_ZIP, _OLD_EXCEL)):
         from epistage.data.files import workbooks
 
         return workbooks.parse(content, name, options.sheet)
     if content.startswith(_PARQUET):
         return [records.of_parquet(content, name)]
-    text = decode(content, options.encoding, name, notes)
+    text = decode(content, options.encoding, name, remarks)
     if re.match(r'\s*((```|//).*\s*)?(\{\s*["}]|\[\s*[\[{\]])', text):
         return [records.of_json(text, name)]
     if re.match(r"(?i)\s*<(!doctype|html|\?xml|table)", text):
@@ -76,20 +76,18 @@ def _grids(content: bytes, name: str, options: ReadOptions, notes: list[str]) ->
 
 
 def _content(source: str | PathLike[str]) -> bytes:
-    hint = say("Keep only the regions, dates and columns that you need.")
     try:
         if source == "-":
             content = read_at_most(sys.stdin.buffer, limits.DATA_BYTES)
         else:
-            limits.check(
-                Path(source).stat().st_size, limits.DATA_BYTES, say("bytes"), str(source), hint
-            )
+            size = Path(source).stat().st_size
+            limits.check(size, limits.DATA_BYTES, say("bytes"), str(source), SIZE_HINT)
             with Path(source).open("rb") as file:
                 content = read_at_most(file, limits.DATA_BYTES)
     except OSError as error:
         problem = say("cannot be read ({reason})", error.strerror)
         raise InputError(problem, str(source), say("Check the path.")) from None
-    limits.check(len(content), limits.DATA_BYTES, say("bytes or more"), str(source), hint)
+    limits.check(len(content), limits.DATA_BYTES, say("bytes or more"), str(source), SIZE_HINT)
     return content
 
 

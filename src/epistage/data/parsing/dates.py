@@ -17,12 +17,26 @@ from epistage.data.parsing.words import WEEKS, words
 from epistage.data.parsing.years import years_from
 from epistage.data.schema import ReadOptions
 from epistage.errors import InputError
-from epistage.language import say, separated
+from epistage.language import marked, say, separated, term
 
 _EXCEL_EPOCH = (datetime.date(1899, 12, 30) - EPOCH).days
 SERIALS = range(20_000, 80_000)  # Excel's days from 1954 on; anything less is a day number
 _MMWR_WORDS = frozenset(("mmwr", "mmwrweek", "epiweek", "epi", "cdc"))
 _WEEKS_HINT = say("Use --weeks iso (Monday to Sunday) or --weeks mmwr (Sunday to Saturday).")
+_MONTHS = (
+    marked("January"),
+    marked("February"),
+    marked("March"),
+    marked("April"),
+    marked("May"),
+    marked("June"),
+    marked("July"),
+    marked("August"),
+    marked("September"),
+    marked("October"),
+    marked("November"),
+    marked("December"),
+)
 
 
 class Dates(NamedTuple):
@@ -46,16 +60,14 @@ def parse(column: Column, options: ReadOptions, groups: Ints) -> Dates:
     stamps = _ordered(column, stamps, options.date_order)
     years = _years(column, stamps, options.year, groups)
     pairs, inverse = np.unique(column.codes * 10_000 + years, return_inverse=True)
+    allows_years = any("-" in cell for cell in column.texts)  # among months or quarters
     periods = [
-        _period(column, code, stamps[code]._replace(year=year))
+        _period(column, code, stamps[code]._replace(year=year), allows_years)
         for code, year in (divmod(int(pair), 10_000) for pair in pairs)
     ]
     days, lengths = np.array(periods, np.int64)[inverse].T
-    hint = say(
-        "Check the dates {first} and {last}.",
-        Calendar().label(days.min()),
-        Calendar().label(days.max()),
-    )
+    first, last = map(Calendar().label, (days.min(), days.max()))
+    hint = say("Check the dates {first} and {last}.", first, last)
     limits.check(np.ptp(days), limits.DAYS, say("days from first to last"), column.grid.name, hint)
     return Dates(Calendar(), days, lengths)
 
@@ -113,9 +125,8 @@ def _ordered(column: Column, stamps: list[Stamp], order: str | None) -> list[Sta
             ways = separated(map(_spelt, meanings.values()), " or ")
             flags = separated((f"--date-order {name}" for name in possible), " or ")
             hint = say("Say which with {flags}.", flags)
-            raise InputError(
-                say('"{cell}" could be {ways}', column.cells[code], ways), column.place(code), hint
-            )
+            problem = say('"{cell}" could be {ways}', column.cells[code], ways)
+            raise InputError(problem, column.place(code), hint)
     return readings[possible[0]]
 
 
@@ -134,7 +145,10 @@ def _exists(found: Stamp) -> bool:
 
 
 def _spelt(found: Stamp) -> str:
-    return f"{found.day} {gregorian.month_name[found.month]} {found.year or ''}".strip()
+    month = term(_MONTHS[found.month - 1])
+    if not found.year:
+        return say("{day} {month}", found.day, month)
+    return say("{day} {month} {year}", found.day, month, found.year)
 
 
 def _years(column: Column, stamps: Sequence[Stamp], first: int | None, groups: Ints) -> Ints:
@@ -155,12 +169,12 @@ def _by_row(column: Column, numbers: Iterable[int]) -> Ints:
     return np.fromiter(numbers, np.int64)[column.codes]
 
 
-def _period(column: Column, code: int, found: Stamp) -> tuple[int, int]:
+def _period(column: Column, code: int, found: Stamp, allows_years: bool) -> tuple[int, int]:
     """The last day and the length."""
     form, year, month, day, number = found
     try:
         if form == "number":
-            return _from_number(number, is_year=any("-" in cell for cell in column.texts))
+            return _from_number(number, allows_years)
         if form == "date":
             return _day(year, month, day), 0
         if form in ("month", "quarter"):
@@ -176,10 +190,10 @@ def _period(column: Column, code: int, found: Stamp) -> tuple[int, int]:
         raise _not_a_date(column, code, hint) from None
 
 
-def _from_number(number: float, is_year: bool) -> tuple[int, int]:
+def _from_number(number: float, allows_years: bool) -> tuple[int, int]:
     if int(number) in SERIALS:
         return int(number) + _EXCEL_EPOCH, 0
-    if is_year and 1800 <= number <= 2200:  # among months or quarters
+    if allows_years and 1800 <= number <= 2200:
         return _day(int(number), 12, 31), 365 + gregorian.isleap(int(number))
     for per_second in (1, 1e3, 1e6, 1e9):  # Unix time
         if 1e8 <= number / per_second < 1e10:
@@ -202,5 +216,5 @@ def _day(year: int, month: int, day: int) -> int:
 
 def _not_a_date(column: Column, code: int, hint: str = "") -> InputError:
     cell = text(column.cells[code])[:40]
-    problem = say('"{cell}" is not a date', cell) if cell else say("the date is missing")
+    problem = say('"{text}" is not a date', cell) if cell else say("the date is missing")
     return InputError(problem, column.place(code), hint or say("Write it like 2020-01-23."))

@@ -18,9 +18,13 @@ ROLES = (DATE, REGION, CODE, POPULATION, LABEL, IGNORE)
 UNLIKELY = 9
 """The rank of dates that seldom are the ones meant, like those of birth."""
 
+LIKELY, CERTAIN, STATED = 1, 2, 3
+"""Claims to a name: from a word like "positive" or a title; from its own word; from the user."""
+
 _OF_TIME = vocabulary.DATES | vocabulary.WEEKS | {"period", "month", "of", "epi"}
 _CODE_WORDS = {"code", "codice", "iso", "iso2", "iso3", "fips", "geoid", "abbreviation", "代码"}
 _PLACE_FILLERS = {"name", "denominazione", "sub", "and", "territories", "1", "2", "名称"}
+_POPULATION = re.compile(r"population|pop|popolazione|人口|人口数|popdata\d+")
 _NOT_SERIES = re.compile(
     r"(|u?id|no|n°|index|row|unnamed\d*|序号|编号|lat(itude)?|lon|long(itude)?|lng|year|month|day"
     r"|week|weekday|年|月|日|周|anno|mese|giorno|notes?|备注)"
@@ -45,7 +49,7 @@ class Meaning:
     kind: Kind | None = None
     """None if only the values can tell."""
     claim: int = 0
-    """How sure the name is: 0 if it is just the header, up to 3 if the user gave it."""
+    """How sure the name is: 0 if it is just the header, or else `LIKELY` to `STATED`."""
 
     @property
     def is_people(self) -> bool:
@@ -58,7 +62,7 @@ def meaning(header: str) -> Meaning:
     So "suspected cases" and "cases per million" keep their own names.
     """
     if idiom := _IDIOMS.get(key(header)):
-        return Meaning(*idiom, claim=2)
+        return Meaning(*idiom, claim=CERTAIN)
     plain = " ".join(words(header))
     for phrase, replacement in _PHRASES.items():
         plain = re.sub(phrase, replacement, plain)
@@ -67,7 +71,7 @@ def meaning(header: str) -> Meaning:
     said = tuple(part for word in said for part in _parted(word))
     kind = kind_in(said)
     names = {vocabulary.SERIES[word] for word in said if word in vocabulary.SERIES}
-    claim = 2 if names else 1
+    claim = CERTAIN if names else LIKELY
     if vocabulary.LIKE_CASES.intersection(said):
         names.add("cases")
     if len(names) > 1:  # "confirmed deaths", "active cases"
@@ -76,13 +80,9 @@ def meaning(header: str) -> Meaning:
     if len(names) != 1 or not _KNOWN_WORDS.issuperset(said) or {"new", "current"} <= kinds:
         return Meaning(header, kind)
     (name,) = names
-    if kind == "current":
-        return (
-            Meaning("active", kind, claim)
-            if name in ("cases", "active")
-            else Meaning(name, None, claim)
-        )
-    return Meaning(name, kind, claim)
+    if kind == "current" and name in ("cases", "active"):
+        return Meaning("active", kind, claim)
+    return Meaning(name, None if kind == "current" else kind, claim)
 
 
 def kind_in(said: tuple[str, ...]) -> Kind | None:
@@ -103,7 +103,7 @@ def mentioned(name: str) -> Meaning | None:
     names = names - {"cases"} or names
     if len(names) != 1 or {"per", "rate", "%", "率"} & set(said):
         return None
-    return Meaning(names.pop(), kind_in(said), claim=1)
+    return Meaning(names.pop(), kind_in(said), claim=LIKELY)
 
 
 def stated(text: str, where: str) -> Meaning:
@@ -111,20 +111,22 @@ def stated(text: str, where: str) -> Meaning:
     series, colon, kind = (part.strip() for part in text.partition(":"))
     if not series:
         raise InputError(say("the series has no name"), where, say("Write cases:new, say."))
-    for known in KINDS:
-        if kind == known:
-            return Meaning(series, known, claim=3)
     if colon:
-        raise InputError(say('unknown kind "{kind}"', kind), where, suggest(kind, KINDS))
-    return Meaning(series, "current" if series == "active" else None, claim=3)
+        return Meaning(series, stated_kind(kind, where), claim=STATED)
+    return Meaning(series, "current" if series == "active" else None, claim=STATED)
+
+
+def stated_kind(text: str, where: str) -> Kind:
+    for kind in KINDS:
+        if text == kind:
+            return kind
+    raise InputError(say('unknown kind "{kind}"', text), where, suggest(text, KINDS))
 
 
 def role(header: str) -> str | None:
     """What a column is, if its header says that it is no series."""
     said = set(words(header))
-    if key(header) in ("population", "pop", "popolazione", "人口", "人口数") or re.fullmatch(
-        r"popdata\d+", key(header)
-    ):
+    if _POPULATION.fullmatch(key(header)):
         return POPULATION
     if place_rank(header) is not None:
         return REGION
@@ -152,9 +154,8 @@ def date_rank(header: str) -> int | None:
         return None
     is_date = said & vocabulary.DATES or any(word.endswith("date") for word in said)
     is_period = said & vocabulary.WEEKS
-    if whole in vocabulary.DATES | vocabulary.ENDS or (
-        said & vocabulary.ENDS and (is_date or is_period)
-    ):
+    is_end = said & vocabulary.ENDS and (is_date or is_period)
+    if is_end or whole in vocabulary.DATES | vocabulary.ENDS:
         return 0
     if is_date:
         return 2 if event_of(header) == "cases" else UNLIKELY
