@@ -144,9 +144,8 @@ class Differences:
             hint = say(
                 "Fix one with --set, or give it as a formula of the others; or fit more series."
             )
-            raise InputError(
-                say("the data cannot separate {tied}", listing(sorted(tied))), WHERE, hint
-            )
+            problem = say("the data cannot separate {tied}", listing(sorted(tied)))
+            raise InputError(problem, WHERE, hint)
 
     def _covariance(self, residuals: Floats, slopes: Floats, days: Floats) -> Floats:
         """The sandwich (HC3), with Newey and West's weights for days that smoothing links."""

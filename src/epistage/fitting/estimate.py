@@ -94,9 +94,8 @@ def _by_differences(setup: Setup, rng: np.random.Generator) -> Estimate:
         hint = say(
             "Noisy days sway a regression. Try --smoothing 3, fewer stages, or --method auto."
         )
-        raise InputError(
-            say("the rates that it gives cannot be simulated: {cause}", cause), WHERE, hint
-        )
+        trouble = say("the rates that it gives cannot be simulated: {cause}", cause)
+        raise InputError(trouble, WHERE, hint)
     scores[is_left] = rest.scores[0, is_left, None]
     misfits = misfit.measure(problem, scores[:, 0])
     return Estimate(setup, scores[:, 0], scores[:, 1:], misfits, converged, trusted=True)

@@ -39,9 +39,8 @@ class Window:
         }
         days = list(given.values())
         if days != sorted(days):
-            problem = say(
-                "these days are out of order: {days}", listing(map(region.calendar.label, days))
-            )
+            labels = listing(map(region.calendar.label, days))
+            problem = say("these days are out of order: {days}", labels)
             raise InputError(problem, hint=say("Keep the order --from, --to, --until."))
         until = given.get("until", math.inf)
         return cls(given.get("start", -math.inf), given.get("end", until), until)
@@ -111,8 +110,9 @@ def _observe(
 def _stated_priors(channel: Channel, settings: Settings) -> Iterator[tuple[str, Prior]]:
     """For the likelihood's own unknowns, which users know by names like cases.dispersion."""
     for name, default in channel.likelihood.priors.items():
-        if text := settings.priors.get(f"{channel.name}.{name}"):
-            where = say('the prior for "{channel}.{name}"', channel.name, name)
+        key = f"{channel.name}.{name}"
+        if text := settings.priors.get(key):
+            where = say('the prior for "{name}"', key)
             yield name, parse_prior(text, where).within(default.support, where)
 
 
@@ -184,9 +184,8 @@ def _nothing_for(model: Definition, reports: list[Report], region: Region) -> In
             hint = say(
                 "It runs from {first} to {last}. Check --from and --to, or add data.", first, last
             )
-            return InputError(
-                say("too few data: {report} has none to fit", report.name), region.source, hint
-            )
+            problem = say("too few data: {report} has none to fit", report.name)
+            return InputError(problem, region.source, hint)
     kinds = {report.name: separated(_kinds(model, report), " or ") for report in reports}
     wanted = separated((f"{name} ({each})" for name, each in kinds.items()), " or ")
     found = listing(f"{series.name} ({series.kind})" for series in region.series)

@@ -39,9 +39,8 @@ def constants_of(model: Definition, name: str, fixed: Mapping[str, object]) -> l
     formula = model.quantities[name].formula
     own = model.uses(formula) if formula else {name}
     if not own.isdisjoint([POPULATION, *model.compartments]):
-        raise InputError(
-            say("it depends on the model's state"), where, say("Make it a function of t alone.")
-        )
+        problem = say("it depends on the model's state")
+        raise InputError(problem, where, say("Make it a function of t alone."))
     expressions = [*(flow.rate for flow in model.flows), *(r.expression for r in model.reports)]
     shared = set().union(*map(model.taking([name]).uses, expressions)) - {name}
     if free := [n for n in model.inputs if n in own - shared and n not in fixed]:
@@ -60,14 +59,13 @@ def fit_rate(
     is_daily: bool,
 ) -> RateCurve:
     """By least squares on the natural scale. `numbers` are fixed values, or starts if `free`."""
-    where = say('the rate "{parameter}"', rate.parameter)
+    where = say('the rate "{name}"', rate.parameter)
     days, moments, observed = _observed(rate, region.between(day_zero), day_zero, is_daily, where)
     is_used = ~np.isin(days, [region.calendar.day(when, where) for when in rate.omit])
-    spare = int(is_used.sum()) - len(free)
+    count = int(is_used.sum())
+    spare = count - len(free)
     if spare < 2:
-        problem = say(
-            "too few data: it was observed on {count} of the days to be fitted", is_used.sum()
-        )
+        problem = say("too few data: it was observed on {count} of the days to be fitted", count)
         raise InputError(problem, where, say("It needs {count} or more.", len(free) + 2))
     inputs = model.inputs_with(numbers) | {POPULATION: np.nan}
 
@@ -121,9 +119,6 @@ def series_named(region: Region, name: str, kinds: list[Kind], where: str) -> Se
     if found := region.find(name, kinds):
         return found[0]
     names = dict.fromkeys(series.name for series in region.series if series.kind in kinds)
-    problem = say(
-        'there is no {kinds} series "{name}" on the days to be fitted',
-        separated(kinds, " or "),
-        name,
-    )
+    either = separated(kinds, " or ")
+    problem = say('there is no {kinds} series "{name}" on the days to be fitted', either, name)
     raise InputError(problem, where, suggest(name, names))

@@ -82,14 +82,13 @@ def windows(region: Region, settings: Renewal) -> Windows:
     interval = settings.si_mean or float(chances @ np.arange(len(chances)))
     kept = (ends + 1 - np.argmax(counts > 0) > interval) & (forces > 1e-9)
     if not kept.any():
-        hint = say(
-            "It needs cases, and more than {window} days.", max(settings.window, round(interval))
-        )
+        needed = max(settings.window, round(interval))
+        hint = say("It needs cases, and more than {count} days.", needed)
         raise InputError(say("too few data for any window"), region.source, hint)
     if few := np.count_nonzero(cases[kept] < _FEWEST_CASES):
         doubts.append(
             say(
-                "{few} of {count} windows have fewer than {fewest_cases} cases, so the prior, "
+                "{few} of {count} windows have fewer than {fewest} cases, so the prior, "
                 "whose mean is {prior_mean:g}, sways their R. A longer --window helps.",
                 few,
                 kept.sum(),
@@ -108,11 +107,9 @@ def _daily(region: Region, name: str | None) -> tuple[Ints, Floats, list[str]]:
     name = name or (names[0] if len(names) == 1 else "cases")
     found = [series for series in counted if series.name == name and len(series.periods)]
     if not found:
-        hint = (
-            say("{hint} Choose with --series.", suggest(name, names))
-            if names
-            else say("It needs new cases.")
-        )
+        hint = say("It needs new cases.")
+        if names:
+            hint = say("{hint} Choose with --series.", suggest(name, names))
         raise InputError(say('there are no counts of "{name}"', name), region.source, hint)
     series = max(found, key=lambda each: len(each.periods))
     if series.cadence > 1:
@@ -121,9 +118,8 @@ def _daily(region: Region, name: str | None) -> tuple[Ints, Floats, list[str]]:
             name,
             series.cadence,
         )
-        raise InputError(
-            problem, region.source, say("Use epistage fit, which gives R over time too.")
-        )
+        hint = say("Use epistage fit, which gives R over time too.")
+        raise InputError(problem, region.source, hint)
     periods = series.periods
     days = np.arange(periods.starts[0], periods.ends[-1]) + 1
     counts = np.full(len(days), np.nan)
@@ -142,9 +138,5 @@ def _daily(region: Region, name: str | None) -> tuple[Ints, Floats, list[str]]:
 def _told(region: Region, name: str, odd: dict[str, Ints]) -> Iterator[str]:
     for what, days in odd.items():
         if len(days):
-            yield say(
-                "The {name} of {days} {what}.",
-                name,
-                listing(map(region.calendar.label, days), 4),
-                what,
-            )
+            labels = listing(map(region.calendar.label, days), 4)
+            yield say("The {series} of {days} {what}.", name, labels, what)

@@ -28,13 +28,11 @@ def continued(
     starts[is_free, 1:] += rng.standard_normal((is_free.sum(), 7))
     best = climb(expand, starts)
     scores[is_free] = best.scores[0, is_free, None]
-    parts = [best.scores[:1]]
+    parts, task = [best.scores[:1]], say("Fitting stage {stage}", stage + 1)
     for first in range(1, scores.shape[1], _RUNS_AT_ONCE):
         found = climb(expand, scores[:, first : first + _RUNS_AT_ONCE], racing=False)
         noise = is_free * rng.standard_normal(found.scores.shape)
         offsets = np.linalg.solve(np.linalg.cholesky(found.curvature).mT, noise[..., None])[..., 0]
         parts.append((found.scores + offsets)[np.isfinite(found.value)])
-        progress.report(
-            say("Fitting stage {stage}", stage + 1), min(1, (first + len(noise)) / len(scores.T))
-        )
+        progress.report(task, (first + len(noise)) / scores.shape[1])
     return np.concatenate(parts).T, bool(best.converged[0])

@@ -57,9 +57,7 @@ class Setup:
         return replace(problem, inputs=inputs, dates=replace(dates, ramp=problem.dates.ramp))
 
     def staged(self, dates: Dates) -> "Setup":
-        limits.check(
-            len(dates.days), limits.STAGES, say("stages"), "", say("Fit a shorter period.")
-        )
+        _check_stage_count(len(dates.days))
         problem = self.problem_with(dates)
         _check_enough(problem.inputs, problem.channels, self.region)
         _check_method(self.settings, problem.channels, dates.days, self.region)
@@ -99,9 +97,8 @@ def set_up(data: Data, model: Definition, settings: Settings) -> Setup:
     last_day = max(int(part.ends[-1]) for part in shown if len(part))
     stage_days = _stage_days(settings, region, channels[0].day_zero, last_day)
     size = settings.draws * (last_day - stage_days[0] + _DAYS_AHEAD) * len(output_names(model))
-    limits.check(
-        size, limits.RESULT_VALUES, say("values to draw"), "", say("Ask for fewer --draws.")
-    )
+    hint = say("Ask for fewer --draws.")
+    limits.check(size, limits.RESULT_VALUES, say("values to draw"), "", hint)
     given = _for_the_model(settings, channels).model_copy(update={"values": values})
     given = measured.initial(model, given, region, stage_days[0])
     # Only cases already reported can be discharged, so rates come from the data before repairs.
@@ -161,9 +158,8 @@ def _for_the_model(settings: Settings, channels: tuple[Channel, ...]) -> Setting
     own = [f"{channel.name}.{name}" for channel in channels for name in channel.likelihood.priors]
     for name in settings.priors:
         if "." in name and name not in own:
-            raise InputError(
-                say('no likelihood here has "{name}"', name), "priors", suggest(name, own)
-            )
+            problem = say('no likelihood here has "{name}"', name)
+            raise InputError(problem, "priors", suggest(name, own))
     priors = {name: text for name, text in settings.priors.items() if name not in own}
     return settings.model_copy(update={"priors": priors})
 
@@ -193,7 +189,7 @@ def _stage_days(settings: Settings, region: Region, first: int, last: int) -> tu
     """Those that were given. Any others are found later."""
     limits.check(last - first, limits.DAYS, say("days to fit"), "", say("Give a later --from."))
     dates = [] if isinstance(settings.stages, str) else settings.stages
-    limits.check(len(dates) + 1, limits.STAGES, say("stages"), "", say("Fit a shorter period."))
+    _check_stage_count(len(dates) + 1)
     days = [_cut_day(when, "stages", settings, region, first, last) for when in dates]
     if days != sorted(days) and any(isinstance(given, list) for given in settings.values.values()):
         hint = say("Give the dates, and the values for them, earliest first.")
@@ -206,11 +202,8 @@ def _cut_day(
 ) -> int:
     label, day = region.calendar.label, region.calendar.day(when, where)
     if not first <= day < last - settings.delay:
-        hint = say(
-            "A stage can begin from {first} to {last}.",
-            label(first + 1),
-            label(last - settings.delay - 1),
-        )
+        earliest, latest = label(first + 1), label(last - settings.delay - 1)
+        hint = say("A stage can begin from {first} to {last}.", earliest, latest)
         raise InputError(say("{day} leaves a stage with no data to fit", label(day)), where, hint)
     return day + settings.delay
 
@@ -218,6 +211,10 @@ def _cut_day(
 def _cases_seen(channels: tuple[Channel, ...]) -> float:
     totals = (c.observed.values.sum() for c in channels if c.is_by_period)
     return float(max(0.0, *totals, *(c.observed.values.max() for c in channels)))
+
+
+def _check_stage_count(count: int) -> None:
+    limits.check(count, limits.STAGES, say("stages"), "", say("Fit a shorter period."))
 
 
 def _check_questions(inputs: Inputs, settings: Settings) -> None:
@@ -228,9 +225,8 @@ def _check_questions(inputs: Inputs, settings: Settings) -> None:
     ):
         for name in names:
             if name not in known:
-                raise InputError(
-                    say('"{name}" is not {what}', name, what), where, suggest(name, known)
-                )
+                problem = say('"{name}" is not {what}', name, what)
+                raise InputError(problem, where, suggest(name, known))
 
 
 def _check_method(
@@ -242,12 +238,12 @@ def _check_method(
         other = "profiles" if settings.profiles else settings.method
         problem = say("it cannot go with {other}, for which all stages are taken together", other)
         raise InputError(problem, "sequential", say("Leave one of them out."))
-    for day in stage_days[1:2]:
-        if min(np.sum(channel.observed.ends <= day) for channel in channels) < _FEWEST_VALUES:
-            problem = say(
-                "too few data up to {day} to fit that stage alone", region.calendar.label(day)
-            )
-            raise InputError(problem, "sequential", say("Fit the stages together."))
+    if len(stage_days) == 1:
+        return
+    if min(np.sum(channel.observed.ends <= stage_days[1]) for channel in channels) < _FEWEST_VALUES:
+        day = region.calendar.label(stage_days[1])
+        problem = say("too few data up to {day} to fit that stage alone", day)
+        raise InputError(problem, "sequential", say("Fit the stages together."))
 
 
 def _check_enough(inputs: Inputs, channels: tuple[Channel, ...], region: Region) -> None:
@@ -255,9 +251,8 @@ def _check_enough(inputs: Inputs, channels: tuple[Channel, ...], region: Region)
     if not unknowns and not any(channel.priors for channel in channels):
         hint = say('Give a parameter a prior, as with --prior "beta=lognormal(0.5, 0.7)".')
         raise InputError(say("every value is fixed, so there is nothing to fit"), hint=hint)
-    limits.check(
-        unknowns, limits.UNKNOWNS, say("unknowns"), "", say("Fix some, or use fewer stages.")
-    )
+    hint = say("Fix some, or use fewer stages.")
+    limits.check(unknowns, limits.UNKNOWNS, say("unknowns"), "", hint)
     found, needed = sum(len(c.observed) for c in channels), max(_FEWEST_VALUES, unknowns + 1)
     if found < needed:
         problem = say(
@@ -272,7 +267,7 @@ def _check_enough(inputs: Inputs, channels: tuple[Channel, ...], region: Region)
     for channel in channels:
         if (most := channel.observed.values.max()) > population:
             problem = say(
-                "{channel} reaches {most:,.0f}, in a population of {population:,.10g}",
+                "{series} reaches {most:,.0f}, in a population of {population:,.10g}",
                 channel.name,
                 most,
                 population,

@@ -66,9 +66,8 @@ def arrange(model: Definition, settings: Settings, stages: int, cases_seen: floa
     values = dict(settings.values)
     if isinstance(settings.population, float):
         if POPULATION in values:
-            raise InputError(
-                say("the population is given twice"), hint=say("Leave out the value for N.")
-            )
+            problem = say("the population is given twice")
+            raise InputError(problem, hint=say("Leave out the value for N."))
         values[POPULATION] = settings.population
     for names, where in (
         (values, "values"),
@@ -150,9 +149,8 @@ def _prior(model: Definition, name: str, settings: Settings, cases_seen: float) 
 def _about(model: Definition, name: str, value: float) -> Prior:
     if not value > 0:
         hint = say('Give it one, with --prior "{name}=normal(0, 1)", say.', name)
-        raise InputError(
-            say('"{name}" has no prior for its later stages', name), model.origin, hint
-        )
+        problem = say('"{name}" has no prior for its later stages', name)
+        raise InputError(problem, model.origin, hint)
     return Prior("lognormal", (value, _CHANGE_SD))
 
 
@@ -169,12 +167,9 @@ def _bounds(
 
 def _each_stage(model: Definition, name: str, given: list[float | str], stages: int) -> list[float]:
     model.check_changeable([name], "values")
-    if len(given) != stages:
+    if (count := len(given)) != stages:
         problem = say(
-            '"{name}" has {count} values, but the number of stages is {stages}',
-            name,
-            len(given),
-            stages,
+            '"{name}" has {count} values, but the number of stages is {stages}', name, count, stages
         )
         raise InputError(problem, "values", say("Give one value, or one for each stage."))
     return [model.checked(name, value, "values") for value in given]
@@ -186,6 +181,5 @@ def _check_used(settings: Settings, unknowns: list[Unknown]) -> None:
         for name in names:
             if name not in fitted:
                 hint = say("To fit it, give it a prior and no fixed value.")
-                raise InputError(
-                    say('"{name}" is fixed, so this would do nothing', name), where, hint
-                )
+                problem = say('"{name}" is fixed, so this would do nothing', name)
+                raise InputError(problem, where, hint)

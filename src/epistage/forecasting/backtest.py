@@ -46,14 +46,12 @@ def run(data: Data, horizon: Horizon, request: Request, rolling: Rolling) -> Rou
     found = Rounds(data, request, [], {member: [] for member in MEMBERS}, [])
     errors, made = list[InputError](), set[tuple[str, int]]()
     task = say("Forecasting from {count} origins", len(days))
-    for day, one in zip(
-        days, workers.in_order(_round, (data, horizon, request), days, task), strict=True
-    ):
+    each = workers.in_order(_round, (data, horizon, request), days, task)
+    for day, one in zip(days, each, strict=True):
         if isinstance(one, InputError):
             errors.append(one)
-            found.remarks.append(
-                say("There is no round on {day}: {problem}.", calendar.label(day), one.problem)
-            )
+            label = calendar.label(day)
+            found.remarks.append(say("There is no round on {day}: {problem}.", label, one.problem))
             continue
         # Of several rounds in one week, the first is the one that the week's date stands for.
         fresh = {(block.target, block.reference) for block in one[request.member]} - made
@@ -109,7 +107,6 @@ def round_days(data: Data, request: Request, rolling: Rolling) -> list[int]:
     if not found:
         hint = say("A backtest needs three weeks of data or more, and --from and --to within them.")
         raise InputError(say("there is no origin to forecast from"), data.source, hint)
-    limits.check(
-        len(found), limits.ROUNDS, say("rounds"), "--every", say("Use fewer, or a later --from.")
-    )
+    hint = say("Use fewer, or a later --from.")
+    limits.check(len(found), limits.ROUNDS, say("rounds"), "--every", hint)
     return sorted(found)

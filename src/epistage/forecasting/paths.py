@@ -33,9 +33,8 @@ def paths(estimate: Estimate) -> Paths | None:
     inputs = problem.filled(problem.values(estimate.best[:, None]))[..., 0]
     if method.engine == "counts":
         population = inputs[0, model.inputs.index(POPULATION)]
-        limits.check(
-            population, limits.WHOLE_PEOPLE, say("people to count"), "paths", say("Leave it out.")
-        )
+        hint = say("Leave it out.")
+        limits.check(population, limits.WHOLE_PEOPLE, say("people to count"), "paths", hint)
     schedule = problem.schedule(problem.last_day)._replace(substeps=method.substeps, key=method.key)
     job = Job(Solver(model, method.scheme), list(inputs.ravel()), (), schedule, False)
     outputs = dict(zip(model.compartments, job.solve((settings.paths,)), strict=False))

@@ -51,9 +51,8 @@ class Measure(Section):
             raise InputError(say("a range runs backwards"), hint=say("Write it as [low, high]."))
         if (self.now or 0) > self.levels:
             hint = say("Raise levels, or lower now.")
-            raise InputError(
-                say("now is above the highest level, {levels}", self.levels), hint=hint
-            )
+            problem = say("now is above the highest level, {levels}", self.levels)
+            raise InputError(problem, hint=hint)
         return self
 
 
@@ -85,21 +84,17 @@ def read(source: Source) -> dict[str, Measure]:
     for row, name in enumerate(plain.labels(names)):
         where = names.line(row)
         if not name or name in measures:
-            raise InputError(
-                say("each measure needs a name of its own"), where, say("Give it one.")
-            )
+            problem = say("each measure needs a name of its own")
+            raise InputError(problem, where, say("Give it one."))
         given: dict[str, Any] = {k: float(x[row]) for k, x in values.items() if x[row] == x[row]}
         for key, (_, *ends) in spans.items():
             if len(span := [given.pop(end) for end in ends if end in given]) == 1:
-                raise InputError(
-                    say("the {key} has half a range", key),
-                    where,
-                    say("Give both {low} and {high}.", ends[0], ends[1]),
-                )
+                problem = say("the {key} has half a range", key)
+                hint = say("Give both {low} and {high}.", ends[0], ends[1])
+                raise InputError(problem, where, hint)
             if span and key in given:
-                raise InputError(
-                    say("the {key} has both a number and a range", key), where, say("Keep one.")
-                )
+                problem = say("the {key} has both a number and a range", key)
+                raise InputError(problem, where, say("Keep one."))
             given |= {key: span} if span else {}
         given |= {key: labels[row] for key, labels in texts.items() if labels[row]}
         measures[name] = documents.validate(given, Measure, where)

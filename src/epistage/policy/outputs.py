@@ -82,11 +82,10 @@ def find(outputs: Mapping[str, Output], name: str, where: str) -> Output:
 
 def check_needs(needs: Mapping[str, Need], outputs: Mapping[str, Output]) -> None:
     for name, need in needs.items():
-        if not find(outputs, need.of, say('the need "{name}"', name)).is_count and need.stay > 1:
-            problem = say("{of} is a level, in which people already stay", need.of)
-            raise InputError(
-                problem, say('the need "{name}"', name), say("Leave out stay, or name a count.")
-            )
+        where = say('the need "{name}"', name)
+        if not find(outputs, need.of, where).is_count and need.stay > 1:
+            problem = say("{name} is a level, in which people already stay", need.of)
+            raise InputError(problem, where, say("Leave out stay, or name a count."))
 
 
 def demand(need: Need, daily: Floats, first: int) -> Floats:

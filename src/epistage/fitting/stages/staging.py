@@ -87,9 +87,8 @@ def _meant(setup: Setup, found: list[int], when: When, where: str) -> int:
             if found
             else say("There is only one stage.")
         )
-        raise InputError(
-            say("no stage begins near {day}", calendar.label(day - delay)), where, hint
-        )
+        problem = say("no stage begins near {day}", calendar.label(day - delay))
+        raise InputError(problem, where, hint)
     return nearest
 
 

@@ -71,9 +71,8 @@ def grow(channel: Channel, smoothing: int, least_gain: float, most: int) -> Tree
     days, ratios = days[:-1][is_known], levels[1:][is_known] / levels[:-1][is_known]
     if len(ratios) < 2 * _SHORTEST_LEAF:
         hint = say("Fit more days, lower --smoothing, or use --stages auto.")
-        raise InputError(
-            say("{channel} gives too few growth ratios for a tree", channel.name), "stages", hint
-        )
+        problem = say("{series} gives too few growth ratios for a tree", channel.name)
+        raise InputError(problem, "stages", hint)
     # Ratios that differ by rounding alone are all one leaf.
     least = max(least_gain * float(np.sum((ratios - ratios.mean()) ** 2)), 1e-12)
     waiting, splits = _best_split(days, ratios, 0), list[Split]()

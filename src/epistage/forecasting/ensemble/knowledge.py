@@ -94,11 +94,7 @@ def gather(data: Data) -> Knowledge:
         if whole.any() and not whole.all():
             lacking = listing(itertools.compress(panel.regions, ~whole), 3, "; ")
             remarks.append(
-                say(
-                    "{name} was not forecast in {lacking}, as no whole week is known.",
-                    name,
-                    lacking,
-                )
+                say("{name} was not forecast in {where}, as no whole week is known.", name, lacking)
             )
             by_region = dict(itertools.compress(by_region.items(), whole))
             panel = Panel.of(by_region)
@@ -142,6 +138,6 @@ def _by_name(data: Data, remarks: list[str]) -> Mapping[str, dict[str, Series]]:
     for day in unfinished:
         label = data._calendar.label(day)
         remarks.append(
-            say("The period to {label} was not over when it was published, so is forecast.", label)
+            say("The period to {day} was not over when it was published, so is forecast.", label)
         )
     return {name: found[name] for name in (*USUAL, *sorted(found)) if name in found}

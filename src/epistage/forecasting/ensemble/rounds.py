@@ -120,21 +120,19 @@ def _reference(request: Request, calendar: Calendar, last_day: int) -> int | Non
         return None
     where = "--reference-date"
     day = calendar.day(request.reference_date, where)
-    limits.check(
-        day - last_day, limits.HORIZON_DAYS, say("days after the data"), where, say("Check it.")
-    )
+    hint = say("Check it.")
+    limits.check(day - last_day, limits.HORIZON_DAYS, say("days after the data"), where, hint)
     if day < last_day:
         hint = say("To forecast as on an earlier day, give that day with --to as well.")
-        raise InputError(
-            say("the data go on after it, to {day}", calendar.label(last_day)), where, hint
-        )
+        problem = say("the data go on after it, to {day}", calendar.label(last_day))
+        raise InputError(problem, where, hint)
     return day
 
 
 def _chosen(wanted: Sequence[str], known: Knowledge) -> list[str]:
     for name in wanted:
         if name in known.left_out:
-            problem = say('"{name}" cannot be forecast, as {left_out}', name, known.left_out[name])
+            problem = say('"{name}" cannot be forecast, as {reason}', name, known.left_out[name])
             raise InputError(problem, "--series", say("Choose another."))
         if name not in known.histories:
             hint = suggest(name, known.histories)

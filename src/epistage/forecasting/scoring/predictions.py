@@ -60,26 +60,23 @@ def read(source: Source) -> Predictions:
     own = Path(source, "forecast.csv")
     paths = [own] if own.is_file() else sorted(Path(source).rglob("*"))
     if not (found := [read(path) for path in paths if path.suffix in _SUFFIXES]):
-        raise InputError(
-            say("this folder holds no forecasts"), str(source), say("Give a hubverse file.")
-        )
+        problem = say("this folder holds no forecasts")
+        raise InputError(problem, str(source), say("Give a hubverse file."))
     return joined(found)
 
 
 def joined(parts: Sequence[Predictions]) -> Predictions:
     if len({part.calendar for part in parts}) > 1:
-        raise InputError(
-            say("some forecasts have dates and some day numbers"), hint=say("Score them apart.")
-        )
+        problem = say("some forecasts have dates and some day numbers")
+        raise InputError(problem, hint=say("Score them apart."))
     levels = np.unique(np.concatenate([part.levels for part in parts]))
     tables = [pd.DataFrame(p.quantiles, columns=p.levels).reindex(columns=levels) for p in parts]
     keys = pd.concat([part.keys for part in parts], ignore_index=True)
     if keys.duplicated(["model", *TASK]).any():
         model = keys["model"][keys.duplicated(["model", *TASK])].iloc[0]
         hint = say("Keep one, or give each a model_id of its own.")
-        raise InputError(
-            say('"{model}" has two forecasts for the same target and date', model), hint=hint
-        )
+        problem = say('"{model}" has two forecasts for the same target and date', model)
+        raise InputError(problem, hint=hint)
     return Predictions(keys, levels, np.concatenate(tables), parts[0].calendar)
 
 
@@ -105,9 +102,8 @@ def _of_table(table: Plain, source: Source) -> Predictions:
     fall = np.fmax.accumulate(quantiles, axis=1) - quantiles
     if (crossed := (fall > _ROUNDING * (1 + np.abs(quantiles))).any(axis=1)).any():
         problem = say("this forecast's quantiles fall as their level rises")
-        raise InputError(
-            problem, any_column.line(firsts[crossed.argmax()]), say("Put them in order.")
-        )
+        hint = say("Put them in order.")
+        raise InputError(problem, any_column.line(firsts[crossed.argmax()]), hint)
     found = Predictions(keys.iloc[firsts].reset_index(drop=True), distinct, quantiles, calendar)
     return found[np.isfinite(quantiles).sum(axis=1) > 0]
 
@@ -123,9 +119,8 @@ def _quantiles(table: Plain) -> tuple[Ints, Floats, Floats]:
     levels, found = _numbers(named, table.need("value"))
     if (wrong := ~((levels > 0) & (levels < 1))).any():
         where = named.place(named.codes[wrong.argmax()])
-        raise InputError(
-            say("this is not a quantile's level"), where, say("Give one between 0 and 1.")
-        )
+        problem = say("this is not a quantile's level")
+        raise InputError(problem, where, say("Give one between 0 and 1."))
     return np.arange(len(levels)), levels, found
 
 

@@ -89,53 +89,39 @@ def score(
         hint = say("Give both dates, or both day numbers.")
         raise InputError(say("only one of the two tables has dates"), data.source, hint)
     if against is not None and against not in (models := list(keys["model"].unique())):
-        raise InputError(
-            say('there is no model or file "{against}"', against),
-            "--against",
-            suggest(against, models),
-        )
+        problem = say('there is no model or file "{against}"', against)
+        raise InputError(problem, "--against", suggest(against, models))
     if days is not None and not (isinstance(days, int) and 0 < days <= limits.DAYS):
-        raise InputError(
-            say("{given:.40} cannot be used", repr(days)),
-            "--days",
-            say("Give 1 for days or 7 for weeks."),
-        )
+        problem = say("{given:.40} cannot be used", repr(days))
+        raise InputError(problem, "--days", say("Give 1 for days or 7 for weeks."))
     lengths = np.full(len(keys), days) if days else truth.period_days(keys)
     named = keys.assign(
         target=keys["target"].map(truth.series_names(keys, data, targets or {})),
         location=keys["location"].map(truth.region_names(keys, data)),
         days=lengths,
     )
+    target_hint = say("Say which series a target is, with --target TARGET=SERIES.")
+    location_hint = say("Its regions are: {regions}.", listing(data.regions))
     for column, what, hint in (
-        (
-            "target",
-            say("targets"),
-            say("Say which series a target is, with --target TARGET=SERIES."),
-        ),
-        ("location", say("locations"), say("Its regions are: {regions}.", listing(data.regions))),
+        ("target", say("targets"), target_hint),
+        ("location", say("locations"), location_hint),
     ):
         unknown = listing(f'"{x}"' for x in keys[column][named[column].isna()].unique())
         if named[column].isna().all():
-            raise InputError(
-                say("it has nothing for the {what} {unknown}", what, unknown), data.source, hint
-            )
+            problem = say("it has nothing for the {what} {unknown}", what, unknown)
+            raise InputError(problem, data.source, hint)
         if unknown:
-            remarks.append(
-                say(
-                    "{source} has nothing for the {what} {unknown}. {hint}",
-                    data.source,
-                    what,
-                    unknown,
-                    hint,
-                )
+            source = data.source
+            remark = say(
+                "{source} has nothing for the {what} {unknown}. {hint}", source, what, unknown, hint
             )
+            remarks.append(remark)
     found = replace(predictions, keys=_with_horizons(named))
     found = found[named[["target", "location"]].notna().all(axis=1).to_numpy()]
     if found.keys.duplicated(["model", *TASK]).any():
         hint = say("Say which is meant, with --target TARGET=SERIES, and remove the other.")
-        raise InputError(
-            say("two of a model's forecasts are for the same series and region"), hint=hint
-        )
+        problem = say("two of a model's forecasts are for the same series and region")
+        raise InputError(problem, hint=hint)
     observed = truth.observed(found.keys, data)
     if not (known := observed >= 0).any():
         hint = say(

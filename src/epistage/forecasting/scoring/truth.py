@@ -24,14 +24,10 @@ def series_names(keys: pd.DataFrame, data: Data, stated: Mapping[str, str]) -> d
     targets, found = keys["target"].unique(), {}
     for target, name in stated.items():
         if target not in targets or name not in names:
-            hint = say(
-                "The targets are: {targets}. The series are: {names}.",
-                listing(targets),
-                listing(names),
-            )
-            raise InputError(
-                say('"{target}={name}" cannot be used', target, name), "--target", hint
-            )
+            wanted, known = listing(targets), listing(names)
+            hint = say("The targets are: {targets}. The series are: {names}.", wanted, known)
+            problem = say('"{target}={name}" cannot be used', target, name)
+            raise InputError(problem, "--target", hint)
     for target in targets:
         meant = headers.mentioned(target)
         guesses = [stated.get(target), target, target.removesuffix(_LEVEL), meant and meant.series]

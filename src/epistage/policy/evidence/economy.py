@@ -167,9 +167,8 @@ def _response(
     rows, levels = _changes(data, gaps, span, terms, since)
     if not len(rows.y):
         hint = say("Check its dates, and that its regions have measures and a population.")
-        raise InputError(
-            say("it has no change to learn from"), say('the indicator "{name}"', name), hint
-        )
+        problem = say("it has no change to learn from")
+        raise InputError(problem, say('the indicator "{name}"', name), hint)
     size = max(float(np.sqrt(np.mean(levels.y**2))), 1e-9)
     prior = np.full(terms.shape[1], _PRIOR_SHARE * size)
     regression = Regression(rows, prior, by_period=rows.regions >= FEWEST_TO_COMPARE, overlap=span)

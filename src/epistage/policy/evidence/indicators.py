@@ -62,9 +62,8 @@ def gaps(name: str, indicator: Indicator, tables: Sequence[Data], cases: Data, s
     """`since` is the day on which the epidemic began."""
     where = say('the indicator "{name}"', name)
     if not all(data._calendar.dated for data in (cases, *tables)):
-        raise InputError(
-            say("indicators need dates, and these data have day numbers"), where, say("Add dates.")
-        )
+        problem = say("indicators need dates, and these data have day numbers")
+        raise InputError(problem, where, say("Add dates."))
     check_series(tables, {where: indicator.series})
     found, unmatched = matched(indicator, tables, cases)
     regions = {

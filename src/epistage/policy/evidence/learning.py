@@ -51,11 +51,9 @@ class Sources:
         panel.check_series([data], wanted | {"policy, support": (policy.support,)})
         has_costs = given.are_given(measures, "cost")
         if has_costs == bool(tables):
-            problem = (
-                say("costs are both given and to be learnt")
-                if has_costs
-                else say("costs are not known")
-            )
+            problem = say("costs are not known")
+            if has_costs:
+                problem = say("costs are both given and to be learnt")
             hint = say(
                 "Give each measure its cost, or give economic indicators to learn them from."
             )
@@ -63,11 +61,8 @@ class Sources:
         if not (given.are_given(measures, "effect") and has_costs):
             _check_recorded(data, measures)
         if COMPOSITE in tables:
-            raise InputError(
-                say('"{composite}" is made from the others', COMPOSITE),
-                "indicators",
-                say("Rename it."),
-            )
+            problem = say('"{name}" is made from the others', COMPOSITE)
+            raise InputError(problem, "indicators", say("Rename it."))
         since = min(int(s.days[0]) for found in data._series.values() for s in found)
         if policy.since is not None:
             since = data._calendar.day(policy.since, "policy, since")
@@ -147,9 +142,8 @@ def _check_recorded(data: Data, measures: Mapping[str, Measure]) -> None:
     for name, measure in measures.items():
         if not measure.series:
             hint = say("Name the series of its levels, or give every measure its effect and cost.")
-            raise InputError(
-                say("it has no series to learn from"), say('the measure "{name}"', name), hint
-            )
+            problem = say("it has no series to learn from")
+            raise InputError(problem, say('the measure "{name}"', name), hint)
     if not data.populations:
         hint = say("Give a table of them, with populations, or add a population column.")
         raise InputError(say("learning needs the regions' populations"), "policy", hint)

@@ -104,12 +104,9 @@ def _enough(parts: list[Rows]) -> Rows:
     rows = Rows.joined(parts, parts[0].x.shape[1])
     if rows.regions < FEWEST_TO_COMPARE:
         problem = say(
-            "{regions} regions have the counts, measures and population to learn from", rows.regions
+            "{count} regions have the counts, measures and population to learn from", rows.regions
         )
-        hint = say(
-            "Give {count} or more, or give each measure its own effect.",
-            FEWEST_TO_COMPARE,
-        )
+        hint = say("Give {count} or more, or give each measure its own effect.", FEWEST_TO_COMPARE)
         raise InputError(problem, "policy", hint)
     return rows
 

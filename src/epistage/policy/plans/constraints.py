@@ -82,9 +82,8 @@ def infeasible(world: World, search: Search, needs: Mapping[str, Need]) -> Input
             listing(needs),
         )
         least = _UPWARDS.create_decimal(float(found.spending(found.intensities(cheapest))))
-        return InputError(
-            problem, where, say("The cheapest plan found that does costs {least:f}.", least)
-        )
+        hint = say("The cheapest plan found that does costs {least:f}.", least)
+        return InputError(problem, where, hint)
 
     def excess(choices: Choices) -> dict[str, float]:
         margins = choices.score(
@@ -98,7 +97,7 @@ def infeasible(world: World, search: Search, needs: Mapping[str, Need]) -> Input
         name = max(over, key=over.__getitem__)
         capacity = needs[name].capacity or 0
         problem = say(
-            "the capacity for {name} binds: with every measure at its highest, {over:,.0f} may be "
+            "the capacity for {name} binds: with every measure at its highest, {peak:,.0f} may be "
             "needed, against {capacity:,.0f}",
             name,
             over[name] * capacity,
@@ -111,10 +110,9 @@ def infeasible(world: World, search: Search, needs: Mapping[str, Need]) -> Input
             freed = np.where(np.arange(len(found.levels)) == row, found.levels, found.highest)
             limited.append(name)
             enough += [] if excess(replace(found, highest=freed)) else [name]
-    exceeded = listing(excess(found))
     problem = say(
-        "the limits on measures bind: what is allowed cannot keep {exceeded} within capacity",
-        exceeded,
+        "the limits on measures bind: what is allowed cannot keep {needs} within capacity",
+        listing(excess(found)),
     )
     measures = separated(enough, " or ") or listing(limited)
     return InputError(problem, where, say("Allow more of {measures}.", measures))

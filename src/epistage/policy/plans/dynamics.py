@@ -81,9 +81,8 @@ class Dynamics:
             hint = say(
                 "{hint}\nThe model must hold for an outbreak with no measures at all.", error.hint
             )
-            raise InputError(
-                error.problem, say("a plan, {where}", error.where), hint, error.excerpt
-            )
+            where = say("a plan, {where}", error.where)
+            raise InputError(error.problem, where, hint, error.excerpt)
         return solution.outputs
 
 
@@ -161,6 +160,5 @@ def _deaths(model: Definition) -> Expression:
         if report.name == "deaths" and report.is_count:
             return rewrite.substituted(report.expression, {f.name: f.rate for f in model.flows})
     hint = say('Use a model with a report like deaths = "death", or give each measure its effect.')
-    raise InputError(
-        say("people's caution follows deaths, which it does not count"), model.origin, hint
-    )
+    problem = say("people's caution follows deaths, which it does not count")
+    raise InputError(problem, model.origin, hint)

@@ -161,13 +161,11 @@ def _check(estimate: Estimate, evidence: Evidence) -> None:
         hint = say(
             "Add it to the data. A measure whose effect and cost are given can have now instead."
         )
-        raise InputError(
-            say('the data have no "{series}" for it by the last fitted day', series), where, hint
-        )
+        problem = say('the data have no "{series}" for it by the last fitted day', series)
+        raise InputError(problem, where, hint)
     if evidence.panel and region not in evidence.panel.regions:
-        raise InputError(
-            say("the data have no population for it"), where, say("Add it to populations.")
-        )
+        problem = say("the data have no population for it")
+        raise InputError(problem, where, say("Add it to populations."))
     if evidence.economy:
         if not evidence.economy.weights(region):
             hint = say("Add one, match its name with regions, or give each measure its cost.")
@@ -177,11 +175,8 @@ def _check(estimate: Estimate, evidence: Evidence) -> None:
             hint = say(
                 "Use a model that counts both cases and deaths, or give each measure its cost."
             )
-            raise InputError(
-                say("the economy responds to {missing}, which it lacks", missing[0]),
-                model.origin,
-                hint,
-            )
+            problem = say("the economy responds to {missing}, which it lacks", missing[0])
+            raise InputError(problem, model.origin, hint)
 
 
 def _outcome(

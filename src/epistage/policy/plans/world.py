@@ -11,7 +11,7 @@ import pandas as pd
 from epistage import limits, threads
 from epistage.arrays import Floats, Ints
 from epistage.data.calendar import Calendar
-from epistage.errors import InputError
+from epistage.errors import InputError, listing
 from epistage.fitting.estimate import Estimate
 from epistage.forecasting.projection import Projection
 from epistage.language import say
@@ -97,10 +97,9 @@ class World:
         usual = (name for name in ("deaths", "cases", *self.counts) if name in self.counts)
         name = self.policy.loss or next(usual, "deaths")
         if not outputs.find(self.outputs, name, "policy, loss").is_count:
-            hint = say("Name one of: {counts}.", ", ".join(self.counts))
-            raise InputError(
-                say("{name} is a level, which cannot be added up", name), "policy, loss", hint
-            )
+            hint = say("Name one of: {counts}.", listing(self.counts))
+            problem = say("{name} is a level, which cannot be added up", name)
+            raise InputError(problem, "policy, loss", hint)
         return name
 
     def run(self, shifts: Floats, is_held: bool | None = None) -> Floats:
@@ -179,9 +178,8 @@ def period_edges(calendar: Calendar, origin: int, policy: Policy) -> Ints:
     else:
         lengths = list(counts * (_MONTH if policy.period == "month" else int(policy.period)))
     hint = say("Plan fewer periods, or shorten the tail.")
-    limits.check(
-        lengths[-1] + policy.tail, limits.HORIZON_DAYS, say("days to plan"), "policy", hint
-    )
+    days = lengths[-1] + policy.tail
+    limits.check(days, limits.HORIZON_DAYS, say("days to plan"), "policy", hint)
     return np.asarray(origin + np.array(lengths))
 
 

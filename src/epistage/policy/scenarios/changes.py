@@ -77,9 +77,8 @@ class Scenario:
         for name, moves in shifts.items():
             if (np.diff(np.add(problem.stage_days, moves)) <= 0).any():
                 hint = say("Shift by fewer days, or let the window take in the other stage too.")
-                raise InputError(
-                    say("the shift of {name} takes a stage past another", name), where, hint
-                )
+                trouble = say("the shift of {name} takes a stage past another", name)
+                raise InputError(trouble, where, hint)
         try:
             _ = model.formulas
         except CycleError:
@@ -167,17 +166,15 @@ def _rules(model: Definition, change: Change, where: str) -> Iterator[tuple[str,
     for name in (*change.set, *change.times, *change.fill):
         if name not in model.parameters:
             hint = suggest(name, model.parameters)
-            raise InputError(
-                say('{model} has no parameter "{name}"', model.origin, name), where, hint
-            )
+            problem = say('{model} has no parameter "{name}"', model.origin, name)
+            raise InputError(problem, where, hint)
     for name, value in change.set.items():
         yield name, 0.0, model.checked(name, value, where)
     for name, given in change.times.items():
         if (factor := constant(given, where)) < 0:
             hint = say("Give the new value over the old, like 0.7 for a fall of 30%.")
-            raise InputError(
-                say("{name} cannot be multiplied by {factor:g}", name, factor), where, hint
-            )
+            problem = say("{name} cannot be multiplied by {factor:g}", name, factor)
+            raise InputError(problem, where, hint)
         yield name, factor, 0.0
     for name, part in change.fill.items():
         yield name, 1 - part, part

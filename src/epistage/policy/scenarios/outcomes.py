@@ -161,10 +161,8 @@ def _solve(
     for first in range(0, runs, step):
         inputs = scenario.inputs(values[:, first : first + step], days[:-1])
         if engine == "counts":
-            most, hint = (
-                inputs[0, model.inputs.index(POPULATION)].max(),
-                say("Leave out the engine."),
-            )
+            most = inputs[0, model.inputs.index(POPULATION)].max()
+            hint = say("Leave out the engine.")
             limits.check(most, limits.WHOLE_PEOPLE, say("people to count"), "what_if", hint)
         solution = solver.many(inputs, schedule._replace(first_path=first))
         found[..., first : first + step] = solution.outputs

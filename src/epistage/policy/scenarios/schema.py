@@ -39,9 +39,8 @@ class Change(Section):
             hint = say("Use it with set or times.")
             raise InputError(say("above cannot go with hold or shift"), hint=hint)
         if self.shift and self.start is None:
-            raise InputError(
-                say("a shift needs a start"), hint=say("Give the date of the stage to move.")
-            )
+            problem = say("a shift needs a start")
+            raise InputError(problem, hint=say("Give the date of the stage to move."))
         return self
 
 
@@ -58,10 +57,9 @@ class WhatIf(Section):
     @model_validator(mode="after")
     def _is_sound(self) -> Self:
         if not (self.scenarios or self.needs):
-            raise InputError(
-                say("there is nothing to work out"), hint=say("Give scenarios or needs.")
-            )
+            problem = say("there is nothing to work out")
+            raise InputError(problem, hint=say("Give scenarios or needs."))
         if AS_FITTED in self.scenarios:
-            problem = say('"{as_fitted}" is what the scenarios are compared with', AS_FITTED)
+            problem = say('"{name}" is what the scenarios are compared with', AS_FITTED)
             raise InputError(problem, hint=say("Give yours another name."))
         return self
