@@ -43,7 +43,8 @@ def starts(setup: Setup, problem: Problem, rng: np.random.Generator) -> Floats:
     density = problem.log_posterior(candidates)
     if not np.isfinite(density).any():
         raise cannot_run(setup, candidates[:, :1])
-    density[0] = np.inf if np.isfinite(density[0]) else density[0]
+    if np.isfinite(density[0]):
+        density[0] = np.inf
     return candidates[:, np.argsort(-density, kind="stable")[:count]]
 
 

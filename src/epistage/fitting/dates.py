@@ -77,13 +77,11 @@ class Dates:
         found = seeds[self._reached]
         for stage, rows, start in self._under_way(dates):
             days = self.pieces[rows]
-            found[rows] += self.share(days, start)[:, None, None] * (
-                seeds[stage] - seeds[stage - 1]
-            )
+            share = self.share(days, start)
+            found[rows] += share[:, None, None] * (seeds[stage] - seeds[stage - 1])
             if stage in self.moving:
-                shift = (inputs[stage] - inputs[stage - 1])[:, None] * moves[
-                    self.moving.index(stage)
-                ]
+                step = inputs[stage] - inputs[stage - 1]
+                shift = step[:, None] * moves[self.moving.index(stage)]
                 found[rows] -= self._pace(days, start)[:, None, None] * shift
         return found
 

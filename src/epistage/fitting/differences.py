@@ -21,6 +21,7 @@ from epistage.model.expression import Number
 from epistage.model.priors import Priors
 
 _SINGULAR = 1e-7
+_TOLERANCE = 1e-12
 _FARTHEST_SCORE, _BOUND_SCORE = 8.0, 2.5
 _MOST_LEVERAGE = 0.95
 WHERE = say("least squares on daily differences")
@@ -47,10 +48,8 @@ class Differences:
         """[day], for each compartment that some series is in proportion to."""
         model, days = self.problem.inputs.model, np.arange(len(self._stages))
         filled = self.problem.inputs.filled(self._guess[:, None])[self._stages, :, 0]
-        inputs, one = (
-            dict(zip(model.inputs, filled.T, strict=True)),
-            [1.0] * len(model.compartments),
-        )
+        inputs = dict(zip(model.inputs, filled.T, strict=True))
+        one = [1.0] * len(model.compartments)
         return {
             name: self.series[channel] / latent.reported(model, channel.name, inputs, days, one)
             for name, channel in self._sources.items()
@@ -80,7 +79,9 @@ class Differences:
             lambda free: errors(free)[1],
             bounds=supports[is_free].T,
             x_scale="jac",
-            **dict.fromkeys(("ftol", "xtol", "gtol"), 1e-12),
+            ftol=_TOLERANCE,
+            xtol=_TOLERANCE,
+            gtol=_TOLERANCE,
         )
         residuals, slopes, days = errors(found.x)
         self._check_rank(slopes, is_free)
@@ -90,14 +91,14 @@ class Differences:
 
     def errors(self, values: Floats) -> tuple[Floats, Floats, Floats]:
         """Each equation's error, its slopes in the unknowns' `values`, and its day."""
+        found, slopes, days = [], [], []
         with np.errstate(all="ignore"):
-            rows = [
-                (value_of(error) / scale, (slope_of(error) + np.zeros(len(values))) / scale, day)
-                for day, error, level in self._equations(values)
-                for scale in [np.sqrt(np.fmax(level, 1.0)) if self.weighted else 1.0]
-            ]
-        found, slopes, days = zip(*rows, strict=True) if rows else ((), (), ())
-        return np.array(found), np.reshape(slopes, (len(rows), len(values))), np.array(days)
+            for day, error, level in self._equations(values):
+                scale = np.sqrt(np.fmax(level, 1.0)) if self.weighted else 1.0
+                found.append(value_of(error) / scale)
+                slopes.append((slope_of(error) + np.zeros(len(values))) / scale)
+                days.append(day)
+        return np.array(found), np.reshape(slopes, (len(days), len(values))), np.array(days)
 
     def _equations(self, values: Floats) -> Iterator[tuple[int, Number, float]]:
         """The day, the error, and the level that it starts from."""

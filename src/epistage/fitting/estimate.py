@@ -126,15 +126,13 @@ def _together(
     if settings.method != "nuts":
         draws = _draw(problem, summits, setup, rng)
         return Estimate(setup, best, draws.scores, misfits, converged, draws.trusted)
-    modes, report = (
-        summits.scores[list(_modes(summits))],
-        functools.partial(progress.report, _SAMPLING),
-    )
-    scores, found = nuts.sample(
+    modes = summits.scores[list(_modes(summits))]
+    report = functools.partial(progress.report, _SAMPLING)
+    scores, diagnostics = nuts.sample(
         problem.slope, modes, summits.curvature[0], settings.draws, rng, report
     )
     report(1.0)
-    return Estimate(setup, best, scores, misfits, converged, found.are_good, found)
+    return Estimate(setup, best, scores, misfits, converged, diagnostics.are_good, diagnostics)
 
 
 def _on_whole_days(problem: Problem) -> Expand:
@@ -167,9 +165,9 @@ def _draw(
     parts, days = [], max(problem.last_day - problem.day_zero, 1)
     # A Gaussian puts a fitted N below the cases already seen, which are its only bound.
     is_pruned = bool(settings.quick) and problem.inputs.fits_population
-    for done, (mode, share) in enumerate(modes.items()):
+    for done, (mode, weight) in enumerate(modes.items()):
         place = density, summits.scores[mode], summits.curvature[mode]
-        count = max(1, round(share * settings.draws))
+        count = max(1, round(weight * settings.draws))
 
         def report(share: float, done: int = done) -> None:
             progress.report(_SAMPLING, (done + share) / len(modes))

@@ -125,12 +125,10 @@ class _Chains:
     def learn(self, scores: Floats) -> None:
         """The metric, from `scores` [point, unknown] and, where they are few, the last one."""
         share = len(scores) / (len(scores) + 10 * len(self._colour))
-        covariance = (
-            share * np.atleast_2d(np.cov(scores.T)) + (1 - share) * self._colour.T @ self._colour
-        )
-        self._place(
-            self._points.position @ self._colour, np.linalg.cholesky(covariance).T.astype(float)
-        )
+        seen = np.atleast_2d(np.cov(scores.T))
+        covariance = share * seen + (1 - share) * self._colour.T @ self._colour
+        colour = np.linalg.cholesky(covariance).T.astype(float)
+        self._place(self._points.position @ self._colour, colour)
 
     def _place(self, scores: Floats, colour: Floats) -> None:
         self._colour, position = colour, scores @ np.linalg.inv(colour)

@@ -12,7 +12,7 @@ from epistage.fitting import weekday
 from epistage.fitting.estimate import Estimate
 from epistage.fitting.identifiability import MOST_SCORE_SD, Spectrum
 from epistage.fitting.ranges import Range
-from epistage.fitting.unknowns import Inputs
+from epistage.fitting.unknowns import Inputs, spans
 from epistage.model.definition import TIME
 from epistage.model.priors import Prior
 
@@ -85,11 +85,7 @@ def _fixed(estimate: Estimate) -> Iterator[Parameter]:
             continue
         if name in inputs.model.compartments and column[0] == 0:
             continue
-        is_constant = (column == column[0]).all()
-        spans = (
-            [range(len(column))] if is_constant else [range(s, s + 1) for s in range(len(column))]
-        )
-        for span in spans:
+        for span in spans(len(column), varies=(column != column[0]).any()):
             if not np.isnan(value := float(column[span.start])):
                 yield Parameter(name, span, Range(value, value, value))
 
@@ -102,9 +98,8 @@ def _derived(inputs: Inputs, values: Floats, others: list[Parameter]) -> Iterato
         fitted = [p for p in others if p.name in uses and p.prior]
         if name not in model.parameters or not fitted or uses & {TIME, *model.compartments}:
             continue
-        stages = range(len(filled))
-        is_constant = all(p.stages == stages for p in others if p.name in uses)
-        for span in [stages] if is_constant else [range(s, s + 1) for s in stages]:
+        varies = any(p.stages != range(len(filled)) for p in others if p.name in uses)
+        for span in spans(len(filled), varies):
             given = dict(zip(model.inputs, filled[span.start], strict=True))
             with np.errstate(all="ignore"):
                 found = model.scope(given, 0.0, model.initial_state(given))[name]

@@ -66,7 +66,8 @@ class Problem:
 
     @cached_property
     def date_rows(self) -> slice:
-        return slice(first := len(self.inputs.unknowns), first + len(self.dates.unknowns))
+        first = len(self.inputs.unknowns)
+        return slice(first, first + len(self.dates.unknowns))
 
     @cached_property
     def mixing(self) -> Floats:
@@ -97,6 +98,10 @@ class Problem:
     def filled(self, values: Floats) -> Floats:
         """The kernel's inputs [piece, input, run]."""
         return self.dates.blended(self.inputs.filled(values), values[self.date_rows])
+
+    def schedule(self, last_day: int) -> Schedule:
+        starts = (min(day, last_day) - self.day_zero for day in self.dates.pieces.tolist())
+        return Schedule(last_day - self.day_zero, tuple(starts))
 
     def solve(self, values: Floats, last_day: int) -> Solution:
         """Run to `last_day`, as patiently as any simulation."""
@@ -185,7 +190,3 @@ class Problem:
     @cached_property
     def _searching(self) -> Schedule:
         return self.schedule(self.last_day)._replace(steps_per_day=self.steps_per_day)
-
-    def schedule(self, last_day: int) -> Schedule:
-        starts = (min(day, last_day) - self.day_zero for day in self.dates.pieces.tolist())
-        return Schedule(last_day - self.day_zero, tuple(starts))

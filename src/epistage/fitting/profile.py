@@ -57,7 +57,7 @@ def _profile(estimate: Estimate, row: int) -> Profile:
     points = []
     for side in (-1, 1):
         scores = estimate.best
-        for step in range(side > 0, _STEPS + 1):
+        for step in range(0 if side < 0 else 1, _STEPS + 1):  # the centre only once
             held = centre + side * step * _REACH * spread / _STEPS
             if abs(held) > max(_FARTHEST_SCORE, abs(centre)):
                 break

@@ -8,6 +8,8 @@ import numpy as np
 from epistage.arrays import Floats
 
 LEVELS = (0.025, 0.975)
+Z_95 = 1.959964
+"""The standard deviations from the middle of a normal distribution to those levels."""
 
 
 def quantiles(values: Floats, levels: Sequence[float]) -> Floats:

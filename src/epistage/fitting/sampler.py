@@ -76,7 +76,8 @@ def sample(
     is_thorough = affordable >= _WARM_ROUNDS + _ROUNDS
     power = _FIRST_POWER if is_thorough else 1.0
     chains = _Chains(log_density, mode, curvature, max(count, needed), power, rng)
-    chains.settle(_WARM_ROUNDS * is_thorough, lambda share: on_progress(0.4 * share))
+    if is_thorough:
+        chains.settle(_WARM_ROUNDS, lambda share: on_progress(0.4 * share))
     while chains.power < 1:
         chains.raise_power()
         chains.move()
@@ -187,9 +188,8 @@ def _effective_share(log_weights: Floats) -> float:
 
 def _compare(earlier: Floats, now: Floats) -> tuple[float, float]:
     """The largest correlation of any unknown with its past, and its largest drift."""
-    (mean_then, mean), (sd_then, sd) = (
-        np.array([f(earlier, 1), f(now, 1)]) for f in (np.mean, np.std)
-    )
+    mean_then, sd_then = earlier.mean(axis=1), earlier.std(axis=1)
+    mean, sd = now.mean(axis=1), now.std(axis=1)
     covariance = np.mean((earlier - mean_then[:, None]) * (now - mean[:, None]), axis=1)
     drift = np.maximum(np.abs(mean - mean_then), np.abs(sd - sd_then)) / sd
     return float(np.max(covariance / (sd * sd_then))), float(drift.max())

@@ -1,5 +1,6 @@
 """From data, a model and settings to a problem, refusing what cannot be fitted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from epistage.data.repairs import Repair
 from epistage.data.series import Region
 from epistage.engine.solver import Solver
 from epistage.engine.system import output_names
-from epistage.errors import InputError, suggest
+from epistage.errors import InputError, listing, suggest
 from epistage.fitting import measured
 from epistage.fitting.channel import Channel
 from epistage.fitting.dates import Dates
@@ -68,6 +69,13 @@ class Setup:
         span = self.problem.day_zero, self.problem.last_day
         return _cut_day(when, where, self.settings, self.region, *span)
 
+    def stages_hint(self, cuts: Sequence[int]) -> str:
+        """For a user whose date matches none of these days on which stages begin."""
+        if not cuts:
+            return say("There is only one stage.")
+        dates = (self.region.calendar.label(day - self.settings.delay) for day in cuts)
+        return say("The later stages begin on {dates}.", listing(dates))
+
     @property
     def starts(self) -> list[int]:
         """Each stage's date, with the delay in reporting taken off."""
@@ -107,9 +115,8 @@ def set_up(data: Data, model: Definition, settings: Settings) -> Setup:
     _check_enough(inputs, channels, region)
     _check_questions(inputs, settings)
     _check_method(settings, channels, stage_days, region)
-    solver = Solver(
-        inputs.model, settings.engine or ("daily" if settings.is_linear else model.engine)
-    )
+    engine = settings.engine or ("daily" if settings.is_linear else model.engine)
+    dates = Dates(stage_days, ramp=_ramp(model, settings))
     return Setup(
         data=data,
         region=region,
@@ -120,9 +127,7 @@ def set_up(data: Data, model: Definition, settings: Settings) -> Setup:
         hindsight=tuple(day for day, was_spread in late if was_spread),
         rates=curves,
         observations=tuple(observations),
-        problem=Problem(
-            solver, inputs, channels, Dates(stage_days, ramp=_ramp(model, settings)), last_day
-        ),
+        problem=Problem(Solver(inputs.model, engine), inputs, channels, dates, last_day),
         given=given,
     )
 
@@ -143,7 +148,9 @@ def _ramp(model: Definition, settings: Settings) -> int:
     if settings.is_linear and settings.ramp:
         problem = say("the linear methods take each stage's values as constant")
         raise InputError(problem, "ramp", say("Leave it out, or use --method auto."))
-    return model.ramp * (not settings.is_linear) if settings.ramp is None else settings.ramp
+    if settings.is_linear:
+        return 0
+    return model.ramp if settings.ramp is None else settings.ramp
 
 
 def _says_population(model: Definition, settings: Settings) -> bool:

@@ -106,9 +106,8 @@ def _extend(
             if count % 2**level == 0:
                 firsts[level, live], before[level, live] = momentum, total[live] - momentum
             elif (count + 1) % 2**level == 0:
-                goes_on &= _goes_on(
-                    total[live] - before[level, live], firsts[level, live], momentum
-                )
+                summed = total[live] - before[level, live]
+                goes_on &= _goes_on(summed, firsts[level, live], momentum)
         if not len(live := live[goes_on]):
             break
     return _Stretch(end, chosen, log_weight, total), np.bincount(live, minlength=chains) > 0, tally

@@ -93,16 +93,21 @@ def arrange(model: Definition, settings: Settings, stages: int, cases_seen: floa
             column[: 1 if name in vary else stages] = value
             if name not in vary:
                 continue
-            prior = prior or _about(model, name, float(column[0]))
+            prior = prior or _prior_around(model, name, float(column[0]))
         for bounds in _bounds(model, name, settings, fixed):
             prior = prior.within(bounds, say('the prior for "{name}"', name))
         guess = None if name in settings.priors else quantity.value
         if name in settings.guesses:
             guess = model.checked(name, settings.guesses[name], "guesses")
-        spans = [range(s, s + 1) for s in range(stages)] if name in vary else [range(stages)]
-        unknowns += [Unknown(name, prior, s, guess) for s in spans if np.isnan(column[s.start])]
+        free = [span for span in spans(stages, name in vary) if np.isnan(column[span.start])]
+        unknowns += [Unknown(name, prior, span, guess) for span in free]
     _check_used(settings, unknowns)
     return Inputs(model, fixed, tuple(unknowns), vary, _mixing(model, settings, unknowns))
+
+
+def spans(stages: int, varies: bool) -> list[range]:
+    """The runs of stages over which an input has one value."""
+    return [range(s, s + 1) for s in range(stages)] if varies else [range(stages)]
 
 
 def _mixing(model: Definition, settings: Settings, unknowns: list[Unknown]) -> Floats:
@@ -146,7 +151,7 @@ def _prior(model: Definition, name: str, settings: Settings, cases_seen: float) 
     return quantity.prior
 
 
-def _about(model: Definition, name: str, value: float) -> Prior:
+def _prior_around(model: Definition, name: str, value: float) -> Prior:
     if not value > 0:
         hint = say('Give it one, with --prior "{name}=normal(0, 1)", say.', name)
         problem = say('"{name}" has no prior for its later stages', name)
@@ -177,8 +182,8 @@ def _each_stage(model: Definition, name: str, given: list[float | str], stages: 
 
 def _check_used(settings: Settings, unknowns: list[Unknown]) -> None:
     fitted = {unknown.name for unknown in unknowns}
-    for names, where in ((getattr(settings, key), key) for key in ("priors", "bounds", "guesses")):
-        for name in names:
+    for where in ("priors", "bounds", "guesses"):
+        for name in getattr(settings, where):
             if name not in fitted:
                 hint = say("To fit it, give it a prior and no fixed value.")
                 problem = say('"{name}" is fixed, so this would do nothing', name)

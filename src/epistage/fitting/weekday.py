@@ -38,7 +38,7 @@ def factors(unknowns: Sequence[Number]) -> Number:
 
 def is_present(counts: Periods) -> bool:
     """An analysis of variance, by weekday, of each day's log count less its week's mean."""
-    daily = counts[counts.ends - counts.starts == 1]
+    daily = counts[counts.lengths == 1]
     if len(daily) < _FEWEST_DAYS + 6:
         return False
     logs = np.full(np.ptp(daily.ends) + 1, np.nan)

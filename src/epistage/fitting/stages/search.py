@@ -24,7 +24,7 @@ from epistage.fitting.stages.subsets import Cuts, Subsets
 from epistage.fitting.stages.trials import Stepped, Trial
 from epistage.language import say
 
-SHORTEST_STAGE = 7
+_SHORTEST_STAGE = 7
 MOST_CUTS = 29
 _FARTHEST_MOVE = 14
 _FLEXIBLE_DAYS, _MOST_FLEXIBLE_CUTS = 10, 60
@@ -48,7 +48,7 @@ class Search:
 
     @cached_property
     def shortest(self) -> int:
-        return max(SHORTEST_STAGE, 2 * min(channel.cadence for channel in self.channels))
+        return max(_SHORTEST_STAGE, 2 * min(channel.cadence for channel in self.channels))
 
     @cached_property
     def span(self) -> range:
@@ -152,7 +152,6 @@ class Search:
 
     def _fitted(self, start: Trial) -> Trial:
         edges = self.span.start - self.shortest, *start.cuts
-        stepped = self._stepped(
-            start.cuts, reaches(edges, self.span[-1] + self.shortest, self.shortest)
-        )
+        moves = reaches(edges, self.span[-1] + self.shortest, self.shortest)
+        stepped = self._stepped(start.cuts, moves)
         return stepped.climbed(stepped.scores(start)[:, None])

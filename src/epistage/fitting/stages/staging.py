@@ -6,7 +6,7 @@ import numpy as np
 
 from epistage.arrays import Floats
 from epistage.data.calendar import When
-from epistage.errors import InputError, listing
+from epistage.errors import InputError
 from epistage.fitting import beginning
 from epistage.fitting.dates import NEAR, Dates
 from epistage.fitting.optimiser import climb, holding
@@ -81,14 +81,8 @@ def _meant(setup: Setup, found: list[int], when: When, where: str) -> int:
     day = calendar.day(when, where) + delay
     nearest = min(found, key=lambda cut: abs(cut - day), default=None)
     if nearest is None or abs(nearest - day) > NEAR:
-        dates = listing(calendar.label(cut - delay) for cut in found)
-        hint = (
-            say("The later stages begin on {dates}.", dates)
-            if found
-            else say("There is only one stage.")
-        )
         problem = say("no stage begins near {day}", calendar.label(day - delay))
-        raise InputError(problem, where, hint)
+        raise InputError(problem, where, setup.stages_hint(found))
     return nearest
 
 

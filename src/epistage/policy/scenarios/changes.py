@@ -57,12 +57,7 @@ class Scenario:
         holds, firsts, numbers = [], [until], itertools.count(1)
         for change in changes:
             window = _window(setup, change, where, until)
-            firsts.append(window.start + min([0, *change.shift.values()]))
-            stage = _found_near(problem.dates, window.start)
-            if stage is not None and (change.hold or change.shift):
-                firsts[-1] -= (
-                    window.start - problem.stage_days[stage] + problem.dates.reaches[stage - 1]
-                )
+            firsts.append(_first_day(problem.dates, change, window))
             fitted.check_changeable([*change.hold, *change.shift], where)
             holds += [(name, window) for name in change.hold]
             for name, days in change.shift.items():
@@ -129,6 +124,14 @@ def _window(setup: Setup, change: Change, where: str, until: int) -> Window:
     return Window(start + delay, end + delay)
 
 
+def _first_day(dates: Dates, change: Change, window: Window) -> int:
+    """On which a change can make a difference, in any draw."""
+    first, stage = window.start, _found_near(dates, window.start)
+    if stage is not None and (change.hold or change.shift):
+        first = dates.days[stage] - dates.reaches[stage - 1]
+    return first + min([0, *change.shift.values()])
+
+
 def _found_near(dates: Dates, day: int) -> int | None:
     """The stage that a date means, if its own was found from the data and so differs by draw."""
     return next((stage for stage in dates.moving if abs(dates.days[stage] - day) <= NEAR), None)
@@ -143,12 +146,7 @@ def _moved(setup: Setup, name: str, window: Window, where: str) -> Ints:
     if (stage := _found_near(problem.dates, window.start)) is not None:
         is_moved[stage] = True
     if not is_moved.any():
-        dates = listing(map(setup.region.calendar.label, setup.starts[1:]))
-        hint = (
-            say("The later stages begin on {dates}.", dates)
-            if dates
-            else say("There is only one stage.")
-        )
+        hint = setup.stages_hint(problem.stage_days[1:])
         raise InputError(say("no stage begins on the dates of the shift"), where, hint)
     column = problem.inputs.fixed[:, problem.inputs.model.inputs.index(name)]
     if name not in problem.inputs.vary and len(np.unique(column)) == 1:
@@ -187,9 +185,8 @@ def _overriding(
     kinds = ("switch", "scale", "offset", *(f"threshold of {each}" for each in change.above))
     switch, scale, offset, *thresholds = inputs = [f"{kind} of {new}" for kind in kinds]
     target = rewrite.formula("scale * old + offset", scale=scale, old=old, offset=offset)
-    for template, bound in zip(
-        ("max(x, b)", "min(x, b)"), model.quantities[name].bounds, strict=True
-    ):
+    low, high = model.quantities[name].bounds
+    for template, bound in (("max(x, b)", low), ("min(x, b)", high)):
         if math.isfinite(bound):
             target = rewrite.formula(template, x=target, b=float(bound))
     gate = rewrite.formula("switch", switch=switch)
