@@ -56,6 +56,7 @@ def assess(estimate: Estimate) -> Assessment:
     projection = ahead if last <= problem.last_day else Projection.of(estimate, last)
     tracks = threads.share(lambda x: track(projection, x, last_observed(x)), observations)
     stages, spectrum = outlook.stages(ahead), Spectrum.of(estimate)
+    below = estimate.setup.settings.below
     return Assessment(
         estimate=estimate,
         parameters=parameters(estimate, spectrum),
@@ -69,10 +70,8 @@ def assess(estimate: Estimate) -> Assessment:
         depleted=outlook.depleted(ahead),
         peaks=outlook.peaks(ahead),
         final_sizes={c.name: classes.final_size(ahead, c) for c in problem.channels if c.is_count},
-        crossings=[
-            classes.crossing(ahead, *pair) for pair in estimate.setup.settings.below.items()
-        ],
-        classes=classes.table(ahead, classes.bands(ahead, problem.last_day + _CLASS_DAYS)),
+        crossings=[classes.crossing(ahead, name, most) for name, most in below.items()],
+        classes=classes.table(ahead, problem.last_day + _CLASS_DAYS),
         profiles=profiles(estimate),
         paths=paths(estimate),
         tracks=tracks,

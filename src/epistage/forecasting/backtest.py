@@ -42,7 +42,7 @@ def run(data: Data, horizon: Horizon, request: Request, rolling: Rolling) -> Rou
         raise InputError(say("each round of a backtest has its own"), "reference_date", hint)
     data, regions = knowledge.with_sums(data, request.regions)
     request = request.model_copy(update={"regions": regions})
-    calendar, days = data._calendar, round_days(data, request, rolling)
+    calendar, days = data._calendar, _round_days(data, request, rolling)
     found = Rounds(data, request, [], {member: [] for member in MEMBERS}, [])
     errors, made = list[InputError](), set[tuple[str, int]]()
     task = say("Forecasting from {count} origins", len(days))
@@ -56,7 +56,8 @@ def run(data: Data, horizon: Horizon, request: Request, rolling: Rolling) -> Rou
         # Of several rounds in one week, the first is the one that the week's date stands for.
         fresh = {(block.target, block.reference) for block in one[request.member]} - made
         made |= fresh
-        found.days.extend([day] * bool(fresh))
+        if fresh:
+            found.days.append(day)
         for member, blocks in found.blocks.items():
             blocks += [b for b in one[member] if (b.target, b.reference) in fresh]
     if not found.days:
@@ -84,7 +85,7 @@ def _round(work: tuple[Data, Horizon, Request], day: int) -> dict[Member, list[B
     return {member: made.blocks(member) for member in MEMBERS}
 
 
-def round_days(data: Data, request: Request, rolling: Rolling) -> list[int]:
+def _round_days(data: Data, request: Request, rolling: Rolling) -> list[int]:
     """The dates of publication; or else the ends of weeks, back from the end of the data."""
     calendar = data._calendar
     first = -np.inf if rolling.start is None else calendar.day(rolling.start, "--from")

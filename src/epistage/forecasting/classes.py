@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from epistage.arrays import Floats
 from epistage.fitting.channel import Channel
 from epistage.fitting.ranges import LEVELS, Range, quantiles
 from epistage.forecasting.projection import Projection
@@ -26,17 +25,11 @@ class Crossing:
     last_searched: int
 
 
-def bands(projection: Projection, last_day: int) -> Floats:
-    """[low, median, high; compartment; day], with no observation noise."""
-    problem = projection.estimate.problem
+def table(projection: Projection, last_day: int) -> pd.DataFrame:
+    """With no observation noise."""
+    problem, region = projection.estimate.problem, projection.estimate.setup.region
     people = projection.outputs[: len(problem.solver.model.compartments), :, 1:]
-    levels = (LEVELS[0], 0.5, LEVELS[1])
-    return quantiles(people[:, : last_day - problem.day_zero + 1], levels)
-
-
-def table(projection: Projection, found: Floats) -> pd.DataFrame:
-    estimate = projection.estimate
-    problem, region = estimate.problem, estimate.setup.region
+    found = quantiles(people[:, : last_day - problem.day_zero + 1], (LEVELS[0], 0.5, LEVELS[1]))
     _, count, days = found.shape
     dates = np.tile(problem.day_zero + np.arange(days), count)
     low, median, high = found.reshape(3, -1)

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from epistage.arrays import Ints
 from epistage.forecasting.assessment import FITTED, HELD_OUT, Assessment
 from epistage.forecasting.scores import Scores, score_days
 from epistage.forecasting.tracks import Track
@@ -26,10 +25,11 @@ class Contest:
     region: str
     series: str
     fits: list[Named]
-    shared_days: Ints
-    """Held out by every fit that holds out any, and with the same values in each."""
     shared: dict[str, Scores]
-    """On those days, best first. Empty unless two fits or more have some."""
+    """Best first, on the days that every fit with held-out days holds out, with the same values.
+
+    Empty unless two fits or more have some.
+    """
     aics: dict[str, float]
     """Lowest first. Empty unless all were fitted to the very same values."""
 
@@ -41,16 +41,16 @@ def contests(fits: Sequence[Named]) -> list[Contest]:
             place = fit.assessment.estimate.setup.region.name, track.channel.name
             groups.setdefault(place, {})[fit] = track
     return [
-        Contest(*place, list(tracks), *_on_shared_days(tracks), _aics(list(tracks)))
+        Contest(*place, list(tracks), _on_shared_days(tracks), _aics(list(tracks)))
         for place, tracks in groups.items()
     ]
 
 
 def table(fits: Sequence[Named]) -> pd.DataFrame:
-    rows = {id(fit): list[dict[str, Any]]() for fit in fits}
+    rows: dict[Named, list[dict[str, Any]]] = {fit: [] for fit in fits}
     for contest in contests(fits):
         for fit in contest.fits:
-            rows[id(fit)].append(_row(fit, contest))
+            rows[fit].append(_row(fit, contest))
     return pd.DataFrame([row for each in rows.values() for row in each])
 
 
@@ -85,7 +85,7 @@ def _row(fit: Named, contest: Contest) -> dict[str, Any]:
     }
 
 
-def _on_shared_days(tracks: dict[Named, Track]) -> tuple[Ints, dict[str, Scores]]:
+def _on_shared_days(tracks: dict[Named, Track]) -> dict[str, Scores]:
     held = {}
     for fit, track in tracks.items():
         periods = track.periods[track.held_out & np.isfinite(track.periods.values)]
@@ -95,7 +95,7 @@ def _on_shared_days(tracks: dict[Named, Track]) -> tuple[Ints, dict[str, Scores]
     days = np.array(sorted(day for day, *_ in shared), dtype=np.int64)
     found = {f.name: score_days(tracks[f], np.isin(tracks[f].periods.ends, days)) for f in held}
     scores = {name: each for name, each in found.items() if each}
-    return days, dict(sorted(scores.items(), key=lambda pair: pair[1].rmse))
+    return dict(sorted(scores.items(), key=lambda pair: pair[1].rmse))
 
 
 def _aics(fits: list[Named]) -> dict[str, float]:

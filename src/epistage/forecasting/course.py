@@ -79,8 +79,8 @@ def _dynamic(estimate: Estimate, days: Ints) -> Floats:
     region = estimate.setup.region.between(last=days[-1])
     fitted = [found.source for found in estimate.setup.observations if found.channel.is_count]
     counts = np.full(len(days) + _LAG, np.nan)
-    for series in [*region.find("cases", ["new", "total"]), *fitted][:1]:
-        seen = series.periods
+    if candidates := [*region.find("cases", ["new", "total"]), *fitted]:
+        seen = candidates[0].periods
         seen = seen[(seen.lengths == 1) & (seen.values > 0)]
         seen = seen[(days[0] - _LAG <= seen.ends) & (seen.ends <= days[-1])]
         counts[seen.ends - days[0] + _LAG] = seen.values

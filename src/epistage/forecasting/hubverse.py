@@ -10,6 +10,8 @@ from epistage.arrays import Floats, Ints
 from epistage.data.calendar import Calendar
 
 LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
+CURRENT = " (current)"
+"""Of the target for a level, where a count has the same name."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -162,6 +162,6 @@ def _range(
         return None
     found = number(model, *arguments)
     defined = found[np.isfinite(found)]
-    if np.isnan(found[0]) or len(defined) < 0.95 * len(found):
+    if np.isnan(found[0]) or len(defined) < SURE * len(found):
         return None
     return Range.about(defined[0], defined[1:])

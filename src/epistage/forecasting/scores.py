@@ -46,9 +46,8 @@ def score(observed: Floats, predicted: Floats, bands: Floats) -> Scores:
 
 def score_days(track: Track, days: Flags) -> Scores | None:
     # A negative count is a correction to earlier ones, which no curve should match.
-    kept = days & (
-        track.periods.values >= (0 if track.channel.likelihood.needs_counts else -np.inf)
-    )
+    least = 0 if track.channel.likelihood.needs_counts else -np.inf
+    kept = days & (track.periods.values >= least)
     if not kept.any():
         return None
     found = score(track.periods.values[kept], track.curve[kept], track.bands[:, kept])

@@ -33,15 +33,12 @@ def track(projection: Projection, observations: Observations, last_day: int) -> 
     periods = _periods(observations, last_day)
     held_out = periods.ends > origin
     past, later = periods[~held_out], periods[held_out]
-    quantiles = np.hstack(
-        [
-            ranges.quantiles(
-                projection.observed(channel, part.starts, part.ends, name), (0.5, *BANDS)
-            )
-            for name, part in (("fitted", past), ("projected", later))
-            if len(part)
-        ]
+    drawn = (
+        projection.observed(channel, part.starts, part.ends, purpose)
+        for purpose, part in (("fitted", past), ("projected", later))
+        if len(part)
     )
+    quantiles = np.hstack([ranges.quantiles(draws, (0.5, *BANDS)) for draws in drawn])
     best = projection.expected(channel, periods.starts, periods.ends)[:, 0] + (channel.base or 0.0)
     curve = best if projection.estimate.descent else np.where(held_out, quantiles[0], best)
     bands = quantiles[1:]
@@ -82,8 +79,9 @@ def _periods(observations: Observations, last_day: int) -> Periods:
     known = known[known.ends <= last_day]
     blank = np.arange(known.ends[-1] + channel.cadence, last_day + 1, channel.cadence)
     if channel.cadence == 1:
-        first = channel.day_zero if not channel.is_count else known.starts[0] + 1
-        blank = np.arange(channel.day_zero + 1 if channel.is_by_period else first, last_day + 1)
+        # Day 0 has levels only, and totals count on from the first that is known.
+        first = channel.day_zero + channel.is_count if channel.base is None else known.starts[0] + 1
+        blank = np.arange(first, last_day + 1)
         blank = blank[~_covered(blank, known if channel.is_by_period else known.as_moments())]
     if channel.is_by_period:
         starts = blank - channel.cadence

@@ -16,7 +16,7 @@ def medians(history: History, steps: int) -> Floats:
 
 def quantiles(history: History, length: int, ends: Ints, seed: int) -> Floats:
     """[region, period, level]. Each step adds a past change, as likely up as down."""
-    panel, random = history.panel, np.random.default_rng(seed)
+    panel, rng = history.panel, np.random.default_rng(seed)
     found = []
     for row, cleaned, last in zip(panel.daily, history.daily, panel.last_days, strict=True):
         spare = (last - ends[0]) % length  # the days of a period that is under way
@@ -29,7 +29,7 @@ def quantiles(history: History, length: int, ends: Ints, seed: int) -> Floats:
             changes = np.array([latest + 1])
         both = np.quantile(np.append(changes, -changes), np.linspace(0, 1, _DRAWS))
         steps = (ends - last + spare) // length
-        walks = np.cumsum(random.permuted(np.tile(both, (steps[-1], 1)), axis=1), axis=0)[steps - 1]
+        walks = np.cumsum(rng.permuted(np.tile(both, (steps[-1], 1)), axis=1), axis=0)[steps - 1]
         spread = np.quantile(walks, LEVELS, axis=1).T
         found.append(latest + (spread - spread[:, ::-1]) / 2)
     return np.maximum(found, 0)

@@ -61,9 +61,8 @@ def _sweep(reported: Floats, season: int) -> tuple[Floats, Flags, Flags]:
         zeros, missed = (zeros + 1) * (now == 0), (missed + np.nan_to_num(least)) * (now == 0)
         is_low = (missed > _ENOUGH_FOR_ZEROS) | ((now < _COLLAPSE * least) & (least > _ENOUGH))
         if (telling := (least > _ENOUGH) & (now > 0)).any():
-            drop, surprise = np.median(
-                np.log(now[telling] / [least[telling], expected[telling]]), 1
-            )
+            ratios = now[telling] / [least[telling], expected[telling]]
+            drop, surprise = np.median(np.log(ratios), axis=1)
             if drop < -max(_SHARED_DROP, _RARITY * usual_surprise):
                 is_low |= telling & (now < least)
             usual_surprise += (abs(surprise) - usual_surprise) / (8 * season)

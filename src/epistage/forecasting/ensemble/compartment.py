@@ -68,11 +68,8 @@ def _filtered(history: History) -> tuple[Floats, Floats]:
         of_growth -= of_both**2 / (of_level + noise)
         of_both, of_level = np.array([of_both, of_level]) * noise / (of_level + noise)
         first = np.isnan(level)
-        level[first], of_level[first], of_growth[first] = (
-            seen[first],
-            noise[first],
-            _FIRST_GROWTH**2,
-        )
+        level[first], of_level[first] = seen[first], noise[first]
+        of_growth[first] = _FIRST_GROWTH**2
         growth[first] = of_both[first] = 0
         found[:, :, week] = level, growth
     return found[0], np.where(np.isnan(found[0]), np.nan, found[1])

@@ -14,6 +14,7 @@ from epistage.errors import InputError, listing, placed
 from epistage.forecasting.ensemble import revisions
 from epistage.forecasting.ensemble.history import History
 from epistage.forecasting.ensemble.panel import WEEK, Panel
+from epistage.forecasting.hubverse import CURRENT
 from epistage.language import say
 
 _MOSTLY_COUNTS = 0.8  # the share of a series' values that must not be negative
@@ -74,10 +75,10 @@ def _with_versions(area: Data, data: Data) -> tuple[Series, ...]:
             rows[series.name, series.kind] += [
                 Versions(series.days, published, series.values, lengths)
             ]
+    if not rows:
+        return area._series[name]
     return tuple(
         replace(series, versions=Versions.joined(rows[series.name, series.kind]))
-        if rows
-        else series
         for series in area._series[name]
     )
 
@@ -126,7 +127,7 @@ def _by_name(data: Data, remarks: list[str]) -> Mapping[str, dict[str, Series]]:
         # Of new counts and a total the later serves, or else the first.
         for series in sorted(own, key=lambda s: (s.days[-1], -KINDS.index(s.kind))):
             if series.kind == "current" and series.name in counted:
-                series = replace(series, name=f"{series.name} (current)")
+                series = replace(series, name=series.name + CURRENT)
             if series.versions and series.kind != "current":
                 own_rows = series.versions.days == series.days[-1]
                 if series.versions.as_of[own_rows].max() < series.days[-1] == data._last_day:

@@ -48,7 +48,7 @@ class Forecaster:
     def _medians(self, member: str) -> Floats:
         if member == "ensemble":
             return np.asarray(sum(w * self._medians(name) for name, w in self.weights.items()))
-        found: Floats = getattr(self, f"_{member}")
+        found: Floats = getattr(self, f"_{member}")  # one of the three properties below
         return found
 
     @functools.cached_property
@@ -74,10 +74,8 @@ class Forecaster:
 
         @functools.cache
         def in_logs(window: Window) -> tuple[Floats, Floats]:
-            median, outcome = (
-                windows.expected(history, path, window),
-                windows.reported(history, window),
-            )
+            median = windows.expected(history, path, window)
+            outcome = windows.reported(history, window)
             return median[:, -1:], spread.quantiles(history, median, outcome, window)
 
         found = np.empty((len(panel.regions), len(self.ends), len(LEVELS)))

@@ -74,7 +74,7 @@ def forecast(
     reference = _reference(request, calendar, known.last_day)
     origin = known.last_day if reference is None else max(known.last_day, reference - 1)
 
-    jobs = []
+    jobs, members = [], members or [request.member]
     for name in _chosen(request.series, known):
         panel = known.histories[name].panel
         rows = np.flatnonzero(np.isin(panel.regions, regions or panel.regions))
@@ -84,9 +84,7 @@ def forecast(
             size, hint = len(panel.regions) * len(ends) * len(LEVELS), say("Give a shorter one.")
             limits.check(size, limits.FORECAST_VALUES, say("quantiles"), "horizon", hint)
             dated = int(ends[0]) if reference is None else reference
-            jobs.append(
-                _Job(name, rows, dated, length, ends, members or [request.member], request.seed)
-            )
+            jobs.append(_Job(name, rows, dated, length, ends, members, request.seed))
     made = workers.in_order(_series, known.histories, jobs, say("Forecasting"))
     found = {
         job.name: Projected(known.histories[job.name], known.reported[job.name], job.rows, *each)
@@ -104,13 +102,8 @@ def _series(
     """A series is one job, as its regions learn from one another."""
     history, others = histories[job.name], [x for name, x in histories.items() if name != job.name]
     forecaster = Forecaster(history, others, job.length, job.ends, job.seed)
-    place = (
-        job.name,
-        tuple(history.panel.regions[row] for row in job.rows),
-        job.reference,
-        job.length,
-        job.ends,
-    )
+    regions = tuple(history.panel.regions[row] for row in job.rows)
+    place = job.name, regions, job.reference, job.length, job.ends
     blocks = {each: Block(*place, forecaster.quantiles(each)[job.rows]) for each in job.members}
     return blocks, forecaster.weights if "ensemble" in blocks else {}
 

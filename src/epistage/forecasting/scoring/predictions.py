@@ -155,4 +155,4 @@ def _model_of(source: Source) -> str:
         return "forecast"
     path = Path(source).absolute()
     stem = re.sub(r"^\d{4}-\d\d-\d\d-|(\.(csv|gz|parquet|xlsx))+$", "", path.name)
-    return path.parent.name or stem if stem == "forecast" else stem
+    return (path.parent.name or stem) if stem == "forecast" else stem

@@ -1,6 +1,6 @@
 """Each forecast's scores, and their means by model, target and horizon."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -36,14 +36,15 @@ class Scored:
     def each(self) -> pd.DataFrame:
         """A row for each forecast. Its dates are day numbers."""
         levels, columns = self.predictions.levels, {"observed": self.observed}
-        natural = self.predictions.quantiles, self.observed
+        predicted = self.predictions.quantiles
+        natural = predicted, self.observed
         logged = tuple(np.log1p(np.maximum(values, 0)) for values in natural)
         for scale, (quantiles, observed) in zip(_SCALES, (natural, logged), strict=True):
             columns[f"{scale}wis"] = wis.wis(quantiles, levels, observed)
             parts = wis.parts(quantiles, levels, observed)._asdict()
             columns |= {scale + name: values for name, values in parts.items()}
         for band in _BANDS:
-            columns[f"cov{band}"] = wis.covered(natural[0], levels, natural[1], band / 100)
+            columns[f"cov{band}"] = wis.covered(predicted, levels, self.observed, band / 100)
         return self.predictions.keys.drop(columns="days").assign(**columns)
 
     def dated(self) -> pd.DataFrame:
@@ -137,10 +138,10 @@ def score(
                 len(known),
             )
         )
-    scored = Scored(found[known], observed[known], against, remarks)
+    found = found[known]
     if against is not None:
-        _check_shared(scored.predictions.keys, against, remarks)
-    return scored
+        remarks += _not_compared(found.keys, against)
+    return Scored(found, observed[known], against, remarks)
 
 
 def _with_horizons(keys: pd.DataFrame) -> pd.DataFrame:
@@ -152,7 +153,8 @@ def _with_horizons(keys: pd.DataFrame) -> pd.DataFrame:
 def _ratios(scores: pd.DataFrame) -> dict[str, float]:
     if "wis_against" not in scores:
         return {}
-    sums = (shared := scores[scores["wis_against"].notna()]).sum(numeric_only=True)
+    shared = scores[scores["wis_against"].notna()]
+    sums = shared.sum(numeric_only=True)
     found: dict[str, float] = {"n_shared": len(shared)}
     for scale in _SCALES:
         theirs = sums[f"{scale}wis_against"]
@@ -160,14 +162,12 @@ def _ratios(scores: pd.DataFrame) -> dict[str, float]:
     return found
 
 
-def _check_shared(keys: pd.DataFrame, against: str, remarks: list[str]) -> None:
+def _not_compared(keys: pd.DataFrame, against: str) -> Iterator[str]:
     sharing = set(keys.merge(keys.loc[keys["model"] == against, TASK])["model"])
     if apart := [f'"{model}"' for model in keys["model"].unique() if model not in sharing]:
-        remarks.append(
-            say(
-                '{apart} and "{against}" share no target with the same reference_date and '
-                "target_end_date, so they are not compared.",
-                listing(apart),
-                against,
-            )
+        yield say(
+            '{apart} and "{against}" share no target with the same reference_date and '
+            "target_end_date, so they are not compared.",
+            listing(apart),
+            against,
         )

@@ -13,9 +13,8 @@ from epistage.data.parsing import headers
 from epistage.data.places import ALL, folded
 from epistage.data.series import Periods, Series
 from epistage.errors import InputError, listing
+from epistage.forecasting.hubverse import CURRENT
 from epistage.language import say
-
-_LEVEL = " (current)"
 
 
 def series_names(keys: pd.DataFrame, data: Data, stated: Mapping[str, str]) -> dict[str, str]:
@@ -30,14 +29,14 @@ def series_names(keys: pd.DataFrame, data: Data, stated: Mapping[str, str]) -> d
             raise InputError(problem, "--target", hint)
     for target in targets:
         meant = headers.mentioned(target)
-        guesses = [stated.get(target), target, target.removesuffix(_LEVEL), meant and meant.series]
-        alone = keys["model"][keys["target"] == target].iloc[0]
-        is_only = keys["target"][keys["model"] == alone].nunique() == len(names) == 1
+        guesses = [stated.get(target), target, target.removesuffix(CURRENT), meant and meant.series]
+        model = keys["model"][keys["target"] == target].iloc[0]
+        is_only = keys["target"][keys["model"] == model].nunique() == len(names) == 1
         # Deaths are not scored against cases merely because there is nothing else.
         if is_only and not (meant and headers.mentioned(names[0])):
             guesses.append(names[0])
         if name := next((guess for guess in guesses if guess in names), ""):
-            found[target] = name + _LEVEL * (target == name + _LEVEL)
+            found[target] = target if target == name + CURRENT else name
     return found
 
 
@@ -62,11 +61,11 @@ def period_days(keys: pd.DataFrame) -> Ints:
     for (_, target), rows in keys[found == 0].groupby(["model", "target"]):
         ends = np.unique(rows["target_end_date"])
         ahead = rows.drop_duplicates(["reference_date", "target_end_date"])
-        gaps = ahead.sort_values("target_end_date").groupby("reference_date")["target_end_date"]
+        rounds = ahead.sort_values("target_end_date").groupby("reference_date")
         if re.search(r"(?i)\b(wk|week|weekly)\b", str(target)):
             found[rows.index] = 7
-        elif (spacing := gaps.diff().dropna()).size:
-            steps = ahead.sort_values("target_end_date").groupby("reference_date")["horizon"].diff()
+        elif (spacing := rounds["target_end_date"].diff().dropna()).size:
+            steps = rounds["horizon"].diff()
             found[rows.index] = (spacing / steps[spacing.index].clip(lower=1).fillna(1)).min()
         elif (weekday(ends) != SATURDAY).any() and (np.diff(ends) % 7).any():
             found[rows.index] = 1
@@ -79,7 +78,7 @@ def observed(keys: pd.DataFrame, data: Data) -> Floats:
     ends, days = (keys[name].to_numpy() for name in ("target_end_date", "days"))
     for rows in keys.groupby(["location", "target"]).indices.values():
         location, target = (str(keys[name].iloc[rows[0]]) for name in ("location", "target"))
-        region, name = data._region(location), target.removesuffix(_LEVEL)
+        region, name = data._region(location), target.removesuffix(CURRENT)
         counts = region.find(name, ["new", "total"]) if name == target else []
         for series in reversed(counts or region.find(name, ["current"])):
             values = _values(series, ends[rows], days[rows], data.source)
