@@ -15,9 +15,9 @@ from epistage.data.files.load import Source
 from epistage.data.parsing import numbers
 from epistage.documents import Section
 from epistage.errors import InputError, suggest
+from epistage.fitting.ranges import Z_95
 from epistage.language import say
 
-_Z = 1.959964
 _OXFORD = re.compile(r"([CH]\d)(?:M|EV)?_(.+)")
 # The highest level of each indicator that acts on transmission, from the tracker's codebook.
 _OXFORD_LEVELS = {"C1": 3, "C2": 3, "C3": 2, "C4": 4, "C5": 2, "C6": 3, "C7": 2, "C8": 4}
@@ -72,10 +72,10 @@ def read(source: Source) -> dict[str, Measure]:
     table = plain.read(source)
     spans = {key: (key, f"{key}_low", f"{key}_high") for key in ("effect", "cost")}
     numeric = ("levels", "now", *spans["effect"], *spans["cost"])
-    names = table.need("measure", "name")
+    known, names = (*numeric, "series", "flag", "about"), table.need("measure", "name")
     for header, column in table.columns.items():
-        if column is not names and header not in (*numeric, "series", "flag", "about"):
-            hint = suggest(header, (*numeric, "series", "flag", "about"))
+        if column is not names and header not in known:
+            hint = suggest(header, known)
             raise InputError(say('unknown column "{header}"', column.header), table.name, hint)
     columns = {key: table.columns[key] for key in numeric if key in table.columns}
     values = dict(zip(columns, numbers.parse(list(columns.values()), [], None, []), strict=True))
@@ -86,7 +86,9 @@ def read(source: Source) -> dict[str, Measure]:
         if not name or name in measures:
             problem = say("each measure needs a name of its own")
             raise InputError(problem, where, say("Give it one."))
-        given: dict[str, Any] = {k: float(x[row]) for k, x in values.items() if x[row] == x[row]}
+        given: dict[str, Any] = {
+            key: float(x[row]) for key, x in values.items() if not np.isnan(x[row])
+        }
         for key, (_, *ends) in spans.items():
             if len(span := [given.pop(end) for end in ends if end in given]) == 1:
                 problem = say("the {key} has half a range", key)
@@ -95,7 +97,8 @@ def read(source: Source) -> dict[str, Measure]:
             if span and key in given:
                 problem = say("the {key} has both a number and a range", key)
                 raise InputError(problem, where, say("Keep one."))
-            given |= {key: span} if span else {}
+            if span:
+                given[key] = span
         given |= {key: labels[row] for key, labels in texts.items() if labels[row]}
         measures[name] = documents.validate(given, Measure, where)
     return measures
@@ -130,5 +133,5 @@ def paired_normals(rows: int, count: int, rng: np.random.Generator) -> Floats:
 def _drawn(spans: Floats, count: int, rng: np.random.Generator) -> Floats:
     """Normal, and not below 0."""
     scores = paired_normals(len(spans), count, rng)
-    centre, sd = spans.mean(axis=1, keepdims=True), np.diff(spans) / (2 * _Z)
+    centre, sd = spans.mean(axis=1, keepdims=True), np.diff(spans) / (2 * Z_95)
     return np.asarray(np.maximum(centre + sd * scores, 0))

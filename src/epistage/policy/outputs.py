@@ -72,11 +72,15 @@ def named(model: Definition, problem: Problem) -> dict[str, Output]:
     return found
 
 
+def nameable(outputs: Mapping[str, Output]) -> list[str]:
+    """The model's own. Those that a rewrite added have a space, which no user's name can."""
+    return [name for name in outputs if " " not in name]
+
+
 def find(outputs: Mapping[str, Output], name: str, where: str) -> Output:
     if name not in outputs:
-        known = [each for each in outputs if " " not in each]
         problem = say('the model has no compartment or report "{name}"', name)
-        raise InputError(problem, where, suggest(name, known))
+        raise InputError(problem, where, suggest(name, nameable(outputs)))
     return outputs[name]
 
 

@@ -15,12 +15,11 @@ from epistage.policy.evidence.regression import mean_range
 from epistage.policy.plans.planning import NONE, OPTIMAL, PLANS, Planned
 
 GAP = "economic gap"
-CONTROL, HARM = marked("cost of control"), marked("cost of the epidemic")
-LOSS, HARM_AVERTED, NET = (
-    marked("economic loss"),
-    marked("economic loss averted"),
-    marked("net economic cost"),
-)
+CONTROL = marked("cost of control")
+HARM = marked("cost of the epidemic")
+LOSS = marked("economic loss")
+HARM_AVERTED = marked("economic loss averted")
+NET = marked("net economic cost")
 
 _RANGE = ["estimate", "low", "high"]
 
@@ -32,7 +31,7 @@ def plans(found: Planned) -> pd.DataFrame:
     rows += [(OPTIMAL, x.weight, x.epidemic, x.economic) for x in found.curve if x.weight != own]
     frame = pd.DataFrame(rows, columns=["plan", "weight", "epidemic_loss", "economic_loss"])
     objective = frame.weight * frame.epidemic_loss + (1 - frame.weight) * frame.economic_loss
-    return _in(found, frame.assign(objective=objective))
+    return _in_region(found, frame.assign(objective=objective))
 
 
 def calendar(found: Planned) -> pd.DataFrame:
@@ -48,9 +47,8 @@ def calendar(found: Planned) -> pd.DataFrame:
         for measure, row in zip(policy.measures, values, strict=True)
         for start, end, level in zip(edges[:-1], edges[1:], row, strict=True)
     ]
-    return _in(
-        found, pd.DataFrame(rows, columns=["plan", "weight", "measure", "start", "end", "level"])
-    )
+    columns = ["plan", "weight", "measure", "start", "end", "level"]
+    return _in_region(found, pd.DataFrame(rows, columns=columns))
 
 
 def figures(found: Planned, plan: str) -> dict[str, Range]:
@@ -69,7 +67,7 @@ def figures(found: Planned, plan: str) -> dict[str, Range]:
 
 def outcomes(found: Planned) -> pd.DataFrame:
     rows = [(plan, name, *x) for plan in PLANS for name, x in figures(found, plan).items()]
-    return _in(found, pd.DataFrame(rows, columns=["plan", "figure", *_RANGE]))
+    return _in_region(found, pd.DataFrame(rows, columns=["plan", "figure", *_RANGE]))
 
 
 def projections(found: Planned) -> pd.DataFrame:
@@ -83,7 +81,7 @@ def projections(found: Planned) -> pd.DataFrame:
                 keys = {"plan": plan, "date": dates, "series": name}
                 values = {"median": median, "low": low, "high": high, "observed": real}
                 frames.append(pd.DataFrame(keys | values))
-    return _in(found, pd.concat(frames, ignore_index=True))
+    return _in_region(found, pd.concat(frames, ignore_index=True))
 
 
 def real_gap(found: Planned) -> Floats:
@@ -94,7 +92,9 @@ def real_gap(found: Planned) -> Floats:
 
 
 def needs(found: Planned) -> pd.DataFrame:
-    return _in(found, outputs.table({n: x.demands for n, x in found.outcomes.items()}, "plan"))
+    return _in_region(
+        found, outputs.table({n: x.demands for n, x in found.outcomes.items()}, "plan")
+    )
 
 
 def stopped(draws: Floats) -> Range:
@@ -142,6 +142,6 @@ def economy(evidence: Evidence, regions: Sequence[str]) -> dict[str, pd.DataFram
     }
 
 
-def _in(found: Planned, frame: pd.DataFrame) -> pd.DataFrame:
+def _in_region(found: Planned, frame: pd.DataFrame) -> pd.DataFrame:
     frame.insert(0, "region", found.region)
     return frame

@@ -32,11 +32,9 @@ from epistage.policy.evidence.regression import (
 HARMS = (("cases", 0), ("cases", 28), ("deaths", 0))
 """The counts that the economy may respond to, each with its lag in days."""
 LAG_WEEKS = (0, 2, 4, 8)
-EPIDEMIC, SUPPORT, REST = (
-    marked("The epidemic itself"),
-    marked("Economic support"),
-    marked("All else"),
-)
+EPIDEMIC = marked("The epidemic itself")
+SUPPORT = marked("Economic support")
+REST = marked("All else")
 
 _CHANGE_DAYS = 28  # shorter changes are mostly noise in timing
 _FEWEST_CHANGES = 4
@@ -99,8 +97,9 @@ class Economy:
         parts = self.draws(name, region) * terms.mean(axis=1, keepdims=True)
         count = len(measures)
         found = {EPIDEMIC: parts[count:-1].sum(axis=0), **dict(zip(measures, parts, strict=False))}
-        found |= {SUPPORT: parts[-1]} if self.panel.support is not None else {}
-        found |= {REST: gap.mean() - parts.sum(axis=0)}
+        if self.panel.support is not None:
+            found[SUPPORT] = parts[-1]
+        found[REST] = gap.mean() - parts.sum(axis=0)
         return {part: mean_range(draws) for part, draws in found.items()}
 
     def control(self, name: str, region: str) -> Range:
@@ -123,13 +122,13 @@ class Economy:
 
     @cached_property
     def _terms(self) -> Floats:
-        return terms_of(self.panel)
+        return _terms_of(self.panel)
 
 
 def estimate(
     data: Panel, found: Mapping[str, Gaps], since: int, weights: Floats, rng: np.random.Generator
 ) -> Economy:
-    terms, days = terms_of(data), data.days[data.days >= since]
+    terms, days = _terms_of(data), data.days[data.days >= since]
     found = {name: gaps.seen_on(days) for name, gaps in found.items()}
     known = {name: gaps.until(days[-1]) for name, gaps in found.items()}
     scales = indicators.scales(known, days)
@@ -147,7 +146,7 @@ def estimate(
     return Economy(data, since, dict(found), scales, responses, relations, composite)
 
 
-def terms_of(data: Panel) -> Floats:
+def _terms_of(data: Panel) -> Floats:
     """[region, term, day], each signed so that its coefficient is not below 0."""
     harms = [_lagged(panel.pressure(n, _weekly(data.per_million(n))), lag) for n, lag in HARMS]
     support = np.zeros_like(harms[0]) if data.support is None else data.support
@@ -183,12 +182,9 @@ def _changes(data: Panel, gaps: Gaps, span: int, terms: Floats, since: int) -> t
         if name in data.regions:
             region, periods = data.regions.index(name), gap.periods
             periods = periods[periods.starts >= data.days[0] - 1]
-            bounds = zip(
-                *(x - data.days[0] + 1 for x in (periods.starts, periods.ends)), strict=True
-            )
-            x = np.reshape(
-                [terms[region, :, a:b].mean(axis=1) for a, b in bounds], (-1, len(terms[0]))
-            )
+            starts, ends = (days - data.days[0] + 1 for days in (periods.starts, periods.ends))
+            means = [terms[region, :, a:b].mean(axis=1) for a, b in zip(starts, ends, strict=True)]
+            x = np.reshape(means, (-1, len(terms[0])))
             ones = np.ones(len(periods))
             now = Rows(region * ones.astype(np.int64), periods.ends, x, periods.values, ones)
             later, earlier = now[np.arange(span, len(ones))], now[np.arange(len(ones) - span)]

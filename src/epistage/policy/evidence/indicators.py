@@ -9,6 +9,7 @@ from epistage.arrays import Floats, Ints
 from epistage.data.dataset import Data
 from epistage.data.series import Periods, Series
 from epistage.errors import InputError, listing
+from epistage.fitting.ranges import Z_95
 from epistage.language import marked, say
 from epistage.policy.evidence.panel import WEEK, check_series
 from epistage.policy.schema import Indicator
@@ -16,7 +17,6 @@ from epistage.policy.schema import Indicator
 COMPOSITE = marked("Composite")
 _TREND_DAYS = 3 * 365
 _FEWEST_BEFORE = 4  # periods, for a trend
-_Z = 1.959964
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,13 +115,14 @@ def scales(indicators: Mapping[str, Gaps], days: Ints) -> dict[str, float]:
 
     def size(found: Gaps, regions: Sequence[str]) -> float:
         values = np.array([found.regions[region].daily(days) for region in regions])
-        return float(float(np.nansum(values**2) / max(np.isfinite(values).sum(), 1)) ** 0.5)
+        mean_square = float(np.nansum(values**2) / max(np.isfinite(values).sum(), 1))
+        return float(mean_square**0.5)
 
     first, found = next(iter(indicators.values())), {}
     for name, own in indicators.items():
         shared = [region for region in own.regions if region in first.regions]
-        sizes = (size(each, shared or list(each.regions)) for each in (first, own))
-        found[name] = next(sizes) / (next(sizes) or np.inf)
+        wanted, actual = (size(each, shared or list(each.regions)) for each in (first, own))
+        found[name] = wanted / actual if actual else 0.0
     return found
 
 
@@ -198,7 +199,7 @@ def _gap(periods: Periods, indicator: Indicator, since: int, where: str) -> Gap 
     history = -ahead[0]
     middle = path[before - 1] + (path[before - 1] - path[0]) / history * ahead
     variance = np.sum(np.diff((path - middle)[:before]) ** 2) / history
-    reach = _Z * np.sqrt(variance * ahead.clip(0) * (1 + ahead.clip(0) / history))
+    reach = Z_95 * np.sqrt(variance * ahead.clip(0) * (1 + ahead.clip(0) / history))
     trend = np.array([middle - reach, middle, middle + reach])
     gap = 100 * np.expm1(path - middle) if is_level else path - middle
     return Gap(replace(periods, values=sign * gap), observed, np.exp(trend) if is_level else trend)

@@ -116,9 +116,8 @@ def learn(sources: Sources, estimate: Estimate) -> Evidence:
     found = Panel.of(data, regions, days, measures, policy.targeted, policy.support)
     weights, learnt, costed = regression.resampling(len(found.regions), count, rng), None, None
     if effects is None:
-        learnt = transmission.estimate(
-            found, policy.lags.items(), _generation(estimate), weights, rng
-        )
+        generation = _generation(estimate)
+        learnt = transmission.estimate(found, policy.lags.items(), generation, weights, rng)
         effects = learnt.measures
     progress.report(_LEARNING, 0.5)
     if sources.gaps:
@@ -133,7 +132,8 @@ def _lacking(sources: Sources, last: int) -> dict[str, str]:
     known = {name: data._region(name).between(last=last).names for name in data.populations}
     counts = [n for n in panel.COUNTS if sources.gaps or any(n in own for own in known.values())]
     needed = [*counts, *(m.series for m in policy.measures.values())]
-    needed += [policy.support] * bool(sources.gaps)
+    if sources.gaps:
+        needed.append(policy.support)
     missing = {name: [n for n in needed if n and n not in own] for name, own in known.items()}
     return {name: series[0] for name, series in missing.items() if series}
 

@@ -108,8 +108,8 @@ class Regression:
         gain = Range.about(
             1 - errors.sum() / without.sum(), 1 - (resampled @ errors) / (resampled @ without)
         )
-        r2 = (float(1 - each.sum() / total) for each in (errors, without))
-        return HeldOut(len(errors), next(r2), next(r2), gain, int(np.sum(errors < without)))
+        r2, r2_without = (float(1 - each.sum() / total) for each in (errors, without))
+        return HeldOut(len(errors), r2, r2_without, gain, int(np.sum(errors < without)))
 
     def _errors_left_out(self) -> Floats:
         whole, found = self._moments.sum(axis=0), []
@@ -138,10 +138,8 @@ class Regression:
         if not self.by_region:
             return values
         region, weight = self.rows.region, self.rows.weight
-        return (
-            values
-            - np.bincount(region, weight * values)[region] / np.bincount(region, weight)[region]
-        )
+        sums, totals = np.bincount(region, weight * values), np.bincount(region, weight)
+        return values - sums[region] / totals[region]
 
     def _within(self, moments: Floats) -> tuple[Floats, Floats]:
         """Those of the terms and y with the periods' levels taken out; and those levels."""

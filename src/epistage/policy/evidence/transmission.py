@@ -127,10 +127,8 @@ def _rows(
     """One for each region and week. Periods count weeks of infection, up to 0."""
     from scipy.signal import lfilter
 
-    weeks, counts = (
-        len(panel.days) // WEEK,
-        panel.per_million(name) * panel.populations[:, None] / MILLION,
-    )
+    weeks = len(panel.days) // WEEK
+    counts = panel.per_million(name) * panel.populations[:, None] / MILLION
     seen, infectors = (
         daily[:, -weeks * WEEK :].reshape(len(terms), weeks, WEEK).sum(axis=2)
         for daily in (counts, lfilter(generation, [1], counts, axis=1))

@@ -58,8 +58,8 @@ class Choices:
     """[period]"""
     years_paid: Floats
     """The same, with any tail for which the last period's measures stand."""
-    confidence: float = 0.9
-    budget: float | None = None
+    confidence: float
+    budget: float | None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -93,10 +93,8 @@ class Choices:
         return float(epidemic[0]) or 1.0, float(economic.max()) or 1.0
 
     def score(self, intensities: Floats) -> Scores:
-        found = self._natural(intensities)
-        return Scores(
-            found.epidemic / self.scales[0], found.economic / self.scales[1], found.margins
-        )
+        epidemic, economic, margins = self._natural(intensities)
+        return Scores(epidemic / self.scales[0], economic / self.scales[1], margins)
 
     def last_long_enough(self, rows: Ints, measures: Ints) -> Flags:
         """For `rows` [row, period], each of which is the levels of one of the `measures`."""

@@ -41,7 +41,7 @@ def capacities(world: World, constraints: Constraints) -> dict[str, Need]:
     outputs.check_needs(needs, world.outputs)
     for name in constraints.capacity:
         if name not in needs and name not in world.outputs:
-            hint = suggest(name, [*needs, *(each for each in world.outputs if " " not in each)])
+            hint = suggest(name, [*needs, *outputs.nameable(world.outputs)])
             problem = say('there is no need, compartment or report "{name}"', name)
             raise InputError(problem, "constraints, capacity", hint)
     return {
@@ -54,6 +54,7 @@ def choices(world: World, constraints: Constraints, draws: int) -> Choices:
     policy, evidence = world.policy, world.evidence
     levels = np.array([measure.levels for measure in policy.measures.values()])
     highest = constraints.highest | dict.fromkeys(constraints.banned, 0)
+    shortest = [constraints.shortest_of.get(name, constraints.shortest) for name in policy.measures]
     years = np.diff(world.edges) / YEAR
     tail = np.eye(len(years))[-1] * policy.tail / YEAR * (policy.after == "hold")
     return Choices(
@@ -62,9 +63,7 @@ def choices(world: World, constraints: Constraints, draws: int) -> Choices:
         costs=evidence.costs_in(world.estimate.setup.region.name)[:, :draws],
         levels=levels,
         highest=np.minimum(levels, [highest.get(n, m.levels) for n, m in policy.measures.items()]),
-        shortest=np.array(
-            [constraints.shortest_of.get(n, constraints.shortest) for n in policy.measures]
-        ),
+        shortest=np.array(shortest),
         years=years,
         years_paid=years + tail,
         confidence=constraints.confidence,
@@ -86,12 +85,10 @@ def infeasible(world: World, search: Search, needs: Mapping[str, Need]) -> Input
         return InputError(problem, where, hint)
 
     def excess(choices: Choices) -> dict[str, float]:
-        margins = choices.score(
-            choices.intensities(choices.constant(choices.highest[None]))
-        ).margins
-        return {
-            name: float(np.exp(x)) for name, x in zip(needs, margins[:, 0], strict=False) if x > 0
-        }
+        """For each need that even the strictest plan exceeds, its peak over its capacity."""
+        strictest = choices.intensities(choices.constant(choices.highest[None]))
+        margins = choices.score(strictest).margins[:-1, 0]
+        return {name: float(np.exp(x)) for name, x in zip(needs, margins, strict=True) if x > 0}
 
     if over := excess(found.unlimited()):
         name = max(over, key=over.__getitem__)
@@ -109,7 +106,8 @@ def infeasible(world: World, search: Search, needs: Mapping[str, Need]) -> Input
         if found.highest[row] < found.levels[row]:
             freed = np.where(np.arange(len(found.levels)) == row, found.levels, found.highest)
             limited.append(name)
-            enough += [] if excess(replace(found, highest=freed)) else [name]
+            if not excess(replace(found, highest=freed)):
+                enough.append(name)
     problem = say(
         "the limits on measures bind: what is allowed cannot keep {needs} within capacity",
         listing(excess(found)),

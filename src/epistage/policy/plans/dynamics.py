@@ -130,14 +130,7 @@ def _carried_on(fitted: Definition, has_caution: bool, has_vaccine: bool) -> Def
             deaths=REMEMBERED,
             people=_PEOPLE,
         )
-    scaled = (
-        replace(
-            flow, rate=replace(rewrite.formula("a * b", a=flow.rate, b=factor), text=flow.rate.text)
-        )
-        if flow.name in by_contact
-        else flow
-        for flow in model.flows
-    )
+    scaled = (_scaled(flow, factor) if flow.name in by_contact else flow for flow in model.flows)
     model = replace(model, flows=tuple(scaled))
     if has_caution:
         fading = rewrite.formula("deaths / days", deaths=REMEMBERED, days=MEMORY_DAYS)
@@ -153,6 +146,12 @@ def _carried_on(fitted: Definition, has_caution: bool, has_vaccine: bool) -> Def
         flows = [Flow(f"protection of {name}", name, None, rate) for name, rate in rates.items()]
         model = rewrite.adding(model, [PROTECTION], flows=flows)
     return model
+
+
+def _scaled(flow: Flow, factor: Expression) -> Flow:
+    """Its rate keeps the user's own text, which is what an error shows."""
+    rate = rewrite.formula("a * b", a=flow.rate, b=factor)
+    return replace(flow, rate=replace(rate, text=flow.rate.text))
 
 
 def _deaths(model: Definition) -> Expression:

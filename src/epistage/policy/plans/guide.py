@@ -77,22 +77,19 @@ class Guide:
         intensities, periods = choices.intensities(plan), choices.shape[1]
         probes = _PROBE * np.vstack([np.zeros(periods), np.eye(periods), -np.eye(periods)])
         losses = choices.simulate(choices.shifts(intensities) + probes[..., None])
-        first, second = weight / choices.scales[0], (1 - weight) / choices.scales[1]
-        (here,), up, down = np.split(
-            first * losses.epidemic + second * losses.harm, [1, periods + 1]
-        )
+        of_epidemic, of_economy = weight / choices.scales[0], (1 - weight) / choices.scales[1]
+        objective = of_epidemic * losses.epidemic + of_economy * losses.harm
+        (here,), up, down = np.split(objective, [1, periods + 1])
         prices = choices.effects @ (down - up).T / (2 * _PROBE * len(here))
-        prices += second * np.outer(choices.costs.mean(axis=1), choices.years_paid)
+        prices += of_economy * np.outer(choices.costs.mean(axis=1), choices.years_paid)
         bends = np.sqrt(np.mean(up + down - 2 * here, axis=1).clip(0)) / _PROBE
         apart = np.abs(np.subtract.outer(range(periods), range(periods)))
-        over, higher, lower = np.split(
-            choices.over_capacity(losses.peaks), [1, periods + 1], axis=1
-        )
+        excess = choices.over_capacity(losses.peaks)
+        over, higher, lower = np.split(excess, [1, periods + 1], axis=1)
+        slopes = (higher - lower) / (2 * _PROBE)
         margins = np.append(over, choices.over_budget(choices.spending(intensities)))
         curvature = np.outer(bends, bends) * _CARRY_OVER**apart
-        return cls(
-            choices, moves, plan, prices, curvature, margins, (higher - lower) / (2 * _PROBE)
-        )
+        return cls(choices, moves, plan, prices, curvature, margins, slopes)
 
     def neighbours(self) -> Iterator[Ints]:
         """One move away or two, the most promising first."""

@@ -15,7 +15,7 @@ from epistage.language import marked, say
 from epistage.policy import outputs
 from epistage.policy.evidence import panel
 from epistage.policy.evidence.learning import Evidence
-from epistage.policy.evidence.panel import MILLION, WEEK
+from epistage.policy.evidence.panel import WEEK
 from epistage.policy.outputs import Demand
 from epistage.policy.plans import constraints, world
 from epistage.policy.plans.choices import Choices, Scores
@@ -101,16 +101,14 @@ class Planned:
 
     def pressure(self, plan: str, name: str) -> Floats:
         """[week], in the median draw."""
-        population = self.world.evidence.sources.data.populations[self.region]
-        weekly = np.median(self.outcomes[plan].weekly[name], axis=1)
-        return panel.pressure(name, weekly * MILLION / population)
+        return self.world.pressure(name, np.median(self.outcomes[plan].weekly[name], axis=1))
 
 
 def plan(estimate: Estimate, evidence: Evidence) -> Planned:
     policy, region = evidence.sources.policy, estimate.setup.region.name
     _check(estimate, evidence)
-    future, limits = World.of(estimate, evidence), constraints.in_region(policy, region)
-    choices = constraints.choices(future, limits, policy.draws)
+    future, rules = World.of(estimate, evidence), constraints.in_region(policy, region)
+    choices = constraints.choices(future, rules, policy.draws)
     edges = future.edges
     daily = world.in_force(estimate, evidence, np.arange(edges[0] + 1, edges[-1] + 1))
     actual = np.add.reduceat(daily, edges[:-1] - edges[0], axis=1) / np.diff(edges)
@@ -122,7 +120,7 @@ def plan(estimate: Estimate, evidence: Evidence) -> Planned:
     search.run(weights, policy.weight, [nearest], estimate.rng("search"), report)
     report(1.0)
     plans = [search.best(weight) for weight in weights]
-    found, needs = search.scores(plans), constraints.capacities(future, limits)
+    found, needs = search.scores(plans), constraints.capacities(future, rules)
     if not found.are_within.all():
         raise constraints.infeasible(future, search, needs)
 
@@ -132,11 +130,11 @@ def plan(estimate: Estimate, evidence: Evidence) -> Planned:
     # The curve's own figures, as working them out again could differ in the last digit.
     pairs = zip(found, choices.score(compared[1:]), strict=True)
     scores = Scores(*(np.concatenate([x[..., own, None], others], axis=-1) for x, others in pairs))
-    everything = constraints.choices(future, limits, len(evidence.effects.T))
-    rest = _rest(future, estimate.rng("economy"))
+    everything = constraints.choices(future, rules, evidence.effects.shape[1])
+    rest, shifts = _rest(future, estimate.rng("economy")), everything.shifts(best[None])
     return Planned(
         world=future,
-        constraints=limits,
+        constraints=rules,
         choices=choices,
         curve=list(map(Point, weights, plans, found.epidemic.tolist(), found.economic.tolist())),
         scores=scores,
@@ -144,8 +142,8 @@ def plan(estimate: Estimate, evidence: Evidence) -> Planned:
             name: _outcome(future, everything, each, policy.needs | needs, rest)
             for name, each in zip(PLANS, compared, strict=True)
         },
-        if_lifted=_if_lifted(future, everything.shifts(best[None])),
-        rise_at_the_end=_rise_at_the_end(future, everything.shifts(best[None])),
+        if_lifted=_if_lifted(future, shifts),
+        rise_at_the_end=_rise_at_the_end(future, shifts),
         tried=len(search),
     )
 
@@ -212,9 +210,8 @@ def _rest(future: World, rng: np.random.Generator) -> Floats | None:
     span = max(1, min(_QUARTER, len(later) // 2))
     step = np.sqrt(np.mean((later[span:] - later[:-span]) ** 2) * WEEK / span)
     weeks = (future.edges[-1] - future.edges[0]) // WEEK
-    return np.asarray(
-        rest[-_QUARTER:].mean(axis=0) + step * rng.standard_normal((weeks, rest.shape[1])).cumsum(0)
-    )
+    walk = rng.standard_normal((weeks, rest.shape[1])).cumsum(axis=0)
+    return np.asarray(rest[-_QUARTER:].mean(axis=0) + step * walk)
 
 
 def _if_lifted(future: World, shifts: Floats) -> Range | None:

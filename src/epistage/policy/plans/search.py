@@ -59,7 +59,7 @@ class Search:
             self._descend(start, own)
             on_progress(min(self._runs / self._most_runs, 0.2))
         for done, weight in enumerate(ordered, 1):
-            self._descend(self._best(ladder, weight), weight, self._whole, patience=2)
+            self._descend(self._best_of(ladder, weight), weight, self._whole, patience=2)
             self._descend(self.best(weight), weight, patience=2)
             on_progress(0.2 + 0.5 * done / len(ordered))
         first, turns = self._runs, itertools.cycle([x for other in ordered for x in (own, other)])
@@ -92,21 +92,20 @@ class Search:
     def _try(self, plans: Sequence[Ints]) -> list[int]:
         """Their places. Only those that are new are simulated."""
         if new := {key: plan for plan in plans if (key := plan.tobytes()) not in self._places}:
-            scores = np.vstack(
-                self.choices.score(self.choices.intensities(np.array([*new.values()])))
-            )
+            intensities = self.choices.intensities(np.array([*new.values()]))
+            scores = np.vstack(self.choices.score(intensities))
             self._scores = np.hstack([self._scores, scores]) if self._plans else scores
             self._places |= zip(new, itertools.count(len(self._plans)))
             self._plans += new.values()
             self._runs += len(new) * self.choices.effects.shape[1]
         return [self._places[plan.tobytes()] for plan in plans]
 
-    def _best(self, plans: Sequence[Ints], weight: float) -> Ints:
+    def _best_of(self, plans: Sequence[Ints], weight: float) -> Ints:
         return plans[int(self.scores(plans).merit(weight).argmin())]
 
     def _descend(
         self, plan: Ints, weight: float, moves: Moves | None = None, patience: int = 1
-    ) -> Ints:
+    ) -> None:
         for _ in range(_MOST_ROUNDS):
             guide = Guide.at(self.choices, moves or self._moves, plan, weight)
             self._runs += (2 * plan.shape[1] + 1) * self.choices.effects.shape[1]
@@ -114,12 +113,11 @@ class Search:
             tried = [plan, *(path[step - 1] for step in _PATH if step < len(path)), *path[-1:]]
             for _ in range(patience):
                 tried += itertools.islice(neighbours, _BREADTH)
-                if (best := self._best(tried, weight)) is not plan:
+                if (best := self._best_of(tried, weight)) is not plan:
                     break
             if best is plan:
                 break
             plan = best
-        return plan
 
     def _ladder(self) -> list[Ints]:
         """Constant plans from none to all, a level at a time, the best value for money first."""
@@ -141,7 +139,7 @@ class Search:
         return np.where(is_sound[:, None], kicked, kicked[:, start, None])
 
     def _every_plan(self) -> list[Ints]:
-        """None, if there are too many."""
+        """Empty if there are too many."""
         choices, (measures, periods) = self.choices, self.choices.shape
         each = []
         for measure in range(measures):

@@ -54,22 +54,20 @@ class World:
     def of(cls, estimate: Estimate, evidence: Evidence) -> "World":
         policy, calendar = evidence.sources.policy, estimate.setup.region.calendar
         origin, rng = estimate.problem.last_day, estimate.rng("plans")
-        edges = period_edges(calendar, origin, policy)
+        edges = _period_edges(calendar, origin, policy)
         days = np.arange(origin, edges[-1] + policy.tail + 1)
         step = WEEK if policy.vaccination or policy.variant else BLOCK
         # The model keeps the time of the reports, which show a measure only after their delay.
         delay = estimate.setup.settings.delay
         pieces = np.union1d((edges + delay)[edges + delay < days[-1]], days[:-1:step])
         projection = Projection.of(estimate, origin)
-        runs = 1 + np.resize(
-            rng.permutation(projection.values.shape[1] - 1), len(evidence.effects.T)
-        )
+        shuffled = rng.permutation(projection.values.shape[1] - 1)
+        runs = 1 + np.resize(shuffled, evidence.effects.shape[1])
         added = _transmission(projection, runs, evidence, pieces, rng)
         bounds = np.append(pieces, days[-1]) - delay
         if policy.variant:
-            added[FACTOR] = (
-                added[FACTOR] * dynamics.advantage(policy.variant, calendar, bounds)[:, None]
-            )
+            advantage = dynamics.advantage(policy.variant, calendar, bounds)
+            added[FACTOR] = added[FACTOR] * advantage[:, None]
         if policy.vaccination:
             added[PROTECTION] = dynamics.protection(policy.vaccination, calendar, bounds)[:, None]
         harms, economy = None, evidence.economy
@@ -131,9 +129,8 @@ class World:
     def weekly(self, name: str, found: Floats) -> Floats:
         """[week, run], of whole weeks."""
         daily = self.outputs[name].daily(found)[1:]
-        return np.asarray(
-            daily[: len(daily) // WEEK * WEEK].reshape(-1, WEEK, daily.shape[1]).sum(1)
-        )
+        whole = daily[: len(daily) // WEEK * WEEK]
+        return np.asarray(whole.reshape(-1, WEEK, daily.shape[1]).sum(axis=1))
 
     def harm(self, found: Floats, draws: int) -> Floats:
         """[week, run]: the gap that the epidemic itself opens in the economy."""
@@ -141,10 +138,7 @@ class World:
         if self.harms is None or not len(total):
             return total
         each = total.reshape(len(total), -1, draws)
-        pressures = {
-            name: panel.pressure(name, self.weekly(name, found) * MILLION / self._population)
-            for name in {name for name, _ in HARMS}
-        }
+        pressures = {name: self.pressure(name, self.weekly(name, found)) for name in panel.COUNTS}
         for (name, lag), sizes in zip(HARMS, self.harms[:, :draws], strict=True):
             past = self._pressure_before(name, lag // WEEK)[:, None].repeat(total.shape[1], axis=1)
             each += np.vstack([past, pressures[name]])[: len(total)].reshape(each.shape) * sizes
@@ -160,17 +154,18 @@ class World:
         past = np.tile(past, found.shape[2] // draws)
         return outputs.demand(need, np.vstack([past, daily]), len(past))
 
-    @property
-    def _population(self) -> float:
-        return self.evidence.sources.data.populations[self.estimate.setup.region.name]
+    def pressure(self, name: str, weekly: Floats) -> Floats:
+        """On the economy, from this region's counts in a week."""
+        population = self.evidence.sources.data.populations[self.estimate.setup.region.name]
+        return panel.pressure(name, weekly * MILLION / population)
 
     def _pressure_before(self, name: str, weeks: int) -> Floats:
         days = self.edges[0] + np.arange(1 - WEEK * weeks, 1)
         counts = np.nan_to_num(panel.daily(self.estimate.setup.region, name, days))
-        return panel.pressure(name, counts.reshape(weeks, WEEK).sum(1) * MILLION / self._population)
+        return self.pressure(name, counts.reshape(weeks, WEEK).sum(axis=1))
 
 
-def period_edges(calendar: Calendar, origin: int, policy: Policy) -> Ints:
+def _period_edges(calendar: Calendar, origin: int, policy: Policy) -> Ints:
     counts = np.arange(policy.periods + 1)
     if policy.period == "month" and calendar.dated:
         first = pd.Timestamp(calendar.when(origin + 1))

@@ -63,10 +63,9 @@ class Outcomes:
             for name, result in self.results.items()
             for series, x in result.series.items()
         ]
-        columns = (
-            "scenario series figure estimate low high averted averted_low averted_high chance_lower"
-        )
-        return self._in_region(pd.DataFrame(rows, columns=columns.split()))
+        averted = ["averted", "averted_low", "averted_high"]
+        columns = ["scenario", "series", "figure", *Range._fields, *averted, "chance_lower"]
+        return self._in_region(pd.DataFrame(rows, columns=columns))
 
     def curves(self) -> pd.DataFrame:
         calendar, frames = self.estimate.setup.region.calendar, []
