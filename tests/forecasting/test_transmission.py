@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import epistage
+from epistage.language import speaking
 
 from support import command, estimates, noisy_cases, quiet_fit, sir, sir_outbreak
 
@@ -89,3 +90,12 @@ def test_rt_names_slips(tmp_path, options, message):
     outcome = command("rt", tmp_path / "cases.csv", *options)
     assert outcome.code == 2
     assert message in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("language", "words"), [("en", "The cases of .* were negative"), ("zh", "的病例为负")]
+)
+def test_rt_names_a_series_in_the_readers_language(language, words):
+    table = pd.DataFrame({"day": range(1, 31), "new_cases": [50] * 20 + [-3] + [50] * 9})
+    with speaking(language), pytest.warns(epistage.EpistageWarning, match=words):
+        epistage.rt(table, si_mean=4, si_sd=2)

@@ -14,7 +14,7 @@ from pydantic import Field, model_validator
 from scipy import special
 
 from epistage.arrays import Floats, Ints
-from epistage.data.series import Region
+from epistage.data.series import Region, noun
 from epistage.documents import Section
 from epistage.errors import InputError, listing, suggest
 from epistage.language import say
@@ -139,4 +139,4 @@ def _told(region: Region, name: str, odd: dict[str, Ints]) -> Iterator[str]:
     for what, days in odd.items():
         if len(days):
             labels = listing(map(region.calendar.label, days), 4)
-            yield say("The {series} of {days} {what}.", name, labels, what)
+            yield say("The {series} of {days} {what}.", noun(name), labels, what)
