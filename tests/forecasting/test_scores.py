@@ -72,6 +72,13 @@ def test_a_band_holds_its_edges_and_one_not_given_is_not_scored():
     assert each["cov95"].isna().all()
 
 
+def test_a_column_for_each_level_scores_the_same_and_its_extremes_are_no_quantiles():
+    levels = {"q0.0": 0, "q0.25": 10, "q0.5": 20, "q0.75": 40, "q1.0": 90}
+    wide = THREE[::3].drop(columns=["output_type", "output_type_id", "value"]).assign(**levels)
+    one, other = (score(table, truth([5, 20, 50])).each for table in (wide, THREE))
+    pd.testing.assert_frame_equal(one, other)
+
+
 def test_skill_is_on_shared_targets_only():
     flat = hubverse([[0, 0, 0]], [0.25, 0.5, 0.75], model_id="flat")
     table = score([THREE, flat], truth([20, 900, 900]), against="flat").to_frame()
@@ -109,6 +116,7 @@ def test_a_hubs_folder_with_other_kinds_of_output(tmp_path):
         (THREE.assign(output_type_id=THREE.output_type_id * 100), "not a quantile's level"),
         (pd.concat([THREE, THREE]), "a second value"),
         (THREE.assign(output_type="mean"), "no quantiles"),
+        (THREE.assign(value=np.nan), "have no values"),
         (THREE.assign(location="02"), "nothing for the locations"),
         (THREE.assign(target="wk inc death"), "nothing for the targets"),
         (THREE.assign(target_end_date="2030-01-05"), "no outcome"),

@@ -22,7 +22,7 @@ from epistage.forecasting.hubverse import LEVELS, Block
 from epistage.language import say
 
 TASK = ["reference_date", "target", "location", "target_end_date"]
-_WIDE = re.compile(r"q(0?\.\d+)")
+_WIDE = re.compile(r"q(0?\.0*[1-9]\d*)")  # between 0 and 1, so neither q0.0 nor q1.0
 _SUFFIXES = (".csv", ".gz", ".parquet")
 _ROUNDING = 1e-6
 

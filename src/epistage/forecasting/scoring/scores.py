@@ -86,6 +86,9 @@ def score(
     targets: Mapping[str, str] | None = None,
 ) -> Scored:
     keys, remarks = predictions.keys, list[str]()
+    if keys.empty:
+        hint = say("Give each quantile a number.")
+        raise InputError(say("the forecasts have no values"), hint=hint)
     if predictions.calendar != data._calendar:
         hint = say("Give both dates, or both day numbers.")
         raise InputError(say("only one of the two tables has dates"), data.source, hint)
