@@ -66,9 +66,8 @@ def arrange(model: Definition, settings: Settings, stages: int, cases_seen: floa
     values = dict(settings.values)
     if isinstance(settings.population, float):
         if POPULATION in values:
-            raise InputError(
-                say("the population is given twice"), hint=say("Leave out the value for N.")
-            )
+            problem = say("the population is given twice")
+            raise InputError(problem, hint=say("Leave out the value for N."))
         values[POPULATION] = settings.population
     for names, where in (
         (values, "values"),
@@ -94,16 +93,21 @@ def arrange(model: Definition, settings: Settings, stages: int, cases_seen: floa
             column[: 1 if name in vary else stages] = value
             if name not in vary:
                 continue
-            prior = prior or _about(model, name, float(column[0]))
+            prior = prior or _prior_around(model, name, float(column[0]))
         for bounds in _bounds(model, name, settings, fixed):
             prior = prior.within(bounds, say('the prior for "{name}"', name))
         guess = None if name in settings.priors else quantity.value
         if name in settings.guesses:
             guess = model.checked(name, settings.guesses[name], "guesses")
-        spans = [range(s, s + 1) for s in range(stages)] if name in vary else [range(stages)]
-        unknowns += [Unknown(name, prior, s, guess) for s in spans if np.isnan(column[s.start])]
+        free = [span for span in spans(stages, name in vary) if np.isnan(column[span.start])]
+        unknowns += [Unknown(name, prior, span, guess) for span in free]
     _check_used(settings, unknowns)
     return Inputs(model, fixed, tuple(unknowns), vary, _mixing(model, settings, unknowns))
+
+
+def spans(stages: int, varies: bool) -> list[range]:
+    """The runs of stages over which an input has one value."""
+    return [range(s, s + 1) for s in range(stages)] if varies else [range(stages)]
 
 
 def _mixing(model: Definition, settings: Settings, unknowns: list[Unknown]) -> Floats:
@@ -147,12 +151,11 @@ def _prior(model: Definition, name: str, settings: Settings, cases_seen: float) 
     return quantity.prior
 
 
-def _about(model: Definition, name: str, value: float) -> Prior:
+def _prior_around(model: Definition, name: str, value: float) -> Prior:
     if not value > 0:
         hint = say('Give it one, with --prior "{name}=normal(0, 1)", say.', name)
-        raise InputError(
-            say('"{name}" has no prior for its later stages', name), model.origin, hint
-        )
+        problem = say('"{name}" has no prior for its later stages', name)
+        raise InputError(problem, model.origin, hint)
     return Prior("lognormal", (value, _CHANGE_SD))
 
 
@@ -169,12 +172,9 @@ def _bounds(
 
 def _each_stage(model: Definition, name: str, given: list[float | str], stages: int) -> list[float]:
     model.check_changeable([name], "values")
-    if len(given) != stages:
+    if (count := len(given)) != stages:
         problem = say(
-            '"{name}" has {count} values, but the number of stages is {stages}',
-            name,
-            len(given),
-            stages,
+            '"{name}" has {count} values, but the number of stages is {stages}', name, count, stages
         )
         raise InputError(problem, "values", say("Give one value, or one for each stage."))
     return [model.checked(name, value, "values") for value in given]
@@ -182,10 +182,9 @@ def _each_stage(model: Definition, name: str, given: list[float | str], stages: 
 
 def _check_used(settings: Settings, unknowns: list[Unknown]) -> None:
     fitted = {unknown.name for unknown in unknowns}
-    for names, where in ((getattr(settings, key), key) for key in ("priors", "bounds", "guesses")):
-        for name in names:
+    for where in ("priors", "bounds", "guesses"):
+        for name in getattr(settings, where):
             if name not in fitted:
                 hint = say("To fit it, give it a prior and no fixed value.")
-                raise InputError(
-                    say('"{name}" is fixed, so this would do nothing', name), where, hint
-                )
+                problem = say('"{name}" is fixed, so this would do nothing', name)
+                raise InputError(problem, where, hint)

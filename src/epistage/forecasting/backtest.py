@@ -42,23 +42,22 @@ def run(data: Data, horizon: Horizon, request: Request, rolling: Rolling) -> Rou
         raise InputError(say("each round of a backtest has its own"), "reference_date", hint)
     data, regions = knowledge.with_sums(data, request.regions)
     request = request.model_copy(update={"regions": regions})
-    calendar, days = data._calendar, round_days(data, request, rolling)
+    calendar, days = data._calendar, _round_days(data, request, rolling)
     found = Rounds(data, request, [], {member: [] for member in MEMBERS}, [])
     errors, made = list[InputError](), set[tuple[str, int]]()
     task = say("Forecasting from {count} origins", len(days))
-    for day, one in zip(
-        days, workers.in_order(_round, (data, horizon, request), days, task), strict=True
-    ):
+    each = workers.in_order(_round, (data, horizon, request), days, task)
+    for day, one in zip(days, each, strict=True):
         if isinstance(one, InputError):
             errors.append(one)
-            found.remarks.append(
-                say("There is no round on {day}: {problem}.", calendar.label(day), one.problem)
-            )
+            label = calendar.label(day)
+            found.remarks.append(say("There is no round on {day}: {problem}.", label, one.problem))
             continue
         # Of several rounds in one week, the first is the one that the week's date stands for.
         fresh = {(block.target, block.reference) for block in one[request.member]} - made
         made |= fresh
-        found.days.extend([day] * bool(fresh))
+        if fresh:
+            found.days.append(day)
         for member, blocks in found.blocks.items():
             blocks += [b for b in one[member] if (b.target, b.reference) in fresh]
     if not found.days:
@@ -86,7 +85,7 @@ def _round(work: tuple[Data, Horizon, Request], day: int) -> dict[Member, list[B
     return {member: made.blocks(member) for member in MEMBERS}
 
 
-def round_days(data: Data, request: Request, rolling: Rolling) -> list[int]:
+def _round_days(data: Data, request: Request, rolling: Rolling) -> list[int]:
     """The dates of publication; or else the ends of weeks, back from the end of the data."""
     calendar = data._calendar
     first = -np.inf if rolling.start is None else calendar.day(rolling.start, "--from")
@@ -109,7 +108,6 @@ def round_days(data: Data, request: Request, rolling: Rolling) -> list[int]:
     if not found:
         hint = say("A backtest needs three weeks of data or more, and --from and --to within them.")
         raise InputError(say("there is no origin to forecast from"), data.source, hint)
-    limits.check(
-        len(found), limits.ROUNDS, say("rounds"), "--every", say("Use fewer, or a later --from.")
-    )
+    hint = say("Use fewer, or a later --from.")
+    limits.check(len(found), limits.ROUNDS, say("rounds"), "--every", hint)
     return sorted(found)

@@ -72,21 +72,24 @@ def named(model: Definition, problem: Problem) -> dict[str, Output]:
     return found
 
 
+def nameable(outputs: Mapping[str, Output]) -> list[str]:
+    """The model's own. Those that a rewrite added have a space, which no user's name can."""
+    return [name for name in outputs if " " not in name]
+
+
 def find(outputs: Mapping[str, Output], name: str, where: str) -> Output:
     if name not in outputs:
-        known = [each for each in outputs if " " not in each]
         problem = say('the model has no compartment or report "{name}"', name)
-        raise InputError(problem, where, suggest(name, known))
+        raise InputError(problem, where, suggest(name, nameable(outputs)))
     return outputs[name]
 
 
 def check_needs(needs: Mapping[str, Need], outputs: Mapping[str, Output]) -> None:
     for name, need in needs.items():
-        if not find(outputs, need.of, say('the need "{name}"', name)).is_count and need.stay > 1:
-            problem = say("{of} is a level, in which people already stay", need.of)
-            raise InputError(
-                problem, say('the need "{name}"', name), say("Leave out stay, or name a count.")
-            )
+        where = say('the need "{name}"', name)
+        if not find(outputs, need.of, where).is_count and need.stay > 1:
+            problem = say("{name} is a level, in which people already stay", need.of)
+            raise InputError(problem, where, say("Leave out stay, or name a count."))
 
 
 def demand(need: Need, daily: Floats, first: int) -> Floats:

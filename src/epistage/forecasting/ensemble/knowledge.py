@@ -14,6 +14,7 @@ from epistage.errors import InputError, listing, placed
 from epistage.forecasting.ensemble import revisions
 from epistage.forecasting.ensemble.history import History
 from epistage.forecasting.ensemble.panel import WEEK, Panel
+from epistage.forecasting.hubverse import CURRENT
 from epistage.language import say
 
 _MOSTLY_COUNTS = 0.8  # the share of a series' values that must not be negative
@@ -74,10 +75,10 @@ def _with_versions(area: Data, data: Data) -> tuple[Series, ...]:
             rows[series.name, series.kind] += [
                 Versions(series.days, published, series.values, lengths)
             ]
+    if not rows:
+        return area._series[name]
     return tuple(
         replace(series, versions=Versions.joined(rows[series.name, series.kind]))
-        if rows
-        else series
         for series in area._series[name]
     )
 
@@ -94,11 +95,7 @@ def gather(data: Data) -> Knowledge:
         if whole.any() and not whole.all():
             lacking = listing(itertools.compress(panel.regions, ~whole), 3, "; ")
             remarks.append(
-                say(
-                    "{name} was not forecast in {lacking}, as no whole week is known.",
-                    name,
-                    lacking,
-                )
+                say("{name} was not forecast in {where}, as no whole week is known.", name, lacking)
             )
             by_region = dict(itertools.compress(by_region.items(), whole))
             panel = Panel.of(by_region)
@@ -130,7 +127,7 @@ def _by_name(data: Data, remarks: list[str]) -> Mapping[str, dict[str, Series]]:
         # Of new counts and a total the later serves, or else the first.
         for series in sorted(own, key=lambda s: (s.days[-1], -KINDS.index(s.kind))):
             if series.kind == "current" and series.name in counted:
-                series = replace(series, name=f"{series.name} (current)")
+                series = replace(series, name=series.name + CURRENT)
             if series.versions and series.kind != "current":
                 own_rows = series.versions.days == series.days[-1]
                 if series.versions.as_of[own_rows].max() < series.days[-1] == data._last_day:
@@ -142,6 +139,6 @@ def _by_name(data: Data, remarks: list[str]) -> Mapping[str, dict[str, Series]]:
     for day in unfinished:
         label = data._calendar.label(day)
         remarks.append(
-            say("The period to {label} was not over when it was published, so is forecast.", label)
+            say("The period to {day} was not over when it was published, so is forecast.", label)
         )
     return {name: found[name] for name in (*USUAL, *sorted(found)) if name in found}

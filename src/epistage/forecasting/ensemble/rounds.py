@@ -74,7 +74,7 @@ def forecast(
     reference = _reference(request, calendar, known.last_day)
     origin = known.last_day if reference is None else max(known.last_day, reference - 1)
 
-    jobs = []
+    jobs, members = [], members or [request.member]
     for name in _chosen(request.series, known):
         panel = known.histories[name].panel
         rows = np.flatnonzero(np.isin(panel.regions, regions or panel.regions))
@@ -84,9 +84,7 @@ def forecast(
             size, hint = len(panel.regions) * len(ends) * len(LEVELS), say("Give a shorter one.")
             limits.check(size, limits.FORECAST_VALUES, say("quantiles"), "horizon", hint)
             dated = int(ends[0]) if reference is None else reference
-            jobs.append(
-                _Job(name, rows, dated, length, ends, members or [request.member], request.seed)
-            )
+            jobs.append(_Job(name, rows, dated, length, ends, members, request.seed))
     made = workers.in_order(_series, known.histories, jobs, say("Forecasting"))
     found = {
         job.name: Projected(known.histories[job.name], known.reported[job.name], job.rows, *each)
@@ -104,13 +102,8 @@ def _series(
     """A series is one job, as its regions learn from one another."""
     history, others = histories[job.name], [x for name, x in histories.items() if name != job.name]
     forecaster = Forecaster(history, others, job.length, job.ends, job.seed)
-    place = (
-        job.name,
-        tuple(history.panel.regions[row] for row in job.rows),
-        job.reference,
-        job.length,
-        job.ends,
-    )
+    regions = tuple(history.panel.regions[row] for row in job.rows)
+    place = job.name, regions, job.reference, job.length, job.ends
     blocks = {each: Block(*place, forecaster.quantiles(each)[job.rows]) for each in job.members}
     return blocks, forecaster.weights if "ensemble" in blocks else {}
 
@@ -120,21 +113,19 @@ def _reference(request: Request, calendar: Calendar, last_day: int) -> int | Non
         return None
     where = "--reference-date"
     day = calendar.day(request.reference_date, where)
-    limits.check(
-        day - last_day, limits.HORIZON_DAYS, say("days after the data"), where, say("Check it.")
-    )
+    hint = say("Check it.")
+    limits.check(day - last_day, limits.HORIZON_DAYS, say("days after the data"), where, hint)
     if day < last_day:
         hint = say("To forecast as on an earlier day, give that day with --to as well.")
-        raise InputError(
-            say("the data go on after it, to {day}", calendar.label(last_day)), where, hint
-        )
+        problem = say("the data go on after it, to {day}", calendar.label(last_day))
+        raise InputError(problem, where, hint)
     return day
 
 
 def _chosen(wanted: Sequence[str], known: Knowledge) -> list[str]:
     for name in wanted:
         if name in known.left_out:
-            problem = say('"{name}" cannot be forecast, as {left_out}', name, known.left_out[name])
+            problem = say('"{name}" cannot be forecast, as {reason}', name, known.left_out[name])
             raise InputError(problem, "--series", say("Choose another."))
         if name not in known.histories:
             hint = suggest(name, known.histories)

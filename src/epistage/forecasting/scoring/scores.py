@@ -1,6 +1,6 @@
 """Each forecast's scores, and their means by model, target and horizon."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -36,14 +36,15 @@ class Scored:
     def each(self) -> pd.DataFrame:
         """A row for each forecast. Its dates are day numbers."""
         levels, columns = self.predictions.levels, {"observed": self.observed}
-        natural = self.predictions.quantiles, self.observed
+        predicted = self.predictions.quantiles
+        natural = predicted, self.observed
         logged = tuple(np.log1p(np.maximum(values, 0)) for values in natural)
         for scale, (quantiles, observed) in zip(_SCALES, (natural, logged), strict=True):
             columns[f"{scale}wis"] = wis.wis(quantiles, levels, observed)
             parts = wis.parts(quantiles, levels, observed)._asdict()
             columns |= {scale + name: values for name, values in parts.items()}
         for band in _BANDS:
-            columns[f"cov{band}"] = wis.covered(natural[0], levels, natural[1], band / 100)
+            columns[f"cov{band}"] = wis.covered(predicted, levels, self.observed, band / 100)
         return self.predictions.keys.drop(columns="days").assign(**columns)
 
     def dated(self) -> pd.DataFrame:
@@ -85,57 +86,46 @@ def score(
     targets: Mapping[str, str] | None = None,
 ) -> Scored:
     keys, remarks = predictions.keys, list[str]()
+    if keys.empty:
+        hint = say("Give each quantile a number.")
+        raise InputError(say("the forecasts have no values"), hint=hint)
     if predictions.calendar != data._calendar:
         hint = say("Give both dates, or both day numbers.")
         raise InputError(say("only one of the two tables has dates"), data.source, hint)
     if against is not None and against not in (models := list(keys["model"].unique())):
-        raise InputError(
-            say('there is no model or file "{against}"', against),
-            "--against",
-            suggest(against, models),
-        )
+        problem = say('there is no model or file "{against}"', against)
+        raise InputError(problem, "--against", suggest(against, models))
     if days is not None and not (isinstance(days, int) and 0 < days <= limits.DAYS):
-        raise InputError(
-            say("{given:.40} cannot be used", repr(days)),
-            "--days",
-            say("Give 1 for days or 7 for weeks."),
-        )
+        problem = say("{given:.40} cannot be used", repr(days))
+        raise InputError(problem, "--days", say("Give 1 for days or 7 for weeks."))
     lengths = np.full(len(keys), days) if days else truth.period_days(keys)
     named = keys.assign(
         target=keys["target"].map(truth.series_names(keys, data, targets or {})),
         location=keys["location"].map(truth.region_names(keys, data)),
         days=lengths,
     )
+    target_hint = say("Say which series a target is, with --target TARGET=SERIES.")
+    location_hint = say("Its regions are: {regions}.", listing(data.regions))
     for column, what, hint in (
-        (
-            "target",
-            say("targets"),
-            say("Say which series a target is, with --target TARGET=SERIES."),
-        ),
-        ("location", say("locations"), say("Its regions are: {regions}.", listing(data.regions))),
+        ("target", say("targets"), target_hint),
+        ("location", say("locations"), location_hint),
     ):
         unknown = listing(f'"{x}"' for x in keys[column][named[column].isna()].unique())
         if named[column].isna().all():
-            raise InputError(
-                say("it has nothing for the {what} {unknown}", what, unknown), data.source, hint
-            )
+            problem = say("it has nothing for the {what} {unknown}", what, unknown)
+            raise InputError(problem, data.source, hint)
         if unknown:
-            remarks.append(
-                say(
-                    "{source} has nothing for the {what} {unknown}. {hint}",
-                    data.source,
-                    what,
-                    unknown,
-                    hint,
-                )
+            source = data.source
+            remark = say(
+                "{source} has nothing for the {what} {unknown}. {hint}", source, what, unknown, hint
             )
+            remarks.append(remark)
     found = replace(predictions, keys=_with_horizons(named))
     found = found[named[["target", "location"]].notna().all(axis=1).to_numpy()]
     if found.keys.duplicated(["model", *TASK]).any():
         hint = say("Say which is meant, with --target TARGET=SERIES, and remove the other.")
-        raise InputError(
-            say("two of a model's forecasts are for the same series and region"), hint=hint
-        )
+        problem = say("two of a model's forecasts are for the same series and region")
+        raise InputError(problem, hint=hint)
     observed = truth.observed(found.keys, data)
     if not (known := observed >= 0).any():
         hint = say(
@@ -151,10 +141,10 @@ def score(
                 len(known),
             )
         )
-    scored = Scored(found[known], observed[known], against, remarks)
+    found = found[known]
     if against is not None:
-        _check_shared(scored.predictions.keys, against, remarks)
-    return scored
+        remarks += _not_compared(found.keys, against)
+    return Scored(found, observed[known], against, remarks)
 
 
 def _with_horizons(keys: pd.DataFrame) -> pd.DataFrame:
@@ -166,7 +156,8 @@ def _with_horizons(keys: pd.DataFrame) -> pd.DataFrame:
 def _ratios(scores: pd.DataFrame) -> dict[str, float]:
     if "wis_against" not in scores:
         return {}
-    sums = (shared := scores[scores["wis_against"].notna()]).sum(numeric_only=True)
+    shared = scores[scores["wis_against"].notna()]
+    sums = shared.sum(numeric_only=True)
     found: dict[str, float] = {"n_shared": len(shared)}
     for scale in _SCALES:
         theirs = sums[f"{scale}wis_against"]
@@ -174,14 +165,12 @@ def _ratios(scores: pd.DataFrame) -> dict[str, float]:
     return found
 
 
-def _check_shared(keys: pd.DataFrame, against: str, remarks: list[str]) -> None:
+def _not_compared(keys: pd.DataFrame, against: str) -> Iterator[str]:
     sharing = set(keys.merge(keys.loc[keys["model"] == against, TASK])["model"])
     if apart := [f'"{model}"' for model in keys["model"].unique() if model not in sharing]:
-        remarks.append(
-            say(
-                '{apart} and "{against}" share no target with the same reference_date and '
-                "target_end_date, so they are not compared.",
-                listing(apart),
-                against,
-            )
+        yield say(
+            '{apart} and "{against}" share no target with the same reference_date and '
+            "target_end_date, so they are not compared.",
+            listing(apart),
+            against,
         )

@@ -104,12 +104,9 @@ def _enough(parts: list[Rows]) -> Rows:
     rows = Rows.joined(parts, parts[0].x.shape[1])
     if rows.regions < FEWEST_TO_COMPARE:
         problem = say(
-            "{regions} regions have the counts, measures and population to learn from", rows.regions
+            "{count} regions have the counts, measures and population to learn from", rows.regions
         )
-        hint = say(
-            "Give {count} or more, or give each measure its own effect.",
-            FEWEST_TO_COMPARE,
-        )
+        hint = say("Give {count} or more, or give each measure its own effect.", FEWEST_TO_COMPARE)
         raise InputError(problem, "policy", hint)
     return rows
 
@@ -130,10 +127,8 @@ def _rows(
     """One for each region and week. Periods count weeks of infection, up to 0."""
     from scipy.signal import lfilter
 
-    weeks, counts = (
-        len(panel.days) // WEEK,
-        panel.per_million(name) * panel.populations[:, None] / MILLION,
-    )
+    weeks = len(panel.days) // WEEK
+    counts = panel.per_million(name) * panel.populations[:, None] / MILLION
     seen, infectors = (
         daily[:, -weeks * WEEK :].reshape(len(terms), weeks, WEEK).sum(axis=2)
         for daily in (counts, lfilter(generation, [1], counts, axis=1))

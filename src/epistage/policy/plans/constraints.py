@@ -41,7 +41,7 @@ def capacities(world: World, constraints: Constraints) -> dict[str, Need]:
     outputs.check_needs(needs, world.outputs)
     for name in constraints.capacity:
         if name not in needs and name not in world.outputs:
-            hint = suggest(name, [*needs, *(each for each in world.outputs if " " not in each)])
+            hint = suggest(name, [*needs, *outputs.nameable(world.outputs)])
             problem = say('there is no need, compartment or report "{name}"', name)
             raise InputError(problem, "constraints, capacity", hint)
     return {
@@ -54,6 +54,7 @@ def choices(world: World, constraints: Constraints, draws: int) -> Choices:
     policy, evidence = world.policy, world.evidence
     levels = np.array([measure.levels for measure in policy.measures.values()])
     highest = constraints.highest | dict.fromkeys(constraints.banned, 0)
+    shortest = [constraints.shortest_of.get(name, constraints.shortest) for name in policy.measures]
     years = np.diff(world.edges) / YEAR
     tail = np.eye(len(years))[-1] * policy.tail / YEAR * (policy.after == "hold")
     return Choices(
@@ -62,9 +63,7 @@ def choices(world: World, constraints: Constraints, draws: int) -> Choices:
         costs=evidence.costs_in(world.estimate.setup.region.name)[:, :draws],
         levels=levels,
         highest=np.minimum(levels, [highest.get(n, m.levels) for n, m in policy.measures.items()]),
-        shortest=np.array(
-            [constraints.shortest_of.get(n, constraints.shortest) for n in policy.measures]
-        ),
+        shortest=np.array(shortest),
         years=years,
         years_paid=years + tail,
         confidence=constraints.confidence,
@@ -82,23 +81,20 @@ def infeasible(world: World, search: Search, needs: Mapping[str, Need]) -> Input
             listing(needs),
         )
         least = _UPWARDS.create_decimal(float(found.spending(found.intensities(cheapest))))
-        return InputError(
-            problem, where, say("The cheapest plan found that does costs {least:f}.", least)
-        )
+        hint = say("The cheapest plan found that does costs {least:f}.", least)
+        return InputError(problem, where, hint)
 
     def excess(choices: Choices) -> dict[str, float]:
-        margins = choices.score(
-            choices.intensities(choices.constant(choices.highest[None]))
-        ).margins
-        return {
-            name: float(np.exp(x)) for name, x in zip(needs, margins[:, 0], strict=False) if x > 0
-        }
+        """For each need that even the strictest plan exceeds, its peak over its capacity."""
+        strictest = choices.intensities(choices.constant(choices.highest[None]))
+        margins = choices.score(strictest).margins[:-1, 0]
+        return {name: float(np.exp(x)) for name, x in zip(needs, margins, strict=True) if x > 0}
 
     if over := excess(found.unlimited()):
         name = max(over, key=over.__getitem__)
         capacity = needs[name].capacity or 0
         problem = say(
-            "the capacity for {name} binds: with every measure at its highest, {over:,.0f} may be "
+            "the capacity for {name} binds: with every measure at its highest, {peak:,.0f} may be "
             "needed, against {capacity:,.0f}",
             name,
             over[name] * capacity,
@@ -110,11 +106,11 @@ def infeasible(world: World, search: Search, needs: Mapping[str, Need]) -> Input
         if found.highest[row] < found.levels[row]:
             freed = np.where(np.arange(len(found.levels)) == row, found.levels, found.highest)
             limited.append(name)
-            enough += [] if excess(replace(found, highest=freed)) else [name]
-    exceeded = listing(excess(found))
+            if not excess(replace(found, highest=freed)):
+                enough.append(name)
     problem = say(
-        "the limits on measures bind: what is allowed cannot keep {exceeded} within capacity",
-        exceeded,
+        "the limits on measures bind: what is allowed cannot keep {needs} within capacity",
+        listing(excess(found)),
     )
     measures = separated(enough, " or ") or listing(limited)
     return InputError(problem, where, say("Allow more of {measures}.", measures))

@@ -81,9 +81,8 @@ class Dynamics:
             hint = say(
                 "{hint}\nThe model must hold for an outbreak with no measures at all.", error.hint
             )
-            raise InputError(
-                error.problem, say("a plan, {where}", error.where), hint, error.excerpt
-            )
+            where = say("a plan, {where}", error.where)
+            raise InputError(error.problem, where, hint, error.excerpt)
         return solution.outputs
 
 
@@ -131,14 +130,7 @@ def _carried_on(fitted: Definition, has_caution: bool, has_vaccine: bool) -> Def
             deaths=REMEMBERED,
             people=_PEOPLE,
         )
-    scaled = (
-        replace(
-            flow, rate=replace(rewrite.formula("a * b", a=flow.rate, b=factor), text=flow.rate.text)
-        )
-        if flow.name in by_contact
-        else flow
-        for flow in model.flows
-    )
+    scaled = (_scaled(flow, factor) if flow.name in by_contact else flow for flow in model.flows)
     model = replace(model, flows=tuple(scaled))
     if has_caution:
         fading = rewrite.formula("deaths / days", deaths=REMEMBERED, days=MEMORY_DAYS)
@@ -156,11 +148,16 @@ def _carried_on(fitted: Definition, has_caution: bool, has_vaccine: bool) -> Def
     return model
 
 
+def _scaled(flow: Flow, factor: Expression) -> Flow:
+    """Its rate keeps the user's own text, which is what an error shows."""
+    rate = rewrite.formula("a * b", a=flow.rate, b=factor)
+    return replace(flow, rate=replace(rate, text=flow.rate.text))
+
+
 def _deaths(model: Definition) -> Expression:
     for report in model.reports:
         if report.name == "deaths" and report.is_count:
             return rewrite.substituted(report.expression, {f.name: f.rate for f in model.flows})
     hint = say('Use a model with a report like deaths = "death", or give each measure its effect.')
-    raise InputError(
-        say("people's caution follows deaths, which it does not count"), model.origin, hint
-    )
+    problem = say("people's caution follows deaths, which it does not count")
+    raise InputError(problem, model.origin, hint)

@@ -57,12 +57,7 @@ class Scenario:
         holds, firsts, numbers = [], [until], itertools.count(1)
         for change in changes:
             window = _window(setup, change, where, until)
-            firsts.append(window.start + min([0, *change.shift.values()]))
-            stage = _found_near(problem.dates, window.start)
-            if stage is not None and (change.hold or change.shift):
-                firsts[-1] -= (
-                    window.start - problem.stage_days[stage] + problem.dates.reaches[stage - 1]
-                )
+            firsts.append(_first_day(problem.dates, change, window))
             fitted.check_changeable([*change.hold, *change.shift], where)
             holds += [(name, window) for name in change.hold]
             for name, days in change.shift.items():
@@ -77,9 +72,8 @@ class Scenario:
         for name, moves in shifts.items():
             if (np.diff(np.add(problem.stage_days, moves)) <= 0).any():
                 hint = say("Shift by fewer days, or let the window take in the other stage too.")
-                raise InputError(
-                    say("the shift of {name} takes a stage past another", name), where, hint
-                )
+                trouble = say("the shift of {name} takes a stage past another", name)
+                raise InputError(trouble, where, hint)
         try:
             _ = model.formulas
         except CycleError:
@@ -130,6 +124,14 @@ def _window(setup: Setup, change: Change, where: str, until: int) -> Window:
     return Window(start + delay, end + delay)
 
 
+def _first_day(dates: Dates, change: Change, window: Window) -> int:
+    """On which a change can make a difference, in any draw."""
+    first, stage = window.start, _found_near(dates, window.start)
+    if stage is not None and (change.hold or change.shift):
+        first = dates.days[stage] - dates.reaches[stage - 1]
+    return first + min([0, *change.shift.values()])
+
+
 def _found_near(dates: Dates, day: int) -> int | None:
     """The stage that a date means, if its own was found from the data and so differs by draw."""
     return next((stage for stage in dates.moving if abs(dates.days[stage] - day) <= NEAR), None)
@@ -144,12 +146,7 @@ def _moved(setup: Setup, name: str, window: Window, where: str) -> Ints:
     if (stage := _found_near(problem.dates, window.start)) is not None:
         is_moved[stage] = True
     if not is_moved.any():
-        dates = listing(map(setup.region.calendar.label, setup.starts[1:]))
-        hint = (
-            say("The later stages begin on {dates}.", dates)
-            if dates
-            else say("There is only one stage.")
-        )
+        hint = setup.stages_hint(problem.stage_days[1:])
         raise InputError(say("no stage begins on the dates of the shift"), where, hint)
     column = problem.inputs.fixed[:, problem.inputs.model.inputs.index(name)]
     if name not in problem.inputs.vary and len(np.unique(column)) == 1:
@@ -167,17 +164,15 @@ def _rules(model: Definition, change: Change, where: str) -> Iterator[tuple[str,
     for name in (*change.set, *change.times, *change.fill):
         if name not in model.parameters:
             hint = suggest(name, model.parameters)
-            raise InputError(
-                say('{model} has no parameter "{name}"', model.origin, name), where, hint
-            )
+            problem = say('{model} has no parameter "{name}"', model.origin, name)
+            raise InputError(problem, where, hint)
     for name, value in change.set.items():
         yield name, 0.0, model.checked(name, value, where)
     for name, given in change.times.items():
         if (factor := constant(given, where)) < 0:
             hint = say("Give the new value over the old, like 0.7 for a fall of 30%.")
-            raise InputError(
-                say("{name} cannot be multiplied by {factor:g}", name, factor), where, hint
-            )
+            problem = say("{name} cannot be multiplied by {factor:g}", name, factor)
+            raise InputError(problem, where, hint)
         yield name, factor, 0.0
     for name, part in change.fill.items():
         yield name, 1 - part, part
@@ -190,9 +185,8 @@ def _overriding(
     kinds = ("switch", "scale", "offset", *(f"threshold of {each}" for each in change.above))
     switch, scale, offset, *thresholds = inputs = [f"{kind} of {new}" for kind in kinds]
     target = rewrite.formula("scale * old + offset", scale=scale, old=old, offset=offset)
-    for template, bound in zip(
-        ("max(x, b)", "min(x, b)"), model.quantities[name].bounds, strict=True
-    ):
+    low, high = model.quantities[name].bounds
+    for template, bound in (("max(x, b)", low), ("min(x, b)", high)):
         if math.isfinite(bound):
             target = rewrite.formula(template, x=target, b=float(bound))
     gate = rewrite.formula("switch", switch=switch)

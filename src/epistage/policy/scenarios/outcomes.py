@@ -63,10 +63,9 @@ class Outcomes:
             for name, result in self.results.items()
             for series, x in result.series.items()
         ]
-        columns = (
-            "scenario series figure estimate low high averted averted_low averted_high chance_lower"
-        )
-        return self._in_region(pd.DataFrame(rows, columns=columns.split()))
+        averted = ["averted", "averted_low", "averted_high"]
+        columns = ["scenario", "series", "figure", *Range._fields, *averted, "chance_lower"]
+        return self._in_region(pd.DataFrame(rows, columns=columns))
 
     def curves(self) -> pd.DataFrame:
         calendar, frames = self.estimate.setup.region.calendar, []
@@ -161,10 +160,8 @@ def _solve(
     for first in range(0, runs, step):
         inputs = scenario.inputs(values[:, first : first + step], days[:-1])
         if engine == "counts":
-            most, hint = (
-                inputs[0, model.inputs.index(POPULATION)].max(),
-                say("Leave out the engine."),
-            )
+            most = inputs[0, model.inputs.index(POPULATION)].max()
+            hint = say("Leave out the engine.")
             limits.check(most, limits.WHOLE_PEOPLE, say("people to count"), "what_if", hint)
         solution = solver.many(inputs, schedule._replace(first_path=first))
         found[..., first : first + step] = solution.outputs
