@@ -29,6 +29,7 @@ bench: .venv/installed-dev .venv/installed-peers
 speed: .venv/installed-dev
 	$(BIN)/python benchmarks/speed.py --counties
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/sliders.py
 
 calibration: .venv/installed
 	$(BIN)/python benchmarks/calibration.py

@@ -59,7 +59,9 @@ def outbreak(changes: int, seed: int) -> Outbreak:
 def cuts_in(table: pd.DataFrame) -> list[int]:
     """The first step of `epistage.fit`, whose later ones leave the dates as they are."""
     settings = Settings(population=POPULATION)
-    first, *later = stage(set_up(epistage.read(table), catalog.load("seir"), settings))[0].starts
+    first, *later = stage(set_up(epistage.read(table), catalog.load("seir"), settings))[
+        0
+    ].stage_dates
     return [day - first for day in later]
 
 

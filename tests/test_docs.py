@@ -1,18 +1,21 @@
 """The manual's examples run, and its limits are the real ones."""
 
+import json
 import re
 import shlex
+import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import epistage
 from epistage import limits
 
-from support import command, noisy_cases, sir_outbreak
+from support import command
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("README*.md")), *sorted(ROOT.glob("docs/*.md"))]
 COMMAND = re.compile("^epistage (.*)", re.MULTILINE)
 
 
@@ -22,9 +25,9 @@ def blocks(language):
 
 
 @pytest.fixture(autouse=True)
-def _with_cases(tmp_path, monkeypatch):
+def _among_the_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    noisy_cases(sir_outbreak((0.3, 0.06), change=25).cases).to_csv("cases.csv")
+    shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
 
 
 @pytest.mark.filterwarnings("ignore::epistage.EpistageWarning")
@@ -46,6 +49,32 @@ def test_model_and_study_files(text):
     Path("file.toml").write_text(text, "utf-8")
     arguments = ("fit", "cases.csv", "--model") if "[flows]" in text else ("run",)
     assert command(*arguments, "file.toml", "--out", "results").code == 0
+
+
+def test_the_tutorial_tells_what_comes_out():
+    text = (ROOT / "docs/tutorial.md").read_text("utf-8")
+    assert Path("riverside.toml").read_text("utf-8") in text
+    assert command("read", "riverside.csv").err.removeprefix("warning: ") in text
+    assert command("run", "riverside.toml", "--out", "out").code == 0
+    stages = json.loads(Path("out/summary.json").read_bytes())["regions"]["all"]["stages"]
+    assert stages[1]["start"] == "2024-02-12"
+    for stage, truth in zip(stages, (2.8, 1.35), strict=True):
+        assert stage["r0_low"] < truth < stage["r0_high"]
+    deaths = pd.read_csv("out/scenarios.csv").query("series == 'deaths' and figure == 'total'")
+    _, now, later = deaths.averted
+    assert (now, now - later) == pytest.approx((1000, 140), rel=0.1)
+    plan = pd.read_csv("out/calendar.csv").query("plan == 'optimal' and weight == 0.7")
+    assert plan.level.tolist() == [1] * 9 + [0] * 3
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for path, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall("^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in headings]
 
 
 def test_limits():

@@ -359,7 +359,7 @@ def test_json_as_pandas_writes_it(read, orient):
         ('[{"date": "2020-01-01",}]', "line 1: is not valid JSON"),
         ("[" * 100_000, "not a table|not valid JSON"),
         ("<!DOCTYPE html><p>Not found", "web page"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "zero byte|not .* text"),
+        (b"\x7fELF\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), "zero byte|not .* text"),
         (gzip.compress(b"date,cases\n" * 99, mtime=0)[:30], "cannot be unpacked"),
         (b"PK\x03\x04 broken", "cannot be unpacked"),
         (b"\xd0\xcf\x11\xe0 broken", "cannot be opened as a workbook"),

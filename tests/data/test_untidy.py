@@ -35,6 +35,10 @@ PEOPLE = "cases new: 03-01=2 03-02=1"
     [
         ("date,total cases|@1,50 (+5)|@2,66 (+16)", "cases total: 03-01=50 03-02=66"),
         ("date,new cases|@1,5|@2,7|@3,-999|@4,‹5", CASES),
+        ("province,city,date,new cases|A,NA,@1,5|A,NA,@2,7|B,x,@1,1", f"A {CASES}; x, B cases new: 03-01=1"),
+        ("country,date,new cases|NA,@1,5|NA,@2,7|ZA,@1,1", f"NA {CASES}; ZA cases new: 03-01=1"),
+        ("日期,发病数|@1,5|@2,7", CASES),
+        ("日期,累计发病数|@1,5|@2,7", "cases total: 03-01=5 03-02=7"),
         ("date,new cases|@1,nil|@2,无", "cases new: 03-01=0 03-02=0"),
         ("From:,@1|To:,@2||date,new cases|@1,5|@2,7", CASES),
         ("Report date:,@4|Data as of:,@3||date,new cases|@1,5|@2,7", CASES),
@@ -151,3 +155,26 @@ def test_a_series_indexed_by_days_since_the_start():
 def test_a_column_for_each_region_says_how_to_choose_one(load):
     with pytest.raises(InputError, match='--column "Lazio=cases:new"'):
         load(text("date,Lazio,Molise|@1,5,1")).select("Lazio")
+
+
+def test_the_year_and_the_week_under_their_usual_chinese_headers(load):
+    assert brief(load(text("年份,周次,发病数|2020,10,50|2020,11,70"), weeks="iso")) == WEEKS
+
+
+def test_columns_that_are_given_one_meaning_are_added_up(load):
+    stated = {"a": "cases:new", "c": "cases:new"}
+    data = load(text("date,a,new deaths,c|@1,2,1,3|@2,7,0,0|@3,4,0,"), columns=stated)
+    assert brief(data) == f"{CASES}; deaths new: 03-01=1 03-02=0 03-03=0"
+    assert data.warnings == ('"c" was added to "a".',)
+
+
+def test_a_header_that_tables_share_keeps_the_kind_that_each_title_gives(load):
+    content = text("Cumulative,,,Daily new,|date,x,,date,x|@1,5,,@1,5|@2,12,,@2,7")
+    found = brief(load(content, columns={"x": "cases:new"}))
+    assert sorted(found.split("; ")) == [CASES, "cases total: 03-01=5 03-02=12"]
+
+
+@pytest.mark.parametrize("start", [b"\x89PNG\r\n\x1a\n", b"\xff\xd8\xff\xe0", b"%PDF-1.7"])
+def test_a_picture_of_a_table_is_told_for_what_it_is(load, start):
+    with pytest.raises(InputError, match="is a picture or a PDF"):
+        load(start + bytes(range(256)))

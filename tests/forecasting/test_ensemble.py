@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import epistage
 from epistage.forecasting.ensemble.schema import MEMBERS
+from epistage.report.phrases import people
 
 from support import command, quietly, waves
 
@@ -270,3 +271,11 @@ def test_the_folder_runs_again_and_keeps_names_as_text(tmp_path):
     assert ",=1+1" not in (first / "forecast.csv").read_text()
     assert "<img src=x" not in (first / "report.html").read_text("utf-8")
     assert set(json.loads((first / "summary.json").read_text())["regions"]) == set(names.values())
+
+
+def test_a_last_week_that_was_adjusted_is_also_given_as_it_was_reported():
+    table = waves(1, 12)[["date", "new_cases"]]
+    assert "as reported" not in quietly(epistage.forecast, table).findings[0]
+    table.loc[table.index[-3], "new_cases"] *= 12
+    reported = people(table.new_cases[-7:].sum())
+    assert f"({reported} as reported)" in quietly(epistage.forecast, table).findings[0]

@@ -40,6 +40,7 @@ def test_an_unknown_name_is_shown_in_the_users_own_line():
         ({"parameters": {"beta": {"value": 3, "bounds": [0, 1]}}}, "not between 0 and 1"),
         ({"parameters": {"a": "b", "b": "a"}}, "defined by each other"),
         ({"parameters": {"a": {"value": "beta", "bounds": [0, 1]}}}, "prior or bounds"),
+        ({"levers": {"contacts": "bta"}}, '(?s)levers: unknown parameter "bta".*"beta"'),
         ({"parameters": {"S": 1}}, "used twice"),
         ({"compartments": ["S", "I", "R", "t"]}, "reserved"),
         ({"compartments": ["S", "I", "R", "a b"]}, "cannot be a name"),

@@ -55,6 +55,7 @@ def curve(found, series, scenario="it"):
             {"set": {"beta": "1/20"}, "start": date(10), "end": date(30)},
             lambda t, _: 0.05 if 10 <= t < 30 else fitted(t),
         ),
+        ({"fill": {"beta": 0.2}}, lambda t, _: 1 - 0.8 * (1 - 0.15) if t >= 50 else fitted(t)),
         ({"hold": "beta", "start": date(25)}, lambda t, _: 0.3),
         ({"hold": "beta", "start": date(25), "end": date(31)}, lambda t, _: fitted(t - 6)),
         ({"shift": {"beta": -7}, "start": date(25)}, lambda t, _: fitted(t + 7)),

@@ -141,3 +141,13 @@ def test_the_overview_of_a_batch_sorts_filters_and_keeps_names_as_text(tmp_path)
         page.get_by_label("Show").select_option("too few cases")
         assert page.inner_text("#shown") == "100 of 2,000"
         assert (page.evaluate("window.hit"), page.locator("img").count()) == (None, 0)
+
+
+def test_a_fit_made_in_english_is_saved_in_chinese_with_the_same_tables(fit, report, tmp_path):
+    with opened(fit.save(tmp_path, lang="zh")) as page:
+        page.locator(".chart svg.marks").nth(2).wait_for()
+        assert page.locator("h2").first.inner_text() == "主要发现"
+        assert "已按已报告数的比例分摊" in page.locator("main").text_content()
+        assert page.evaluate("window.hit") is None
+    for name in ("parameters.csv", "trajectories.csv", "forecast.csv"):
+        assert (tmp_path / name).read_bytes() == report.with_name(name).read_bytes()

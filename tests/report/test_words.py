@@ -102,3 +102,31 @@ def test_the_share_infected_is_said():
 def test_an_r_that_follows_time_is_given_for_its_day(cases):
     model = sir(flows={"infection": "S -> I: beta * (1 + t / 99) * S * I / N"})
     assert said(quiet_fit(cases[:20], model, population=1e6).findings, ") on 2021-03-01", "changes")
+
+
+def test_days_given_for_a_rate_are_caught(cases):
+    fit = quiet_fit(cases[:20], sir(), population=1e6, values={"gamma": 7})
+    assert said(fit.warnings, "spend only 0.14 days in I", "give 1/7")
+
+
+def test_a_start_long_before_the_data_is_caught(cases):
+    fit = quiet_fit(cases[:20], sir(), population=1e6, start="2020-03-01", stages="none")
+    assert said(fit.warnings, "begins 366 days before the data")
+
+
+def test_a_rise_that_is_put_down_to_the_first_days_infected_is_doubted():
+    """Confirmations follow a long queue of people who were all infected before day 0."""
+    model = sir(
+        compartments=["S", "I", "R", "Q", "C"],
+        parameters={"beta": 0.01},
+        flows={"queue": "I -> Q: 0.1 * I", "found": "Q -> C: 0.1 * Q"},
+        reports={"cases": "found"},
+    )
+    run = model.simulate(30, 1e6, {"I": 5000})
+    cases = noisy_cases(sir_outbreak(days=30).cases * 0 + run["cases"])
+    assert said(quiet_fit(cases, model, population=1e6).warnings, "R is below 1 from the start")
+
+
+@pytest.mark.parametrize(("value", "shown"), [(634.6, "630"), (4.6, "5"), (12_349.6, "12,300")])
+def test_people_are_rounded_once(value, shown):
+    assert phrases.people(value) == shown

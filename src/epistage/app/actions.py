@@ -70,7 +70,7 @@ def fit(work: Work, _: str = "") -> Work:
     study = work.study
     assessment = steps.fit(set_up(work.data, catalog.load(study.model), study.fit))
     setup = assessment.estimate.setup
-    dates = [str(setup.region.calendar.stamp(day)) for day in setup.starts[1:]]
+    dates = [str(setup.region.calendar.stamp(day)) for day in setup.stage_dates[1:]]
     fitted = Fitted(study, assessment, work.data)
     return Work(work.step, work.entries.changed(stages=dates), work.reading, fitted)
 

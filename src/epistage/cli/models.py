@@ -11,7 +11,7 @@ from typer import Argument, Option
 import epistage
 from epistage.cli import console, options
 from epistage.errors import InputError, warn
-from epistage.language import say
+from epistage.language import say, term
 
 
 def models(
@@ -23,7 +23,7 @@ def models(
     from epistage.model.doubts import model_doubts
 
     if model is None:
-        rows = [(name, catalog.load(name).about) for name in catalog.names()]
+        rows = [(name, term(catalog.load(name).about)) for name in catalog.names()]
         console.show("\n".join(line.strip() for line in aligned(rows)))
         return
     definition = catalog.load(model)

@@ -55,6 +55,7 @@ def assemble(table: Table, options: ReadOptions, region: str, subject: str) -> P
     labels, labelled = _labels(layout, options.columns)
     when = dates.parse(layout.dates, options, joint_codes(regions, labels))
     rows = Rows(layout, when, regions, labels)
+    parts: dict[str, str] = {}
     if is_line_list:
         sorted_runs = runs.of_cases(rows, options, remarks)
         meanings = {h: Meaning(headers.event_of(h), "new", headers.CERTAIN) for h in sorted_runs}
@@ -64,9 +65,11 @@ def assemble(table: Table, options: ReadOptions, region: str, subject: str) -> P
             for header, meaning in _meanings(layout, labelled, table.title, subject).items()
         }
         sorted_runs = runs.of_values(rows, meanings, options, remarks)
+        parts = _added_up(meanings, sorted_runs, remarks)
 
     notes = [Note(remark) for remark in remarks]
     values = {header: [run.values for run in each] for header, each in sorted_runs.items()}
+    meanings = {header: found for header, found in meanings.items() if header not in parts}
     settled = naming.settle(meanings, values, notes)
     series = [
         (found[run.region], _series(run, *settled[header], header, layout.dates.header))
@@ -81,7 +84,27 @@ def assemble(table: Table, options: ReadOptions, region: str, subject: str) -> P
     taken = {column.header: role for column, role in layout.roles.items() if role in headers.ROLES}
     taken |= {column.header: VALUE for column in layout.meanings}
     taken |= {header: ":".join(pair) for header, pair in settled.items()}
+    taken |= {part: taken[whole] for part, whole in parts.items()}
     return Part(series, when.calendar, publisher, notes, taken | {layout.dates.header: DATE})
+
+
+def _added_up(
+    meanings: Mapping[str, Meaning], found: dict[str, list[Run]], remarks: list[str]
+) -> dict[str, str]:
+    """Add together the columns that the user gave one meaning. For each, the one that holds it."""
+    parts: dict[str, str] = {}
+    wholes: dict[Meaning, str] = {}
+    for header, meaning in meanings.items():
+        whole = wholes.setdefault(meaning, header)
+        if whole == header or meaning.claim < headers.STATED or not meaning.kind:
+            continue
+        if not runs.are_in_step(found[whole], found[header]):
+            continue
+        pairs = zip(found[whole], found[header], strict=True)
+        found[whole] = [replace(a, values=a.values + b.values) for a, b in pairs]
+        parts[header] = whole
+        remarks.append(say('"{header}" was added to "{whole}".', header, whole))
+    return parts
 
 
 def _labels(layout: Layout, stated: Mapping[str, str]) -> tuple[Ints, dict[str, Meaning]]:
@@ -138,7 +161,7 @@ def _under_title(header: str, meaning: Meaning, title: str) -> Meaning:
         return Meaning(f"{header} ({title})", "current")
     kind = headers.meaning(title).kind
     is_open = not meaning.kind or (kind == "new" and KINDS.keys().isdisjoint(words(header)))
-    is_stated = meaning.claim == headers.STATED
+    is_stated = meaning.claim == headers.STATED and meaning.kind is not None
     return replace(meaning, kind=kind) if kind and is_open and not is_stated else meaning
 
 

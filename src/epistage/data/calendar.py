@@ -30,11 +30,12 @@ def _when(given: Any) -> datetime.date | str | int:
 When = Annotated[datetime.date | str | int, BeforeValidator(_when)]
 """A date, or a day number for data that have no dates."""
 
+WEEK = 7
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 SATURDAY = WEEKDAYS.index("Saturday")
 EPOCH = datetime.date(1970, 1, 1)
 _ISO = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ]\d\d?:\d\d.*)?")
-_DAY_NUMBER = re.compile(r"-?\d{1,4}")
+_DAY_NUMBER = re.compile(r"-?1?\d{1,4}")
 
 
 def weekday(day: Any) -> Any:

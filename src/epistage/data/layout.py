@@ -37,10 +37,10 @@ _LABELS = re.compile(
 )
 _VALUES = re.compile(r"value|values|valore|count|number|n|数值|人数|数量")
 _PERIOD_PARTS = {
-    "year": r"(iso|mmwr|epi)?year|anno|年",
-    "month": r"month|mese|月",
+    "year": r"(iso|mmwr|epi)?year|anno|年[份度]?",
+    "month": r"month|mese|月份?",
     "day": r"day|giorno|日",
-    "week": r"(iso|mmwr|epi|cdc)?(week|wk)(no|number)?|settimana|周",
+    "week": r"(iso|mmwr|epi|cdc)?(week|wk)(no|number)?|settimana|周[次数]?",
 }
 
 

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +38,7 @@ def of_rows(
     if not names:
         return np.zeros(rows, np.int64), [Place(default)]
     levels, alike = _levels(names)
+    levels[1:] = map(_without_na, levels[1:])
     regions = joint_codes(*(level.codes for level in levels))
     firsts = np.unique(regions, return_index=True)[1]
 
@@ -100,6 +101,14 @@ def parts(places: Mapping[str, Place], area: str) -> list[str]:
     inside = [name for name, place in places.items() if area in place.within]
     wholes = set(inside)
     return [name for name in inside if wholes.isdisjoint(places[name].within)]
+
+
+def _without_na(column: Column) -> Column:
+    """R writes NA for an empty cell. Among codes it may be Namibia or Naples."""
+    texts = column.texts
+    if "NA" not in texts or "" in texts or all(len(x) <= 3 and x.isupper() for x in texts):
+        return column
+    return replace(column, cells=["" if name == "NA" else name for name in texts])
 
 
 def _levels(names: Sequence[Column]) -> tuple[list[Column], list[Column]]:

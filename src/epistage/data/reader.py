@@ -112,8 +112,21 @@ def _parts(
         for table in tables:
             title = table.title if apart and len(tables) > 1 else ""
             region = sheet if is_region else title
-            parts.append(assemble(table, options, region or ALL, sheet if is_series else name))
+            own = _leaving_kinds(options, table, tables)
+            parts.append(assemble(table, own, region or ALL, sheet if is_series else name))
     return parts
+
+
+def _leaving_kinds(options: ReadOptions, table: Table, tables: list[Table]) -> ReadOptions:
+    """Where tables side by side share a header, only their titles tell the totals from the new."""
+    if not (headers.meaning(table.title).kind or "%" in table.title):
+        return options
+    shared = {header for other in tables if other is not table for header in other.headers}
+    columns = {
+        header: said.partition(":")[0] if header in shared else said
+        for header, said in options.columns.items()
+    }
+    return options.model_copy(update={"columns": columns})
 
 
 def _is_page(sheet: str) -> bool:

@@ -82,6 +82,14 @@ def of_values(
     return runs
 
 
+def are_in_step(first: list[Run], second: list[Run]) -> bool:
+    """Whether their values can be added place by place."""
+    return len(first) == len(second) and all(
+        a.region == b.region and np.array_equal(a.days, b.days) and a.versions is None
+        for a, b in zip(first, second, strict=True)
+    )
+
+
 def of_cases(rows: Rows, options: ReadOptions, remarks: list[str]) -> dict[str, list[Run]]:
     """A line list holds every case, so a day within it that has no row had none."""
     layout, when = rows.layout, rows.when

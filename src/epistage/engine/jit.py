@@ -21,14 +21,14 @@ _lock = threading.Lock()  # LLVM's context is not safe to share between threads
 _loaded: dict[str, tuple[Kernel, object]] = {}
 
 
-def kernel(model: Definition, engine: str, lanes: int, sensitivities: bool) -> Kernel:
+def kernel(model: Definition, scheme: str, lanes: int, sensitivities: bool) -> Kernel:
     """The compiled kernel. Models that differ only in their numbers and priors share one."""
-    key = repr((_structure(model), engine, lanes, sensitivities, _toolchain()))
+    key = repr((_structure(model), scheme, lanes, sensitivities, _toolchain()))
 
     def build() -> bytes:
         progress.report(progress.COMPILING, 0.0)
         machine = target_machine()
-        code: bytes = machine.emit_object(optimised(model, engine, lanes, sensitivities, machine))
+        code: bytes = machine.emit_object(optimised(model, scheme, lanes, sensitivities, machine))
         progress.report(progress.COMPILING, 1.0)
         return code
 
@@ -38,9 +38,9 @@ def kernel(model: Definition, engine: str, lanes: int, sensitivities: bool) -> K
         return _loaded[key][0]
 
 
-def optimised(model: Definition, engine: str, lanes: int, sensitivities: bool, machine: Any) -> Any:
+def optimised(model: Definition, scheme: str, lanes: int, sensitivities: bool, machine: Any) -> Any:
     with np.errstate(all="ignore"):
-        module = llvm.parse_assembly(str(write_kernel(model, engine, lanes, sensitivities)))
+        module = llvm.parse_assembly(str(write_kernel(model, scheme, lanes, sensitivities)))
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     options = llvm.create_pipeline_tuning_options(speed_level=1)

@@ -50,7 +50,7 @@ class Plan(NamedTuple):
     stages: Any
 
 
-def write_kernel(model: Definition, engine: str, lanes: int, sensitivities: bool) -> Any:
+def write_kernel(model: Definition, scheme: str, lanes: int, sensitivities: bool) -> Any:
     """An LLVM module with the function `ENTRY`."""
     code = Function(ir.Module(), ENTRY, [*[POINTER] * 4, FLOAT, INTEGER, INTEGER], lanes)
     *pointers, tolerance, first, end = code.function.args
@@ -73,7 +73,7 @@ def write_kernel(model: Definition, engine: str, lanes: int, sensitivities: bool
             path=(plan.first_path + run).as_bits() + code.lane_numbers(),
         )
         last_stage = Variable(code, 0.0)
-        stepper = STEPPERS[engine](system, control)
+        stepper = STEPPERS[scheme](system, control)
         _start(system, control)
         stepper.begin_run()
         _record(system, control, outputs, 0, days, width, run)

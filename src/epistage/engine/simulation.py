@@ -102,7 +102,7 @@ class Job(NamedTuple):
         solution = solver.many(inputs, schedule)
         if solution.failed.any():
             path = int(solution.failed.argmax())
-            error = explain(solver.model, solver.engine, inputs[..., path], solution.halts[:, path])
+            error = explain(solver.model, solver.scheme, inputs[..., path], solution.halts[:, path])
             where = say("{where}, path {number}", error.where, first_path + path)
             raise InputError(error.problem, where, error.hint, error.excerpt)
         return solution.outputs.reshape(*solution.outputs.shape[:2], *shape)
@@ -152,7 +152,7 @@ def simulate(job: Job, paths: int | None = None) -> Run:
     outputs, halt = solver.one(job.inputs, job.schedule)
     if halt[0] < math.inf:
         inputs = np.reshape(job.inputs, (len(job.schedule.starts), -1))
-        raise explain(model, solver.engine, inputs, halt)
+        raise explain(model, solver.scheme, inputs, halt)
     return Run(model, outputs, job.can_die_out)
 
 

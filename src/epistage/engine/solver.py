@@ -53,13 +53,13 @@ class Solution(NamedTuple):
 class Solver:
     """A model with one of the `STEPPERS`. Each kind of kernel is compiled when first needed."""
 
-    def __init__(self, model: Definition, engine: str) -> None:
-        self.model, self.engine = model, engine
+    def __init__(self, model: Definition, scheme: str) -> None:
+        self.model, self.scheme = model, scheme
         self.output_rows = len(output_names(model))
         self._halt_rows = 2 + len(model.compartments)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Solver, (self.model, self.engine)  # machine code stays in its own process
+        return Solver, (self.model, self.scheme)  # machine code stays in its own process
 
     def one(self, inputs: Sequence[float], schedule: Schedule) -> Solution:
         """`inputs` is [stage, input], flattened."""
@@ -95,15 +95,15 @@ class Solver:
 
     @functools.cached_property
     def _single(self) -> jit.Kernel:
-        return jit.kernel(self.model, self.engine, 1, sensitivities=False)
+        return jit.kernel(self.model, self.scheme, 1, sensitivities=False)
 
     @functools.cached_property
     def _batch(self) -> jit.Kernel:
-        return jit.kernel(self.model, self.engine, _BATCH_LANES, sensitivities=False)
+        return jit.kernel(self.model, self.scheme, _BATCH_LANES, sensitivities=False)
 
     @functools.cached_property
     def _tangent(self) -> jit.Kernel:
-        return jit.kernel(self.model, self.engine, _SENSITIVITY_LANES, sensitivities=True)
+        return jit.kernel(self.model, self.scheme, _SENSITIVITY_LANES, sensitivities=True)
 
     def _run(
         self, kernel: jit.Kernel, lanes: int, copies: int, inputs: Floats, schedule: Schedule

@@ -19,7 +19,7 @@ def failure(setup: Setup, values: Floats, solution: Solution, run: int = 0) -> I
     problem = setup.problem
     return explain(
         problem.solver.model,
-        problem.solver.engine,
+        problem.solver.scheme,
         problem.filled(values)[..., run],
         solution.halts[:, run],
         lambda t: f"{setup.region.calendar.label(problem.day_zero + t)} (t = {t:.4g})",

@@ -77,7 +77,7 @@ class Setup:
         return say("The later stages begin on {dates}.", listing(dates))
 
     @property
-    def starts(self) -> list[int]:
+    def stage_dates(self) -> list[int]:
         """Each stage's date, with the delay in reporting taken off."""
         first, *later = self.problem.stage_days
         return [first, *(day - self.settings.delay for day in later)]
@@ -211,6 +211,8 @@ def _cut_day(
     if not first <= day < last - settings.delay:
         earliest, latest = label(first + 1), label(last - settings.delay - 1)
         hint = say("A stage can begin from {first} to {last}.", earliest, latest)
+        if first + 1 >= last - settings.delay:
+            hint = say("There are too few days for stages. Check --from and --to.")
         raise InputError(say("{day} leaves a stage with no data to fit", label(day)), where, hint)
     return day + settings.delay
 

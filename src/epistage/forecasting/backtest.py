@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from epistage import limits, threads, workers
+from epistage.data.calendar import WEEK
 from epistage.data.dataset import Data
 from epistage.errors import InputError
 from epistage.forecasting.ensemble import knowledge, rounds
-from epistage.forecasting.ensemble.panel import WEEK
 from epistage.forecasting.ensemble.schema import MEMBERS, Member, Request, Rolling
 from epistage.forecasting.horizon import Horizon
 from epistage.forecasting.hubverse import Block

@@ -57,7 +57,7 @@ def stages(projection: Projection) -> list[Stage]:
     problem = projection.estimate.problem
     setup, found = projection.estimate.setup, []
     days = dict(zip(problem.dates.moving, projection.values[problem.date_rows], strict=True))
-    for stage, (day, start) in enumerate(zip(problem.stage_days, setup.starts, strict=True)):
+    for stage, (day, start) in enumerate(zip(problem.stage_days, setup.stage_dates, strict=True)):
         inputs, t = projection.inputs(stage), day - problem.day_zero
         r0 = _range(projection, reproduction.basic, inputs, t)
         best = {name: values[0] for name, values in inputs.items()}

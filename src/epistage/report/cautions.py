@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from epistage.arrays import Flags
+from epistage.data.calendar import WEEK
 from epistage.data.places import ALL
 from epistage.data.series import noun
 from epistage.errors import listing
 from epistage.forecasting.ensemble.members import LEARNT_WEEKS
-from epistage.forecasting.ensemble.panel import WEEK
 from epistage.forecasting.ensemble.rounds import Projected, Round
 from epistage.language import retold, say
 from epistage.report.phrases import in_days, joined

@@ -192,7 +192,7 @@ def _summed(daily: Periods, anchor: int, length: int) -> Periods:
 
 
 def stage_lines(estimate: Estimate, labelled: bool) -> list[Spec]:
-    calendar, days = estimate.setup.region.calendar, estimate.setup.starts
+    calendar, days = estimate.setup.region.calendar, estimate.setup.stage_dates
     rows = [
         {
             "x": calendar.stamp(day),

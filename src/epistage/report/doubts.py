@@ -126,7 +126,7 @@ def _model(assessment: Assessment) -> Iterator[str]:
 
 
 def _beginning(assessment: Assessment) -> Iterator[str]:
-    problem, track = assessment.estimate.problem, assessment.tracks[0]
+    problem = assessment.estimate.problem
     wait = min(int(channel.observed.ends[0]) for channel in problem.channels) - problem.day_zero
     if wait > _LONGEST_WAIT:
         yield say(
@@ -143,18 +143,24 @@ def _beginning(assessment: Assessment) -> Iterator[str]:
                 name,
             )
             yield _Grave(doubt)
-    r0, end = assessment.stages[0].r0, [*problem.stage_days, problem.last_day][1]
-    is_first = track.periods.ends <= end
-    daily = (track.curve / track.periods.lengths)[is_first]
-    is_new = track.channel.is_count and track.channel.base is None
-    if r0 and r0.high < 1 and is_new and len(daily) and daily.max() > _RISE * daily[0]:
+    if (r0 := assessment.stages[0].r0) and r0.high < 1 and _rises_at_first(assessment):
         doubt = say(
             "R is below 1 from the start, though {what} rose: the model puts that down to people "
             "who were already infected on the first day. If the outbreak was still spreading, add "
             "a stage where it slowed, or try another model.",
-            as_fitted(track.channel),
+            as_fitted(problem.channels[0]),
         )
         yield _Grave(doubt)
+
+
+def _rises_at_first(assessment: Assessment) -> bool:
+    """Whether the fitted counts do, within the first stage. A level may rise as they fall."""
+    problem, track = assessment.estimate.problem, assessment.tracks[0]
+    if not track.channel.is_by_period:
+        return False
+    end = [*problem.stage_days, problem.last_day][1]
+    daily = (track.curve / track.periods.lengths)[track.periods.ends <= end]
+    return bool((daily > _RISE * daily[:1]).any())
 
 
 def _fit(assessment: Assessment) -> Iterator[str]:

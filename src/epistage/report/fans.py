@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from epistage.arrays import Floats, Ints
-from epistage.data.calendar import Calendar
+from epistage.data.calendar import WEEK, Calendar
 from epistage.data.places import ALL
 from epistage.data.series import noun
 from epistage.errors import placed
 from epistage.fitting.ranges import Range
-from epistage.forecasting.ensemble.panel import WEEK
 from epistage.forecasting.ensemble.rounds import Projected, Round
 from epistage.forecasting.hubverse import Block
 from epistage.language import marked, say, separated, term

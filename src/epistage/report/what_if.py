@@ -147,7 +147,8 @@ class WhatIfs:
                 *marks.curve_with_band(calendar, days, own, say("Scenario"), ORANGE),
             ]
             colours = {say("Data"): INK, term(AS_FITTED): BLUE, say("Scenario"): ORANGE}
-            top = marks.ceiling(seen.values, np.append(own[1], fitted.bands[1]), own[2])
+            highest = np.append(own[2], fitted.bands[2])
+            top = marks.ceiling(seen.values, np.append(own[1], fitted.bands[1]), highest)
             charts.append(marks.over_time(name, layers, calendar, colours, top, height=170))
         return charts
 

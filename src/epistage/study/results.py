@@ -144,12 +144,12 @@ def resolved(setup: Setup) -> Settings:
         "start": when(problem.day_zero),
         "vary": list(problem.inputs.vary) or setup.settings.vary * setup.settings.finds_stages,
         "series": [channel.name for channel in problem.channels],
-        "engine": problem.solver.engine,
+        "engine": problem.solver.scheme,
         "weekday": patterns.pop() if len(patterns) == 1 else setup.settings.weekday,
     }
     # Dates that were found are uncertain, and writing them in would make them exact.
     if not setup.settings.finds_stages:
-        decided["stages"] = [when(day) for day in setup.starts[1:]]
+        decided["stages"] = [when(day) for day in setup.stage_dates[1:]]
         decided |= {key: [] for key in ("add_cuts", "drop_cuts", "move_cuts")}
     return setup.settings.model_copy(update=decided)
 

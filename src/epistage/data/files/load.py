@@ -25,6 +25,7 @@ from epistage.language import say
 Source = str | PathLike[str] | pd.DataFrame
 
 _GZIP, _ZIP, _OLD_EXCEL, _PARQUET = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+_PICTURES = (b"\x89PNG", b"\xff\xd8\xff", b"GIF87a", b"GIF89a", b"%PDF-")
 _WORKBOOK_PARTS = ("xl/workbook.xml", "xl/workbook.bin", "content.xml")
 
 
@@ -64,6 +65,9 @@ def _grids(content: bytes, name: str, options: ReadOptions, remarks: list[str]) 
         return workbooks.parse(content, name, options.sheet)
     if content.startswith(_PARQUET):
         return [records.of_parquet(content, name)]
+    if content.startswith(_PICTURES):
+        hint = say("Copy its figures into a spreadsheet, and give that.")
+        raise InputError(say("is a picture or a PDF, not a table"), name, hint)
     text = decode(content, options.encoding, name, remarks)
     if re.match(r'\s*((```|//).*\s*)?(\{\s*["}]|\[\s*[\[{\]])', text):
         return [records.of_json(text, name)]

@@ -23,11 +23,12 @@ LIKELY, CERTAIN, STATED = 1, 2, 3
 
 _OF_TIME = vocabulary.DATES | vocabulary.WEEKS | {"period", "month", "of", "epi"}
 _CODE_WORDS = {"code", "codice", "iso", "iso2", "iso3", "fips", "geoid", "abbreviation", "代码"}
+_CUMULATIVE = {"cumulative", "cum", "累计", "累計", "累积", "累積"}
 _PLACE_FILLERS = {"name", "denominazione", "sub", "and", "territories", "1", "2", "名称"}
 _POPULATION = re.compile(r"population|pop|popolazione|人口|人口数|popdata\d+")
 _NOT_SERIES = re.compile(
     r"(|u?id|no|n°|index|row|unnamed\d*|序号|编号|lat(itude)?|lon|long(itude)?|lng|year|month|day"
-    r"|week|weekday|年|月|日|周|anno|mese|giorno|notes?|备注)"
+    r"|week|weekday|年[份度]?|月份?|日|周[次数]?|anno|mese|giorno|notes?|备注)"
 )
 # Headers that do not mean what their words say.
 _IDIOMS: dict[str, tuple[str, Kind]] = {
@@ -92,7 +93,9 @@ def kind_in(said: tuple[str, ...]) -> Kind | None:
     # "Total new cases" and "total active cases" are totals over places, not over time.
     for kind in ("new", "current", "total"):
         if kind in kinds:
-            return None if kind == "new" and {"cumulative", "cum", "累计"} & set(said) else kind
+            return None if kind == "new" and _CUMULATIVE.intersection(said) else kind
+    if "发病" in said:  # onsets, unless any word says otherwise
+        return "new"
     return "current" if vocabulary.LEVELS.intersection(said) else None
 
 

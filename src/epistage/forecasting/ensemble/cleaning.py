@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from epistage.arrays import Flags, Floats
-from epistage.forecasting.ensemble.panel import WEEK, Panel
+from epistage.data.calendar import WEEK
+from epistage.forecasting.ensemble.panel import Panel
 
 _ENOUGH = 20.0  # with fewer expected than this, a low count may be chance
 _ENOUGH_FOR_ZEROS = 8.0

@@ -9,11 +9,11 @@ import functools
 import numpy as np
 
 from epistage.arrays import Floats
+from epistage.data.calendar import WEEK
 from epistage.engine.solver import Schedule, Solver
 from epistage.engine.system import output_names
 from epistage.forecasting.ensemble import signals
 from epistage.forecasting.ensemble.history import STEEPEST, History, earlier
-from epistage.forecasting.ensemble.panel import WEEK
 from epistage.forecasting.ensemble.signals import Signal
 from epistage.language import say
 from epistage.model.check import define

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from epistage.arrays import Floats
+from epistage.data.calendar import WEEK
 from epistage.forecasting.ensemble.cleaning import Cleaned, clean
-from epistage.forecasting.ensemble.panel import WEEK, Panel
+from epistage.forecasting.ensemble.panel import Panel
 
 _HALF_RELIABLE = 30.0  # the weekly count at which chance and real change are about alike
 _HALF_LIFE_WEEKS = 156

@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epistage.data import places
+from epistage.data.calendar import WEEK
 from epistage.data.dataset import Data
 from epistage.data.series import KINDS, USUAL, Series, Versions
 from epistage.errors import InputError, listing, placed
 from epistage.forecasting.ensemble import revisions
 from epistage.forecasting.ensemble.history import History
-from epistage.forecasting.ensemble.panel import WEEK, Panel
+from epistage.forecasting.ensemble.panel import Panel
 from epistage.forecasting.hubverse import CURRENT
 from epistage.language import say
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from epistage.arrays import Floats, Ints
+from epistage.data.calendar import WEEK
 from epistage.forecasting.ensemble import baseline, blend, compartment, spread, trend, windows
 from epistage.forecasting.ensemble.history import History
-from epistage.forecasting.ensemble.panel import WEEK
 from epistage.forecasting.ensemble.schema import Member
 from epistage.forecasting.ensemble.windows import Window
 from epistage.forecasting.hubverse import LEVELS

@@ -7,9 +7,9 @@ import numpy as np
 
 from epistage.arrays import Flags, Floats, Ints
 from epistage.data import periods
+from epistage.data.calendar import WEEK
 from epistage.data.series import Series
 
-WEEK = 7
 _MOST_WEEKS, _FEWEST_WEEKS = 260, 30
 _MOST_REGION_WEEKS = 200_000
 _TYPICAL_WEEK = 300.0  # values that are not whole numbers are treated like counts of this size

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from epistage.arrays import Floats
+from epistage.data.calendar import WEEK
 from epistage.data.series import Series
-from epistage.forecasting.ensemble.panel import WEEK, Panel, by_day
+from epistage.forecasting.ensemble.panel import Panel, by_day
 
 _YOUNG_DAYS = 3 * WEEK
 _SETTLING_DAYS = 2 * WEEK  # that an earlier version must have had, to show its revisions

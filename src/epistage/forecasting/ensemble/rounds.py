@@ -8,14 +8,14 @@ import numpy as np
 
 from epistage import limits, workers
 from epistage.arrays import Ints
-from epistage.data.calendar import Calendar
+from epistage.data.calendar import WEEK, Calendar
 from epistage.data.dataset import Data
 from epistage.errors import InputError, suggest
 from epistage.forecasting.ensemble import knowledge
 from epistage.forecasting.ensemble.history import History
 from epistage.forecasting.ensemble.knowledge import Knowledge
 from epistage.forecasting.ensemble.members import Forecaster
-from epistage.forecasting.ensemble.panel import WEEK, Panel
+from epistage.forecasting.ensemble.panel import Panel
 from epistage.forecasting.ensemble.schema import Member, Request
 from epistage.forecasting.horizon import Horizon
 from epistage.forecasting.hubverse import LEVELS, Block

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from epistage.arrays import Floats
+from epistage.data.calendar import WEEK
 from epistage.forecasting.ensemble import regression
 from epistage.forecasting.ensemble.history import STEEPEST, History, earlier, smoothed
-from epistage.forecasting.ensemble.panel import WEEK
 
 _DAMPING = 0.7  # the share of growth that lasts from week to week, until the data say otherwise
 _LAGS = (0, 1, 2)

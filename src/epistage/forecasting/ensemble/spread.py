@@ -9,8 +9,8 @@ import functools
 import numpy as np
 
 from epistage.arrays import Floats
+from epistage.data.calendar import WEEK
 from epistage.forecasting.ensemble.history import History, earlier, smoothed
-from epistage.forecasting.ensemble.panel import WEEK
 from epistage.forecasting.ensemble.windows import Window
 from epistage.forecasting.hubverse import LEVELS
 

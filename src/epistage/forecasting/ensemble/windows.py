@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from epistage.arrays import Floats
+from epistage.data.calendar import WEEK
 from epistage.forecasting.ensemble.history import History, earlier, logged
-from epistage.forecasting.ensemble.panel import WEEK
 
 _PATTERN_WEEKS = 4
 _EVEN_DAY = 2.0  # cases added to each weekday, so that small counts show no pattern by chance

@@ -15,12 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from epistage.arrays import Floats, Ints
+from epistage.data.calendar import WEEK
 from epistage.errors import InputError
 from epistage.fitting.ranges import Range
 from epistage.language import marked, say
 from epistage.policy.evidence import indicators, panel
 from epistage.policy.evidence.indicators import COMPOSITE, Gaps
-from epistage.policy.evidence.panel import WEEK, Panel
+from epistage.policy.evidence.panel import Panel
 from epistage.policy.evidence.regression import (
     FEWEST_TO_COMPARE,
     HeldOut,

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epistage.arrays import Floats, Ints
+from epistage.data.calendar import WEEK
 from epistage.data.dataset import Data
 from epistage.data.series import Periods, Series
 from epistage.errors import InputError, listing
 from epistage.fitting.ranges import Z_95
 from epistage.language import marked, say
-from epistage.policy.evidence.panel import WEEK, check_series
+from epistage.policy.evidence.panel import check_series
 from epistage.policy.schema import Indicator
 
 COMPOSITE = marked("Composite")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epistage.arrays import Floats, Ints
+from epistage.data.calendar import WEEK
 from epistage.data.dataset import Data
 from epistage.data.series import Region, Series
 from epistage.errors import InputError, suggest
@@ -13,7 +14,7 @@ from epistage.language import say
 from epistage.policy.measures import Measure
 
 COUNTS = ("cases", "deaths")
-WEEK, MILLION = 7, 1e6
+MILLION = 1e6
 MEMORY_DAYS = 14.0
 """For how long, on average, people remember a death."""
 KNEES = {"cases": 500.0, "deaths": 10.0}

@@ -13,10 +13,11 @@ import numpy as np
 from scipy import special
 
 from epistage.arrays import Floats
+from epistage.data.calendar import WEEK
 from epistage.errors import InputError
 from epistage.language import say
 from epistage.policy.evidence import panel as panels
-from epistage.policy.evidence.panel import MILLION, WEEK, Panel
+from epistage.policy.evidence.panel import MILLION, Panel
 from epistage.policy.evidence.regression import FEWEST_TO_COMPARE, HeldOut, Regression, Rows
 
 BLOCK = 28

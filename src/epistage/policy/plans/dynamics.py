@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from epistage.arrays import Floats, Ints
-from epistage.data.calendar import Calendar
+from epistage.data.calendar import WEEK, Calendar
 from epistage.engine.failure import explain
 from epistage.engine.solver import Schedule, Solver
 from epistage.errors import InputError
@@ -17,7 +17,7 @@ from epistage.model import rewrite
 from epistage.model.definition import POPULATION, TIME, Definition, Flow
 from epistage.model.expression import Expression
 from epistage.model.reproduction import NO_INFECTION_HINT
-from epistage.policy.evidence.panel import KNEES, MEMORY_DAYS, MILLION, WEEK
+from epistage.policy.evidence.panel import KNEES, MEMORY_DAYS, MILLION
 from epistage.policy.schema import Vaccination, Variant
 
 FACTOR, CAUTION, REMEMBERED = "factor of transmission", "own caution", "deaths in mind"
@@ -63,7 +63,7 @@ class Dynamics:
         for row, name in enumerate(model.inputs):
             inputs[:, row] = values[name]
         calendar = projection.estimate.setup.region.calendar
-        return cls(Solver(model, problem.solver.engine), calendar, days, pieces, inputs)
+        return cls(Solver(model, problem.solver.scheme), calendar, days, pieces, inputs)
 
     def run(self, shifts: Floats) -> Floats:
         """[output, day, plan × draw], from the change in log transmission [piece, plan, draw]."""
@@ -77,7 +77,7 @@ class Dynamics:
             run = int(solution.failed.argmax())
             at = inputs[..., run], solution.halts[:, run]
             label, first = self.calendar.label, self.days[0]
-            error = explain(model, self.solver.engine, *at, lambda t: label(first + t))
+            error = explain(model, self.solver.scheme, *at, lambda t: label(first + t))
             hint = say(
                 "{hint}\nThe model must hold for an outbreak with no measures at all.", error.hint
             )

@@ -8,6 +8,8 @@ import numpy as np
 
 from epistage import progress
 from epistage.arrays import Floats, Ints
+from epistage.data.calendar import WEEK
+from epistage.data.places import ALL
 from epistage.errors import InputError
 from epistage.fitting.estimate import Estimate
 from epistage.fitting.ranges import Range
@@ -15,7 +17,6 @@ from epistage.language import marked, say
 from epistage.policy import outputs
 from epistage.policy.evidence import panel
 from epistage.policy.evidence.learning import Evidence
-from epistage.policy.evidence.panel import WEEK
 from epistage.policy.outputs import Demand
 from epistage.policy.plans import constraints, world
 from epistage.policy.plans.choices import Choices, Scores
@@ -115,7 +116,8 @@ def plan(estimate: Estimate, evidence: Evidence) -> Planned:
     nearest = np.rint(actual * choices.levels[:, None]).astype(np.int64)
 
     search, weights = Search(choices), sorted({*WEIGHTS, policy.weight})
-    report = functools.partial(progress.report, say("Planning for {region}", region))
+    task = say("Planning") if region == ALL else say("Planning for {region}", region)
+    report = functools.partial(progress.report, task)
     report(0.0)
     search.run(weights, policy.weight, [nearest], estimate.rng("search"), report)
     report(1.0)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from epistage import limits, threads
 from epistage.arrays import Floats, Ints
-from epistage.data.calendar import Calendar
+from epistage.data.calendar import WEEK, Calendar
 from epistage.errors import InputError, listing
 from epistage.fitting.estimate import Estimate
 from epistage.forecasting.projection import Projection
@@ -22,7 +22,7 @@ from epistage.policy.evidence import panel
 from epistage.policy.evidence.economy import HARMS
 from epistage.policy.evidence.indicators import COMPOSITE
 from epistage.policy.evidence.learning import Evidence
-from epistage.policy.evidence.panel import MILLION, WEEK
+from epistage.policy.evidence.panel import MILLION
 from epistage.policy.evidence.transmission import BLOCK, Effects
 from epistage.policy.measures import paired_normals
 from epistage.policy.outputs import Need, Output

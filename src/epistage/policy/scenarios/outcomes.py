@@ -146,7 +146,7 @@ def _solve(
 ) -> Floats:
     """[output, day, draw]"""
     problem, model = estimate.problem, scenario.model
-    engine, seed = settings.engine or problem.solver.engine, estimate.setup.settings.seed
+    engine, seed = settings.engine or problem.solver.scheme, estimate.setup.settings.seed
     method = schemes.choose(model, engine, None, None, seed)
     solver, length = Solver(model, method.scheme), len(days) - 1
     schedule = Schedule(length, tuple(range(length)), substeps=method.substeps, key=method.key)
@@ -168,7 +168,7 @@ def _solve(
         failures += int(solution.failed.sum())
         if failures > _MOST_FAILURES * runs:
             run = int(solution.failed.argmax())
-            error = explain(model, solver.engine, inputs[..., run], solution.halts[:, run], when)
+            error = explain(model, solver.scheme, inputs[..., run], solution.halts[:, run], when)
             where = say('the scenario "{name}", {where}', name, error.where)
             raise InputError(error.problem, where, error.hint, error.excerpt)
     return found

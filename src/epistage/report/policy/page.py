@@ -6,6 +6,7 @@ from functools import cached_property
 
 from markupsafe import Markup
 
+from epistage.errors import placed
 from epistage.forecasting.assessment import Assessment
 from epistage.language import say
 from epistage.policy import tables
@@ -14,7 +15,7 @@ from epistage.policy.evidence.indicators import COMPOSITE
 from epistage.policy.evidence.learning import Evidence
 from epistage.policy.plans.planning import PLANS, Planned
 from epistage.report import html
-from epistage.report.doubts import doubts
+from epistage.report.doubts import doubts, grave_doubts
 from epistage.report.marks import Spec
 from epistage.report.phrases import joined
 from epistage.report.policy import evidence, plan
@@ -50,7 +51,12 @@ class PolicyReport:
         fits = say(
             "The fits behind the plans have warnings ({count}), which the report lists.", count
         )
-        return self.own_warnings + [fits] * bool(count)
+        grave = [
+            placed(each.region * (len(self.fits) > 1), doubt)
+            for each, fit in zip(self.planned, self.fits, strict=True)
+            for doubt in grave_doubts(fit)
+        ]
+        return grave + self.own_warnings + [fits] * bool(count)
 
     def figures(self) -> dict[str, Spec]:
         shown = evidence.Shown(self.evidence)

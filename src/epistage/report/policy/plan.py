@@ -177,7 +177,12 @@ class Shown:
             if plan == NONE or self.planned.outcomes[plan].intensities.any():
                 count, paid = (figures[plan][key].estimate for key in (loss, cost))
                 parts.append(
-                    say("{name}, {count} at a cost of {cost}", name, people(count), amount(paid))
+                    say(
+                        "{name} would bring {count}, at a cost of {cost}",
+                        name,
+                        people(count),
+                        amount(paid),
+                    )
                 )
         real = (
             ""

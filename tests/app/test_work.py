@@ -1,0 +1,101 @@
+"""The app's own decisions, with no browser."""
+
+from dataclasses import replace
+
+import pytest
+
+from epistage import InputError
+from epistage.app import actions, views
+from epistage.app.entries import Entries, MeasureEntry
+from epistage.app.work import File, Work
+from epistage.language import speaking
+
+from support import noisy_cases, sir_outbreak
+
+pytestmark = pytest.mark.filterwarnings("ignore::epistage.EpistageWarning")
+
+WAVE = noisy_cases(sir_outbreak((0.3, 0.02), change=25, days=70).cases).to_csv().encode()
+
+
+def entered(work, **typed):
+    return replace(work, entries=work.entries.updated(typed))
+
+
+@pytest.fixture(scope="module")
+def misfitted():
+    """A rise and a fall, fitted in one stage."""
+    work = actions.upload(Work(), File("wave.csv", WAVE))
+    return actions.fit(entered(work, population="1e9", staging="given"))
+
+
+def test_scenarios_and_plans_repeat_the_grave_doubts_about_their_fit(misfitted):
+    planned = actions.plan(entered(actions.example_measures(misfitted), periods="1"))
+    for step in ("what_if", "plan"):
+        assert "The model does not describe cases" in views.body(actions.show(planned, step))
+
+
+def test_a_slip_in_the_first_step_costs_no_fit(misfitted):
+    with pytest.raises(InputError, match="is a picture"):
+        actions.upload(misfitted, File("photo.png", b"\x89PNG"))
+    slipped = actions.show(entered(misfitted, reading={"encoding": "x"}), "fit")
+    assert (slipped.step, slipped.open_steps) == ("data", ("data",))
+    mended = actions.show(entered(slipped, reading={"encoding": ""}), "forecast")
+    assert (mended.step, mended.fitted, mended.is_fit_stale) == (
+        "forecast",
+        misfitted.fitted,
+        False,
+    )
+
+
+def test_a_file_with_no_cases_says_so_at_once():
+    work = actions.upload(Work(), File("x.csv", b"When,Foo\n2024-03-01,1\n2024-03-02,0\n"))
+    assert "No column was read as cases" in views.body(work)
+    assert "No column" not in views.body(actions.show(entered(work, columns=["", "cases:new"])))
+
+
+def test_another_region_inherits_no_population_stages_or_repairs():
+    own = {"population": "5000", "stages": ["2021-03-09"], "repairs": {"backlogs": True}}
+    entries = Entries(region="A", end="2021-04-01", staging="given", **own)
+    assert entries.updated({"region": "A"}) == entries
+    assert entries.updated({"region": "B"}) == Entries(region="B", end="2021-04-01")
+
+
+@pytest.mark.parametrize("typed", ["11,000,000", "11.000.000", "1100万人", "1.1e7", " 11 000 000 "])
+def test_a_population_is_read_as_people_write_it(typed):
+    assert Entries(population=typed).study({"file": "x"}).fit.population == 11e6
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ({"least": "0.1", "most": "0.25"}, "Effects are in percent"),
+        ({"least": "100"}, "less than 100"),
+        ({"least": "a lot"}, 'the measure "Masks": "a lot" is not a number'),
+        ({}, "its effect or its cost is missing"),
+        ({"least": "5", "name": ""}, "row 1: each measure needs a name"),
+    ],
+)
+def test_slips_in_a_measure(cells, message):
+    entry = MeasureEntry(**{"name": "Masks", "cost": "1"} | cells)
+    with pytest.raises(InputError, match=message):
+        Entries(measures=[entry]).policy()
+
+
+def test_effects_are_percentages_in_either_order():
+    entry = MeasureEntry(name="Masks", least="30%", most="10", cost="1,200")
+    masks = Entries(measures=[entry, MeasureEntry()]).policy().measures["Masks"]
+    assert (masks.effect, masks.cost) == ((0.1, 0.3), (1200, 1200))
+
+
+def test_the_example_measures_are_not_doubled_in_another_language():
+    once = actions.example_measures(Work())
+    with speaking("zh"):
+        assert len(actions.example_measures(once).entries.measures) == len(once.entries.measures)
+
+
+@pytest.mark.parametrize(
+    ("name", "kept"),
+    [("../../a.csv", "a.csv"), ("C:\\x\\a:b?.csv", "a_b_.csv"), ("..", "data"), ("-", "_")],
+)
+def test_a_files_name_is_one_that_the_study_file_can_refer_to(name, kept):
+    assert actions.upload(Work(), File(name, WAVE)).study.data.file == kept
