@@ -4,6 +4,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import epistage
+from epistage.policy.scenarios import outcomes
+from epistage.policy.scenarios.schema import WhatIf
 
 from support import command, noisy_cases, quiet_fit, quietly, sir, sir_outbreak
 
@@ -179,3 +181,13 @@ def test_a_stage_that_was_found_is_held_from_each_draws_own_date():
         quietly(fit.what_if, changes).to_frame().query("series == 'cases'").set_index("scenario")
     )
     assert found.averted_high.it == pytest.approx(found.averted_high.same)
+
+
+def test_a_kept_baseline_changes_nothing(fit):
+    estimate, kept = fit._assessment.estimate, {}
+    for factor, until in ((0.5, 100), (0.8, 100), (0.8, 120)):
+        settings = WhatIf(scenarios={"it": {"times": {"beta": factor}}}, until=date(until))
+        quick, afresh = outcomes.run(estimate, settings, kept), outcomes.run(estimate, settings)
+        assert quick.table().equals(afresh.table())
+        assert quick.curves().equals(afresh.curves())
+    assert len(kept) == 2

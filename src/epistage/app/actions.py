@@ -98,7 +98,7 @@ def remove_stage(work: Work, place: str) -> Work:
 
 def forecast(work: Work, _: str = "") -> Work:
     """By the ensemble, from what was known on the last fitted day."""
-    fitted, assessment, data = work.fit
+    fitted, assessment, data = work.fit.study, work.fit.assessment, work.fit.data
     request = EnsembleSection(
         regions=[fitted.fit.region] if fitted.fit.region else [],
         series=[channel.name for channel in assessment.estimate.problem.channels],
@@ -137,7 +137,7 @@ def example_measures(work: Work, _: str = "") -> Work:
 
 
 def plan(work: Work, _: str = "") -> Work:
-    study, assessment, data = work.fit
+    study, assessment, data = work.fit.study, work.fit.assessment, work.fit.data
     region = assessment.estimate.setup.region.name
     sources = policy.checked(data, work.entries.policy(), {}, [region])
     return replace(work, plans=steps.plan(sources, study.fit, [assessment]))

@@ -17,7 +17,7 @@ ARCHIVE, DATA, ENSEMBLE = "results.zip", "data", "ensemble/"
 
 def folder(work: Work) -> dict[str, bytes]:
     """The results folder, as the command line would write it; and the ensemble's inside it."""
-    study, assessment, _ = work.fit
+    study, assessment = work.fit.study, work.fit.assessment
     report = ReportSection(lang=work.entries.lang)
     what_ifs = work.what_ifs if work.has_scenario else None
     if work.plans:

@@ -73,6 +73,7 @@ class Entries(Section):
     lead: int = 0
     """The days from the last fitted day to the start of the change."""
     ahead: Annotated[int, Field(ge=AHEADS[0], le=AHEADS[-1])] = AHEADS[0]
+    """The days after the fit over which a scenario is counted."""
 
     measures: Annotated[list[MeasureEntry], Field(max_length=limits.MEASURES)] = [MeasureEntry()]
     unit: str = ""

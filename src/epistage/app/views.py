@@ -142,7 +142,7 @@ def _fit(work: Work) -> Names:
     }
     if not work.fitted:
         return found
-    study, assessment, _ = work.fitted
+    study, assessment = work.fit.study, work.fit.assessment
     return found | {
         "fitted": placed(study.fit.region or "", page.described(assessment.estimate)),
         "charts": charts.fits(assessment.estimate, Horizon.parse(study.forecast.horizon).days),
@@ -151,7 +151,7 @@ def _fit(work: Work) -> Names:
 
 
 def _forecast(work: Work) -> Names:
-    study, assessment, _ = work.fit
+    study, assessment = work.fit.study, work.fit.assessment
     horizon, made = Horizon.parse(study.forecast.horizon), work.forecast and work.forecast.made
     return {
         "fitted": page.described(assessment.estimate),

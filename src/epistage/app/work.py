@@ -12,6 +12,7 @@ from epistage.forecasting.ensemble.rounds import Round
 from epistage.language import say
 from epistage.model.schema import Levers
 from epistage.policy.scenarios.levers import pulled
+from epistage.policy.scenarios.outcomes import Baselines
 from epistage.policy.scenarios.schema import WhatIf
 from epistage.report.what_if import WhatIfs
 from epistage.study import steps
@@ -38,10 +39,12 @@ class Reading:
     error: InputError | None = None
 
 
-class Fitted(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Fitted:
     study: Study
     assessment: Assessment
     data: Data
+    baselines: Baselines = field(default_factory=dict)
 
 
 class Forecast(NamedTuple):
@@ -120,4 +123,4 @@ class Work:
         )
         until = calendar.when(problem.last_day + entries.ahead)
         settings = WhatIf(scenarios={say("Your scenario"): [change]}, until=until)
-        return steps.what_if(assessment, settings)
+        return steps.what_if(assessment, settings, self.fit.baselines)

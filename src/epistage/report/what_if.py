@@ -1,5 +1,6 @@
 """Scenarios in sentences and charts."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -36,6 +37,7 @@ _HEADLINES = ("cases", "deaths", INFECTIONS)
 _LINGERING = 2.0
 _HUGE = 20.0  # times the fit's own size
 _MOST_NEED_CHARTS = 4
+_ENOUGH_POINTS, _LONGEST_STEP = 160, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,19 +138,21 @@ class WhatIfs:
         seen, first = channel.increments, int(channel.is_count)
         if channel.is_count:
             seen = Periods(seen.starts, seen.ends, seen.values / seen.lengths)
-        seen, days = seen[seen.ends <= outcomes.days[-1]], outcomes.days[first:]
+        seen = seen[seen.ends <= outcomes.days[-1]]
+        # These curves are smooth, and a slider has them drawn again at each move.
+        step = min(math.ceil(len(outcomes.days) / _ENOUGH_POINTS), _LONGEST_STEP)
+        drawn = np.append(np.arange(first, len(outcomes.days) - 1, step), -1)
+        days, usual = outcomes.days[drawn], fitted.bands[:, drawn]
         for name in outcomes.settings.scenarios:
-            own = outcomes.results[name].series[channel.name].bands[:, first:]
+            own = outcomes.results[name].series[channel.name].bands[:, drawn]
             layers = [
                 marks.points(calendar, seen.ends, seen.values, say("Data"), size=8),
-                *marks.curve_with_band(
-                    calendar, days, fitted.bands[:, first:], term(AS_FITTED), BLUE
-                ),
+                *marks.curve_with_band(calendar, days, usual, term(AS_FITTED), BLUE),
                 *marks.curve_with_band(calendar, days, own, say("Scenario"), ORANGE),
             ]
             colours = {say("Data"): INK, term(AS_FITTED): BLUE, say("Scenario"): ORANGE}
-            highest = np.append(own[2], fitted.bands[2])
-            top = marks.ceiling(seen.values, np.append(own[1], fitted.bands[1]), highest)
+            highest = np.append(own[2], usual[2])
+            top = marks.ceiling(seen.values, np.append(own[1], usual[1]), highest)
             charts.append(marks.over_time(name, layers, calendar, colours, top, height=170))
         return charts
 

@@ -121,8 +121,10 @@ def fit(setup: Setup) -> Assessment:
     return assessment
 
 
-def what_if(assessment: Assessment, settings: WhatIf) -> WhatIfs:
-    found = WhatIfs(assessment, outcomes.run(assessment.estimate, settings))
+def what_if(
+    assessment: Assessment, settings: WhatIf, baselines: outcomes.Baselines | None = None
+) -> WhatIfs:
+    found = WhatIfs(assessment, outcomes.run(assessment.estimate, settings, baselines))
     warn(found.warnings())
     return found
 

@@ -1,6 +1,7 @@
 """Scenarios, run on the same draws and random numbers, so that their differences have intervals."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -45,6 +46,16 @@ class Result:
     demands: dict[str, Demand]
     still_infected: float
     """On the last day, over those infected then in the fit; the median of the draws."""
+
+
+class Run(NamedTuple):
+    outputs: Floats
+    """[output, day, draw]"""
+    bands: dict[str, Floats]
+
+
+Baselines = dict[tuple[int, str | None], Run]
+"""One fit's own runs, by their last day and engine. They serve for any of its scenarios."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +120,8 @@ def prepare(setup: Setup, settings: WhatIf) -> tuple[dict[str, Scenario], int]:
     return scenarios, until
 
 
-def run(estimate: Estimate, settings: WhatIf) -> Outcomes:
+def run(estimate: Estimate, settings: WhatIf, baselines: Baselines | None = None) -> Outcomes:
+    """`baselines` is added to, for a caller who will be back with other scenarios."""
     problem = estimate.problem
     scenarios, until = prepare(estimate.setup, settings)
     model = scenarios[AS_FITTED].model
@@ -119,18 +131,22 @@ def run(estimate: Estimate, settings: WhatIf) -> Outcomes:
     first = min(problem.last_day, until - 1, *(each.first_day for each in scenarios.values()))
     shown = {name: named[name] for name in [r.name for r in model.reports] or model.compartments}
     infected = [model.compartments.index(name) for name in model.infected]
+
+    def solved(name: str) -> Run:
+        found = _solve(estimate, scenarios[name], days, settings, name)
+        sound = _sound(found, found)
+        return Run(found, {n: outputs.bands(x.daily(sound)) for n, x in shown.items()})
+
+    baselines, key = {} if baselines is None else baselines, (until, settings.engine)
+    fitted = baselines[key] = baselines.get(key) or solved(AS_FITTED)
     results = {}
-    for name, scenario in scenarios.items():
-        found = _solve(estimate, scenario, days, settings, name)
-        if name == AS_FITTED:
-            fitted = found
-        # A draw that could not be run in either is left out of both.
-        is_sound = ~np.isnan(found[0, -1] + fitted[0, -1])
-        own, theirs = (x if is_sound.all() else x[..., is_sound] for x in (found, fitted))
+    for name in scenarios:
+        found = fitted if name == AS_FITTED else solved(name)
+        own, theirs = _sound(found.outputs, fitted.outputs), _sound(fitted.outputs, found.outputs)
         left = [each[infected, -1].sum(axis=0) + 1 for each in (own, theirs)]
         counted = first - problem.day_zero + 1
         results[name] = Result(
-            series={n: _outcome(x, own, theirs, counted) for n, x in shown.items()},
+            series={n: _outcome(x, found.bands[n], own, theirs, counted) for n, x in shown.items()},
             demands={
                 n: Demand.of(need, outputs.demand(need, named[need.of].daily(own), counted))
                 for n, need in settings.needs.items()
@@ -174,10 +190,15 @@ def _solve(
     return found
 
 
-def _outcome(output: Output, own: Floats, fitted: Floats, counted: int) -> Outcome:
-    curves = output.daily(own), output.daily(fitted)
-    size, theirs = ((np.sum if output.is_count else np.max)(x[counted:], axis=0) for x in curves)
+def _sound(found: Floats, other: Floats) -> Floats:
+    """A draw that could not be run in either is left out of both."""
+    is_sound = ~np.isnan(found[0, -1] + other[0, -1])
+    return found if is_sound.all() else found[..., is_sound]
+
+
+def _outcome(output: Output, bands: Floats, own: Floats, fitted: Floats, counted: int) -> Outcome:
+    # A count needs the day before, to be found from a running total.
+    curves = (output.daily(each[:, counted - 1 :])[1:] for each in (own, fitted))
+    size, theirs = ((np.sum if output.is_count else np.max)(x, axis=0) for x in curves)
     lower = float(np.mean(size < theirs * (1 - 1e-9)))
-    return Outcome(
-        output.is_count, outputs.bands(curves[0]), Range.of(size), Range.of(theirs - size), lower
-    )
+    return Outcome(output.is_count, bands, Range.of(size), Range.of(theirs - size), lower)
