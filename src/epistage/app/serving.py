@@ -34,6 +34,8 @@ class _Server(uvicorn.Server):
 def serve(port: int | None, lang: Language | None, announce: Callable[[str], None]) -> None:
     warnings.simplefilter("ignore", EpistageWarning)  # the page shows them
     with _listening(port) as listener, contextlib.suppress(KeyboardInterrupt):
+        # Otherwise an answer's body may wait 40 ms for its headers to be acknowledged.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         port, tabs = listener.getsockname()[1], Tabs()
         guarded = Guard(application(tabs, lang), port)
         server = _Server(uvicorn.Config(guarded, log_level="warning", lifespan="off", ws="none"))

@@ -3,7 +3,8 @@ function drawChart(figure, words, options = {}) {
   const spec = JSON.parse(figure.firstElementChild.textContent);
   const fluid = { width: "container", height: spec.height + spec.usermeta.margin, autosize: { type: "fit", contains: "padding" } };
   const actions = { export: true, source: false, compiled: false, editor: false };
-  const settings = { renderer: "svg", actions, scaleFactor: 2, i18n: words, ...options };
+  const config = { aria: false }; // the figure has a label, and one for each mark is slow
+  const settings = { renderer: "svg", config, actions, scaleFactor: 2, i18n: words, ...options };
   return vegaEmbed(figure.appendChild(document.createElement("div")), { ...spec, ...fluid }, settings);
 }
 
