@@ -273,3 +273,18 @@ def test_a_dropped_file_is_read_unless_it_is_too_large(server):
         page.evaluate(drop, [100_000_001])
         assert "100,000,001 bytes, but the limit is 100,000,000" in settled(page)
         assert "From 2021-03-01 to 2021-03-02" in page.locator("main").inner_text()
+
+
+def test_a_slider_that_moves_late_does_not_undo_a_click(server):
+    """Within one script, all but the first of these must wait their turn."""
+    script = """ids => ids.map(id => document.getElementById(id)).forEach(control => {
+        if (control.type !== "range") return control.click();
+        control.stepDown();
+        control.dispatchEvent(new Event("input", { bubbles: true }));
+    })"""
+    with opened(server) as page:
+        press(page, "example", "next", "fit")
+        for controls in (["next", "contacts"], ["contacts", "next", "contacts"]):
+            press(page, "to-what_if")
+            page.evaluate(script, controls)
+            assert (settled(page), by_id(page, "heading").inner_text()) == ("", "The plan")

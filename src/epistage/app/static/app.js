@@ -33,9 +33,15 @@ function alertOf(error) {
   $("alert").scrollIntoView({ block: "nearest" });
 }
 
-// One job at a time. Of those that come meanwhile, only the last is done.
+const replacesPage = (job) => job && !job.part && !job.saveAs;
+
+// One job at a time. Of those that come meanwhile, only the last is done, but a slider's gives way
+// to one that replaces the page, which sends the sliders too.
 async function send(job) {
-  if (running) return void (waiting = job);
+  if (running) {
+    if (!(job.part && replacesPage(waiting))) waiting = job;
+    return;
+  }
   running = new AbortController();
   edited.clear();
   document.body.ariaBusy = "true";
@@ -45,13 +51,15 @@ async function send(job) {
     const content = await (job.saveAs ? response.blob() : response.text());
     stopWatching();
     if (job.saveAs) save(content, job.saveAs);
-    else if (content && (job.part || !waiting)) await show(job.part ?? "page", content, job.focus);
+    else if (job.part) await show(job.part, content);
+    else if (!replacesPage(waiting)) await show("page", content, job.focus);
   } catch (error) {
     stopWatching();
     if (error.name !== "AbortError") alertOf(error);
   }
-  [job, running, waiting] = [waiting, null, null];
-  if (job) send(job);
+  const next = waiting;
+  running = waiting = null;
+  if (next && (!next.part || $(next.part))) send(next); // its part may have gone with the last page
   else document.body.ariaBusy = null;
 }
 
