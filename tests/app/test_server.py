@@ -67,6 +67,15 @@ def test_a_large_upload_is_refused_before_it_is_read(server):
     assert ask(server, "POST", "/upload?name=x.csv", **TAB, **size)[0] == 413
 
 
+def test_an_upload_that_is_cancelled_midway_is_no_fault(server):
+    """The fixture fails if the server prints one."""
+    connection = http.client.HTTPConnection(urlsplit(server.address).netloc, timeout=60)
+    connection.request("POST", "/upload?name=x.csv", "date,", TAB | {"Content-Length": "1000"})
+    assert ask(server, "GET", "/")[0] == 200
+    connection.close()
+    assert "x.csv" not in ask(server, "POST", "/act/show", "{}", **TAB)[1]
+
+
 @pytest.mark.parametrize("body", ["", "[]", "{", "[" * 100_000], ids=len)
 def test_a_malformed_request_is_refused(server, body):
     assert ask(server, "POST", "/act/show", body, **TAB)[0] == 400

@@ -10,7 +10,7 @@ from typing import Any
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
@@ -52,7 +52,7 @@ def application(tabs: Tabs, lang: Language | None) -> Starlette:
 def _shell(request: Request) -> Response:
     preferred = request.headers.get("accept-language", "")[:2].lower()
     wanted = (request.query_params.get("lang"), request.app.state.lang, preferred, "en")
-    lang = next(known for name in wanted for known in language.NAMES if name == known)
+    lang = next(name for name in wanted if name in language.NAMES)
     with speaking(lang):
         return HTMLResponse(views.shell(Work(entries=Entries(lang=lang))))
 
@@ -137,10 +137,13 @@ async def _content(request: Request, limit: int) -> bytes:
     if int(request.headers.get("content-length", 0)) > limit:
         raise HTTPException(413)
     content = bytearray()
-    async for part in request.stream():
-        content += part
-        if len(content) > limit:
-            raise HTTPException(413)
+    try:
+        async for part in request.stream():
+            content += part
+            if len(content) > limit:
+                raise HTTPException(413)
+    except ClientDisconnect:  # it was cancelled, or its tab was closed
+        raise HTTPException(400) from None
     return bytes(content)
 
 
