@@ -93,6 +93,12 @@ def test_the_example_measures_are_not_doubled_in_another_language():
         assert len(actions.example_measures(once).entries.measures) == len(once.entries.measures)
 
 
+def test_the_example_measures_replace_only_empty_rows():
+    work = entered(Work(), measures=[{"name": "Tracing"}, {}])
+    names = [entry.name for entry in actions.example_measures(work).entries.measures]
+    assert names[:2] == ["Tracing", "Masks (example)"]
+
+
 @pytest.mark.parametrize(
     ("name", "kept"),
     [("../../a.csv", "a.csv"), ("C:\\x\\a:b?.csv", "a_b_.csv"), ("..", "data"), ("-", "_")],

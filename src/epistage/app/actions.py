@@ -35,8 +35,8 @@ def example(work: Work, _: str = "") -> Work:
     study, base = steps.load("demo")
     path = base / (study.data.file or "")
     work = upload(work, File(path.name, path.read_bytes()))
-    fit = {"population": f"{study.fit.population:,.0f}", "end": str(study.fit.end)}
-    return replace(work, entries=work.entries.changed(model=study.model, **fit))
+    settings = {"population": f"{study.fit.population:,.0f}", "end": str(study.fit.end)}
+    return replace(work, entries=work.entries.changed(model=study.model, **settings))
 
 
 def read(work: Work, _: str = "") -> Work:
@@ -121,17 +121,18 @@ def remove_measure(work: Work, place: str) -> Work:
 
 def example_measures(work: Work, _: str = "") -> Work:
     """Invented, and named so: a made-up cost must not pass for a finding."""
-    rows = [
-        (say("Masks (example)"), "10", "25", "0.3", "1"),
-        (say("Limits on gatherings (example)"), "15", "35", "1.5", "2"),
-        (say("Workplaces closed (example)"), "25", "50", "8", "2"),
-    ]
     examples = [
-        MeasureEntry(**dict(zip(MeasureEntry.model_fields, row, strict=False))) for row in rows
+        MeasureEntry(name=name, least=least, most=most, cost=cost, levels=levels)
+        for name, least, most, cost, levels in (
+            (say("Masks (example)"), "10", "25", "0.3", "1"),
+            (say("Limits on gatherings (example)"), "15", "35", "1.5", "2"),
+            (say("Workplaces closed (example)"), "25", "50", "8", "2"),
+        )
     ]
     # They may be there already, under their names in another language.
-    known = [(x.least, x.most, x.cost) for x in (MeasureEntry(), *examples)]
-    own = [x for x in work.entries.measures if (x.least, x.most, x.cost) not in known]
+    known = [(x.least, x.most, x.cost) for x in examples]
+    filled = [x for x in work.entries.measures if not x.is_blank]
+    own = [x for x in filled if (x.least, x.most, x.cost) not in known]
     measures = [*own, *examples][: limits.MEASURES]
     return replace(work, entries=work.entries.changed(measures=measures))
 

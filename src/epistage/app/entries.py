@@ -42,6 +42,10 @@ class MeasureEntry(Section):
     levels: str = "1"
     now: str = "0"
 
+    @property
+    def is_blank(self) -> bool:
+        return not (self.name + self.least + self.most + self.cost).strip()
+
 
 class _Effect(Section):
     effect: list[_Percent]
@@ -113,9 +117,9 @@ class Entries(Section):
     def policy(self) -> Policy:
         measures: dict[str, Measure] = {}
         for number, entry in enumerate(self.measures, 1):
-            name = entry.name.strip()
-            if not (name or entry.least or entry.most or entry.cost):
+            if entry.is_blank:
                 continue
+            name = entry.name.strip()
             if not name or name in measures:
                 problem = say("each measure needs a name of its own")
                 raise InputError(problem, say("row {number}", number), say("Give it one."))
