@@ -42,8 +42,9 @@ def content(work: Work, name: str) -> bytes:
         return _zipped(files)
     if name not in files:
         raise InputError(say('there is no file "{name}"', name), hint=suggest(name, files))
-    # Without this mark, Excel reads a table in the system's own encoding.
-    return codecs.BOM_UTF8 * (name.endswith(".csv") and not files[name].isascii()) + files[name]
+    if name.endswith(".csv") and not files[name].isascii():
+        return codecs.BOM_UTF8 + files[name]  # or Excel reads it in the system's own encoding
+    return files[name]
 
 
 def _whole_study(work: Work) -> Study:

@@ -21,7 +21,7 @@ class Guard:
     def __init__(self, app: ASGIApp, port: int) -> None:
         self._app = app
         self._address = f"http://{HOST}:{port}/"
-        self._hosts = {name + f":{port}" * (port != 80) for name in (HOST, "localhost")}
+        self._hosts = {name if port == 80 else f"{name}:{port}" for name in (HOST, "localhost")}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def with_headers(message: Message) -> None:

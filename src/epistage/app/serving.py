@@ -56,9 +56,6 @@ def _listening(port: int | None) -> socket.socket:
     except OSError as error:
         if port is None:
             return socket.create_server((HOST, 0))
-        problem = say(
-            "the port {port} cannot be used ({reason})",
-            port,
-            os.strerror(error.errno or errno.EINVAL),
-        )
+        reason = os.strerror(error.errno or errno.EINVAL)
+        problem = say("the port {port} cannot be used ({reason})", port, reason)
         raise InputError(problem, "--port", say("Choose another, or leave it out.")) from None

@@ -47,7 +47,7 @@ class Tab:
             try:
                 with speaking(work.entries.lang):
                     work = replace(work, entries=work.entries.updated(typed))
-                with speaking(work.entries.lang):
+                with speaking(work.entries.lang):  # which may just have changed
                     work = action(work)
             except InputError as failure:
                 error = failure

@@ -65,6 +65,7 @@ def scenario(work: Work, error: InputError | None = None) -> str:
         return _rendered("scenario.html", error=error or failure)
     (name,) = shown.outcomes.settings.scenarios
     (chart,) = shown.charts
+    title = chart["title"] | {"text": capitalised(shown.charted)}
     return _rendered(
         "scenario.html",
         error=error,
@@ -73,8 +74,7 @@ def scenario(work: Work, error: InputError | None = None) -> str:
         name=name,
         fitted=shown.outcomes.results[AS_FITTED].series,
         outcomes={n: shown.outcomes.results[name].series[n] for n in shown.headlines},
-        spec=chart
-        | {"height": 250, "title": chart["title"] | {"text": capitalised(shown.charted)}},
+        spec=chart | {"height": 250, "title": title},
     )
 
 
@@ -104,7 +104,8 @@ def _data(work: Work) -> Names:
         (header, cells, _meaning(taken.get(header, IGNORE)) if reading.data else "")
         for header, cells in list(reading.samples.items())[:_MOST_COLUMNS]
     ]
-    found: Names = {"columns": columns, "meanings": {x: _meaning(x) for x in _meanings()}}
+    meanings = {meaning: _meaning(meaning) for meaning in _meanings()}
+    found: Names = {"columns": columns, "meanings": meanings}
     if not reading.data:
         return found
     data = reading.data.select(work.entries.region) if work.entries.region else reading.data
@@ -114,15 +115,15 @@ def _data(work: Work) -> Names:
         if done or work.entries.repairs.get(kind):
             offers[kind] = [(each, charts.repair(each, region.calendar)) for each in done]
     drawn = [series for series in region.series if len(series.periods)]
-    names = list(dict.fromkeys(s.name for s in [s for s in drawn if s.is_usual] or drawn))
+    usual = [series for series in drawn if series.is_usual]
+    names = list(dict.fromkeys(series.name for series in usual or drawn))
+    fittable = {meaning.partition(":")[0] for meaning in meanings if ":" in meaning}
     return found | {
         "dates": [*map(region.calendar.label, region.span)],
         "charts": [charts.series(region, name) for name in names[:_MOST_CHARTS]],
         "doubts": [*map(retold, data.warnings)],
         "offers": offers,
-        "has_counts": any(
-            x.partition(":")[0] in {s.name for s in drawn} for x in _meanings() if ":" in x
-        ),
+        "has_counts": any(series.name in fittable for series in drawn),
     }
 
 
@@ -152,19 +153,21 @@ def _fit(work: Work) -> Names:
 
 def _forecast(work: Work) -> Names:
     study, assessment = work.fit.study, work.fit.assessment
-    horizon, made = Horizon.parse(study.forecast.horizon), work.forecast and work.forecast.made
+    horizon, ensemble = Horizon.parse(study.forecast.horizon), None
+    if work.forecast:
+        made = work.forecast.made
+        ensemble = {
+            "findings": fans.findings(made),
+            "cautions": cautions(made),
+            "charts": [chart for each in fans.Fans.of(made) for chart in each.charts()],
+        }
     return {
         "fitted": page.described(assessment.estimate),
         "told": page.Words.of(assessment, quantiles.forecast(assessment.estimate, horizon)),
         "charts": charts.fits(assessment.estimate, horizon.days),
         "scores": page.scores(assessment),
         "spread": Spread.of(assessment),
-        "ensemble": made
-        and {
-            "findings": fans.findings(made),
-            "cautions": cautions(made),
-            "charts": [chart for each in fans.Fans.of(made) for chart in each.charts()],
-        },
+        "ensemble": ensemble,
     }
 
 
@@ -203,15 +206,8 @@ def _meanings() -> list[str]:
         [*COUNTED, *(r.name for r in reports if r.is_count and r.name != INFECTIONS)]
     )
     series = [f"{name}:{kind}" for name in counts for kind in ("new", "total")]
-    return [
-        DATE,
-        REGION,
-        *series[: 2 * len(COUNTED)],
-        "active:current",
-        POPULATION,
-        IGNORE,
-        *series[2 * len(COUNTED) :],
-    ]
+    usual, others = series[: 2 * len(COUNTED)], series[2 * len(COUNTED) :]
+    return [DATE, REGION, *usual, "active:current", POPULATION, IGNORE, *others]
 
 
 def _meaning(stated: str) -> str:
