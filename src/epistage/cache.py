@@ -19,13 +19,15 @@ def folder() -> Path:
 def cached(kind: str, key: str, make: Callable[[], bytes]) -> bytes:
     """What `make` returns, from the disk if it was made before under this `key`."""
     if (content := load(kind, key)) is None:
-        store(kind, key, content := make())
+        content = make()
+        store(kind, key, content)
     return content
 
 
 def load(kind: str, key: str) -> bytes | None:
     with contextlib.suppress(OSError):
-        entry = (path := _path(kind, key)).read_bytes()
+        path = _path(kind, key)
+        entry = path.read_bytes()
         content = entry[_CHECKSUM_BYTES:]
         # Entries hold machine code, so a damaged one must never get as far as being run.
         if entry[:_CHECKSUM_BYTES] == _checksum(path.name, content):
@@ -35,7 +37,8 @@ def load(kind: str, key: str) -> bytes | None:
 
 def store(kind: str, key: str, content: bytes) -> None:
     with contextlib.suppress(OSError):
-        write_whole(path := _path(kind, key), _checksum(path.name, content) + content)
+        path = _path(kind, key)
+        write_whole(path, _checksum(path.name, content) + content)
 
 
 def write_whole(path: Path, content: bytes) -> None:

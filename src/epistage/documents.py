@@ -33,15 +33,11 @@ def read_text(path: Path) -> str:
         with path.open("rb") as file:
             content = file.read(limits.DOCUMENT_BYTES + 1)
     except OSError as error:
-        raise InputError(
-            say("cannot be read ({reason})", error.strerror), str(path), say("Check the path.")
-        ) from None
+        problem = say("cannot be read ({reason})", error.strerror)
+        raise InputError(problem, str(path), say("Check the path.")) from None
     if len(content) > limits.DOCUMENT_BYTES:
-        raise InputError(
-            say("is larger than the limit of {limit:,} bytes", limits.DOCUMENT_BYTES),
-            str(path),
-            say("Check that this is the right file."),
-        )
+        problem = say("is larger than the limit of {limit:,} bytes", limits.DOCUMENT_BYTES)
+        raise InputError(problem, str(path), say("Check that this is the right file."))
     marked_utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
     try:
         return content.decode("utf-16" if marked_utf16 else "utf-8-sig")
@@ -53,9 +49,8 @@ def parse(text: str, schema: type[S], where: str) -> S:
     try:
         content = tomllib.loads(text)
     except RecursionError:
-        raise InputError(
-            say("is nested too deeply"), where, say("Use plain tables and lists.")
-        ) from None
+        hint = say("Use plain tables and lists.")
+        raise InputError(say("is nested too deeply"), where, hint) from None
     except ValueError as error:
         excerpt = ""
         if place := re.search(r"line (\d+), column (\d+)", str(error)):
@@ -77,10 +72,8 @@ def validate(content: Mapping[str, Any], schema: type[S], where: str = "") -> S:
     steps = [str(step) for step in error["loc"] if not isinstance(step, int)]
     if error["type"] == "extra_forbidden":
         key = steps.pop()
-        problem, hint = (
-            say('unknown key "{key}"', key),
-            suggest(key, _section_at(schema, steps).model_fields),
-        )
+        problem = say('unknown key "{key}"', key)
+        hint = suggest(key, _section_at(schema, steps).model_fields)
     elif error["type"] == "missing":
         problem, hint = say('the key "{key}" is missing', steps.pop()), say("Add it.")
     elif isinstance(cause := error.get("ctx", {}).get("error"), InputError):

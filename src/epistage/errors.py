@@ -22,12 +22,8 @@ class InputError(ValueError):
         self.hint = hint
         self.excerpt = excerpt
 
-    @property
-    def headline(self) -> str:
-        return placed(self.where, self.problem)
-
     def __str__(self) -> str:
-        parts = (self.headline, self.excerpt, self.hint)
+        parts = (placed(self.where, self.problem), self.excerpt, self.hint)
         return "\n".join(retold(part) for part in parts if part)
 
 
@@ -67,8 +63,6 @@ def suggest(name: str, known: Iterable[str]) -> str:
     same_letters = [other for other in known if other.casefold() == name.casefold()]
     if close := same_letters or get_close_matches(name[:100], known, n=1):
         return say('Did you mean "{close}"?', close[0])
-    return (
-        say("Choose from: {known}.", listing(known))
-        if known
-        else say("There are none to choose from.")
-    )
+    if not known:
+        return say("There are none to choose from.")
+    return say("Choose from: {known}.", listing(known))

@@ -46,8 +46,5 @@ DATA_CELLS = 250_000_000
 
 def check(amount: float, limit: int, what: str, where: str, hint: str) -> None:
     if amount > limit:
-        raise InputError(
-            say("{amount:,.0f} {what}, but the limit is {limit:,}", amount, what, limit),
-            where,
-            hint,
-        )
+        problem = say("{amount:,.0f} {what}, but the limit is {limit:,}", amount, what, limit)
+        raise InputError(problem, where, hint)

@@ -43,9 +43,8 @@ def on(scheduler: str | None) -> Iterator[None]:
         client: Any = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         hint = say("Give the address that `dask scheduler` prints, like tcp://10.0.0.5:8786.")
-        raise InputError(
-            say("no scheduler answers ({error})", error), "--scheduler", hint
-        ) from None
+        problem = say("no scheduler answers ({error})", error)
+        raise InputError(problem, "--scheduler", hint) from None
     with client:
         token = _client.set(client)
         try:
@@ -96,7 +95,8 @@ def _locally(job: Callable[[S, T], R], shared: S, items: Sequence[T]) -> Iterato
     began, cores = time.monotonic(), threads.count()
     for place, item in enumerate(items):
         left, spent = len(items) - place, time.monotonic() - began
-        if cores > 1 < left and spent * left > _WORTH_STARTING * place > 0:
+        expected = spent / place * left if place else 0.0
+        if min(cores, left) > 1 and expected > _WORTH_STARTING:
             yield from _in_processes(job, shared, items, place, min(cores, left))
             return
         with _blas().limit(limits=1):
@@ -135,9 +135,10 @@ def _on_cluster(
     import distributed
 
     if not client.nthreads():
-        progress.report(say("Waiting for a worker to join the cluster"), 0.0)
+        task = say("Waiting for a worker to join the cluster")
+        progress.report(task, 0.0)
         client.wait_for_workers(1)
-        progress.report(say("Waiting for a worker to join the cluster"), 1.0)
+        progress.report(task, 1.0)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         # As a task and not scattered, so that the scheduler can make it again if a worker dies.

@@ -115,3 +115,4 @@ def test_the_compare_command(server, tmp_path):
         "2020-03-02,all,cases,new,10,6,-4",
     ]
     assert "agree on 1 of 2" in outcome.err
+    assert "2 个数值中有 1 个一致" in command("compare", "mine.csv", "who", "--lang", "zh").err

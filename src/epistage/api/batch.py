@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from epistage import documents, workers
-from epistage.api.forecasts import Populations, as_data
-from epistage.api.model import Model, load_model
+from epistage.api.inputs import Populations, as_data
+from epistage.api.model import Model, as_definition
 from epistage.data.dataset import Data
 from epistage.data.files.load import Source
 from epistage.errors import InputError
@@ -38,6 +38,6 @@ def fit_regions(
     forecast = {key: settings.pop(key) for key in ["horizon"] if key in settings}
     content = {"data": {"file": ""}, "fit": settings, "batch": own, "forecast": forecast}
     study = documents.validate(content, Study)
-    definition = (model if isinstance(model, Model) else load_model(model))._definition
+    definition = as_definition(model)
     with workers.on(scheduler):
         return batch.run(as_data(data, populations), definition, study, Path(folder))[0]

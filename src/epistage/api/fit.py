@@ -11,12 +11,12 @@ import pandas as pd
 
 from epistage import documents
 from epistage.api.charts import stacked
-from epistage.api.model import Model, load_model
+from epistage.api.inputs import as_data
+from epistage.api.model import Model, as_definition
 from epistage.api.policy import Plan, Scenarios, planned
 from epistage.api.saving import saved, told
 from epistage.data.dataset import Data
 from epistage.data.files.load import Source
-from epistage.data.reader import read
 from epistage.engine.simulation import whole
 from epistage.errors import InputError
 from epistage.fitting import nuts, parameters, profile
@@ -216,6 +216,5 @@ def fit(data: Data | Source, model: Model | str | PathLike[str] = "seir", **sett
     Each reason to doubt the result is issued as an `EpistageWarning`, and kept in `warnings`.
     """
     checked = documents.validate(settings, Settings)
-    definition = (model if isinstance(model, Model) else load_model(model))._definition
-    data = data if isinstance(data, Data) else read(data)
+    definition, data = as_definition(model), as_data(data)
     return Fit(steps.fit(set_up(data, definition, checked)), data)

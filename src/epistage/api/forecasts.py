@@ -11,11 +11,10 @@ import pandas as pd
 
 from epistage import documents, workers
 from epistage.api.charts import stacked
+from epistage.api.inputs import Populations, as_data
 from epistage.api.saving import saved, told
-from epistage.data import populations as population_table
 from epistage.data.dataset import Data
 from epistage.data.files.load import Source
-from epistage.data.reader import read
 from epistage.errors import InputError, listing, suggest, warn
 from epistage.forecasting import hubverse
 from epistage.forecasting.ensemble.rounds import Round
@@ -32,8 +31,6 @@ from epistage.study.schema import ForecastSection, ReportSection
 
 if TYPE_CHECKING:
     import altair
-
-Populations = Source | Mapping[str, float] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,9 +121,8 @@ class Backtest(Scores):
         """Every round, as in forecast.csv."""
         made = self._tested.rounds
         if member is not None and member not in made.blocks:
-            raise InputError(
-                say('there is no member "{member}"', member), hint=suggest(member, made.blocks)
-            )
+            problem = say('there is no member "{member}"', member)
+            raise InputError(problem, hint=suggest(member, made.blocks))
         return hubverse.table(made.blocks[member or made.request.member], made.data._calendar)
 
     def _files(self, report: ReportSection) -> dict[str, bytes]:
@@ -203,7 +199,7 @@ def score(
     models = list(found.keys["model"].unique())
     if against is None:
         baselines = [model for model in models if "baseline" in model.lower()]
-        name = baselines[0] if len(baselines) == 1 < len(models) else None
+        name = baselines[0] if len(baselines) == 1 and len(models) > 1 else None
     elif isinstance(against, str) and (against in models or not os.path.lexists(against)):
         name = against
     else:
@@ -218,15 +214,7 @@ def _reference(other: Predictions, taken: Sequence[str]) -> tuple[str, Predictio
     name, *more = other.keys["model"].unique()
     if more:
         hint = say("Add the file with --also, and name one of them with --against.")
-        raise InputError(
-            say("it holds several models: {models}", listing([name, *more])), "--against", hint
-        )
+        problem = say("it holds several models: {models}", listing([name, *more]))
+        raise InputError(problem, "--against", hint)
     name = f"{name} (reference)" if name in taken else name
     return name, replace(other, keys=other.keys.assign(model=name))
-
-
-def as_data(data: Data | Source, populations: Populations = None) -> Data:
-    data = data if isinstance(data, Data) else read(data)
-    if isinstance(populations, Mapping):
-        populations = pd.DataFrame(populations.items(), columns=["region", "population"])
-    return data if populations is None else population_table.added(data, populations)

@@ -98,9 +98,8 @@ class Model:
         """Quantiles of the paths that `simulate` would give, without holding them in memory."""
         model, given = self._definition, _with_population(values, population)
         method = schemes.choose(model, engine, scheme, step, seed)
-        return ensemble(
-            simulation.prepare(model, days, given, stages or {}, method), paths, quantiles
-        )
+        job = simulation.prepare(model, days, given, stages or {}, method)
+        return ensemble(job, paths, quantiles)
 
     def r0(self, population: float | None = None, values: Values | None = None) -> R0:
         """The basic reproduction number on day 0, by the next-generation matrix."""
@@ -123,6 +122,10 @@ class Model:
 def load_model(model: str | PathLike[str]) -> Model:
     """A built-in model by its name, or a model file by its path."""
     return Model(catalog.load(model))
+
+
+def as_definition(model: Model | str | PathLike[str]) -> Definition:
+    return model._definition if isinstance(model, Model) else catalog.load(model)
 
 
 def _with_population(values: Values | None, population: float | None) -> Values:

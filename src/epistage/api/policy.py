@@ -11,10 +11,9 @@ import pandas as pd
 
 from epistage import documents
 from epistage.api.charts import stacked
+from epistage.api.inputs import as_data
 from epistage.api.saving import saved, told
-from epistage.data import populations as population_table
 from epistage.data.dataset import Data
-from epistage.data.reader import read
 from epistage.errors import InputError
 from epistage.fitting.schema import FITTED
 from epistage.forecasting.assessment import Assessment
@@ -119,8 +118,7 @@ class Plan:
 
 def planned(assessment: Assessment, data: Data, measures: Any, settings: dict[str, Any]) -> Plan:
     setup = assessment.estimate.setup
-    if (sizes := settings.pop("populations", None)) is not None:
-        data = population_table.added(data, sizes)
+    data = as_data(data, settings.pop("populations", None))
     indicators = {n: _indicator(n, x) for n, x in settings.pop("indicators", {}).items()}
     if not isinstance(measures, Mapping | None):
         measures = measure_table.read(measures)
@@ -139,5 +137,5 @@ def _indicator(name: str, given: Mapping[str, Any]) -> tuple[Indicator, list[Dat
             say('the key "data" is missing'), where, say("Give its table, or a list of them.")
         )
     sources = sources if isinstance(sources, list | tuple) else [sources]
-    tables = [each if isinstance(each, Data) else read(each) for each in sources]
+    tables = [as_data(each) for each in sources]
     return documents.validate(settings, Indicator, where), tables

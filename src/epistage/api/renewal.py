@@ -5,9 +5,9 @@ from typing import Any
 import pandas as pd
 
 from epistage import documents
+from epistage.api.inputs import as_data
 from epistage.data.dataset import Data
 from epistage.data.files.load import Source
-from epistage.data.reader import read
 from epistage.errors import InputError, placed, warn
 from epistage.fitting.renewal import Renewal, windows
 from epistage.language import say
@@ -25,10 +25,10 @@ def rt(data: Data | Source, **settings: Any) -> pd.DataFrame:
     prior_mean, prior_sd  of R: 5 and 5
     """
     checked = documents.validate(settings, Renewal)
-    data = data if isinstance(data, Data) else read(data)
+    data = as_data(data)
     tables, doubts, errors = list[pd.DataFrame](), list[str](), list[InputError]()
     for name in data.regions:
-        where = name * (len(data.regions) > 1)
+        where = name if len(data.regions) > 1 else ""
         try:
             found = windows(data._region(name), checked)
         except InputError as error:
@@ -40,6 +40,6 @@ def rt(data: Data | Source, **settings: Any) -> pd.DataFrame:
     if not tables:
         raise errors[0]
     if (more := len(doubts) - _MOST_WARNINGS) > 0:
-        doubts[-more:] = [say("There are {more:,} more. Choose a --region to see its own.", more)]
+        doubts[-more:] = [say("There are {count:,} more. Choose a --region to see its own.", more)]
     warn(doubts)
     return pd.concat(tables, ignore_index=True)

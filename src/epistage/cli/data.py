@@ -8,6 +8,7 @@ from typer import Argument, Context, Option
 import epistage
 from epistage.cli import console, options
 from epistage.errors import warn
+from epistage.language import say
 
 
 @options.reads
@@ -45,20 +46,22 @@ def compare(
         reading = options.reading(context)
         dating = {key: reading[key] for key in ("year", "date_order", "weeks") if key in reading}
         first, second = epistage.read(file, **reading), epistage.read(other, **dating)
-        wanted = (region, other_region or region)
-        first, second = (
-            data.select(name) if name and (len(data.regions) > 1 or data is first) else data
-            for data, name in zip((first, second), wanted, strict=True)
-        )
+        if region:
+            first = first.select(region)
+        if (name := other_region or region) and len(second.regions) > 1:
+            second = second.select(name)
         table = first.compare(second, series)
     console.table([to_csv(table)])
     gaps = table["difference"].abs()
-    summary = f"They agree on {(gaps == 0).sum():,} of {len(table):,} values."
+    summary = say("They agree on {count:,} of {total:,} values.", (gaps == 0).sum(), len(table))
     if gaps.any():
         worst = table.iloc[int(gaps.argmax())]
-        summary += (
-            f" They differ most on {str(worst['date'])[:10]} in {worst['region']}: "
-            f"{worst['first']:,.10g} against {worst['second']:,.10g}."
+        summary += say(
+            " They differ most on {day} in {region}: {first:,.10g} against {second:,.10g}.",
+            str(worst["date"])[:10],
+            worst["region"],
+            worst["first"],
+            worst["second"],
         )
     console.show(summary, sys.stderr)
 

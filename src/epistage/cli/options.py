@@ -124,11 +124,8 @@ def pairs(given: Pairs, flag: str, form: str = "NAME=VALUE") -> dict[str, str]:
     for text in given or ():
         name, equals, value = (part.strip() for part in text.rpartition("="))
         if not (name and equals and value):
-            raise InputError(
-                say('"{text}" cannot be used', text[:60]),
-                flag,
-                say("Write {flag} {form}.", flag, form),
-            )
+            hint = say("Write {flag} {form}.", flag, form)
+            raise InputError(say('"{text}" cannot be used', text[:60]), flag, hint)
         if name in found:
             raise InputError(say('"{name}" is given twice', name), flag, say("Keep one."))
         found[name] = value

@@ -241,8 +241,8 @@ def run_study(content: dict[str, Any], base: Path, out: Path, context: Context) 
         findings = steps.run(study, base, out)
     for sentence in findings:
         console.show(console.wrapped(sentence, "- ", sys.stdout))
-    key = say("A lower WIS is better.") if study.backtest else say("Brackets give 95% ranges.")
-    console.show("\n" + say("{notes} The report is {path}", key, out / results.REPORT))
+    notes = say("A lower WIS is better.") if study.backtest else say("Brackets give 95% ranges.")
+    console.show("\n" + say("{notes} The report is {path}", notes, out / results.REPORT))
 
 
 def _compared(models: list[str], methods: list[str], windows: dict[str, Any]) -> list[Any]:

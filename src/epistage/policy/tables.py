@@ -51,6 +51,11 @@ def calendar(found: Planned) -> pd.DataFrame:
     return _in_region(found, pd.DataFrame(rows, columns=columns))
 
 
+def averted(count: str) -> str:
+    """The name of the figure for how much of this count a plan averts."""
+    return f"{count} averted"
+
+
 def figures(found: Planned, plan: str) -> dict[str, Range]:
     """Over the plan's periods. Differences from no measures are taken draw by draw."""
     own, none = found.outcomes[plan], found.outcomes[NONE]
@@ -59,7 +64,7 @@ def figures(found: Planned, plan: str) -> dict[str, Range]:
     if found.world.harms is not None:
         money |= {HARM: own.harm, LOSS: own.control + own.harm}
     if plan != NONE:
-        counts |= {f"{n} averted": Range.of(none.totals[n] - x) for n, x in own.totals.items()}
+        counts |= {averted(n): Range.of(none.totals[n] - x) for n, x in own.totals.items()}
         if found.world.harms is not None:
             money |= {HARM_AVERTED: none.harm - own.harm, NET: money[LOSS] - none.harm}
     return counts | {name: mean_range(draws) for name, draws in money.items()}
@@ -92,9 +97,8 @@ def real_gap(found: Planned) -> Floats:
 
 
 def needs(found: Planned) -> pd.DataFrame:
-    return _in_region(
-        found, outputs.table({n: x.demands for n, x in found.outcomes.items()}, "plan")
-    )
+    demands = {plan: outcome.demands for plan, outcome in found.outcomes.items()}
+    return _in_region(found, outputs.table(demands, "plan"))
 
 
 def stopped(draws: Floats) -> Range:

@@ -28,7 +28,7 @@ _WIDE_R = 3.0  # the interval's high end over its low end
 _ABSURD_R = 20.0
 _SHORT_STAGE = 14
 _FAR, _TURN = 1.5, 1.1
-_FASTEST = 5
+_MOST_NAMED = 5
 _SOME = 50  # in the last week, for a region to be named among the fastest
 
 
@@ -84,45 +84,42 @@ class Row:
 
 
 def findings(rows: Sequence[Row]) -> list[str]:
+    return list(_findings(rows))
+
+
+def _findings(rows: Sequence[Row]) -> Iterator[str]:
     statuses = collections.Counter(row.status for row in rows)
     fitted = [row for row in rows if row.stages]
-    left = [say("{count:,} had too few cases", statuses[TOO_FEW])] * bool(statuses[TOO_FEW])
-    left += [say("{count:,} failed", statuses[FAILED])] * bool(statuses[FAILED])
-    found = [say("All {count:,} regions were fitted.", len(rows))]
-    if left:
-        found = [
-            say(
-                "{count:,} of {total:,} regions were fitted; {left}.",
-                len(fitted),
-                len(rows),
-                clauses(left),
-            )
-        ]
+    unfitted = []
+    if statuses[TOO_FEW]:
+        unfitted.append(say("{count:,} had too few cases", statuses[TOO_FEW]))
+    if statuses[FAILED]:
+        unfitted.append(say("{count:,} failed", statuses[FAILED]))
+    if unfitted:
+        count, total, left = len(fitted), len(rows), clauses(unfitted)
+        yield say("{count:,} of {total:,} regions were fitted; {left}.", count, total, left)
+    else:
+        yield say("All {count:,} regions were fitted.", len(rows))
     trends = collections.Counter(row.trend for row in fitted)
     if any(row.trend for row in fitted):
-        found.append(
-            say(
-                "On the last day fitted, the outbreak was growing in {growing:,} and shrinking in "
-                "{shrinking:,}. In {unclear:,} the data cannot tell.",
-                trends[GROWING],
-                trends[SHRINKING],
-                trends[UNCLEAR],
-            )
+        yield say(
+            "On the last day fitted, the outbreak was growing in {growing:,} and shrinking in "
+            "{shrinking:,}. In {unclear:,} the data cannot tell.",
+            trends[GROWING],
+            trends[SHRINKING],
+            trends[UNCLEAR],
         )
     sound = [row for row in fitted if row.status == FITTED_WELL and row.trend == GROWING]
     sound = sorted((x for x in sound if (x.latest or 0) >= _SOME), key=lambda x: -(x.r_low or 0))
     if len(sound) > 1:
-        named = [bracketed(row.region, ratio(row.r or 0)) for row in sound[:_FASTEST]]
-        found.append(
-            say(
-                "Among sound fits with {some} or more {series} lately, R is most surely high in "
-                "{named}.",
-                _SOME,
-                noun(sound[0].series),
-                separated(named, "; "),
-            )
+        named = [bracketed(row.region, ratio(row.r or 0)) for row in sound[:_MOST_NAMED]]
+        yield say(
+            "Among sound fits with {count} or more {series} lately, R is most surely high in "
+            "{regions}.",
+            _SOME,
+            noun(sound[0].series),
+            separated(named, "; "),
         )
-    return found
 
 
 def warnings(rows: Sequence[Row], is_quick: bool) -> Iterator[str]:
@@ -140,12 +137,10 @@ def warnings(rows: Sequence[Row], is_quick: bool) -> Iterator[str]:
             separated(parts, "; "),
         )
     failed = [row for row in rows if row.status == FAILED]
-    yield from (
-        say("{region} could not be fitted: {reason}", row.region, row.reason)
-        for row in failed[:_FASTEST]
-    )
-    if len(failed) > _FASTEST:
-        yield say("Nor could {count:,} more, which regions.csv lists.", len(failed) - _FASTEST)
+    for row in failed[:_MOST_NAMED]:
+        yield say("{region} could not be fitted: {reason}", row.region, row.reason)
+    if len(failed) > _MOST_NAMED:
+        yield say("Nor could {count:,} more, which regions.csv lists.", len(failed) - _MOST_NAMED)
 
 
 def page(

@@ -29,13 +29,12 @@ def cautions(made: Round) -> list[str]:
         names = listing(missing, _MOST_NAMED, "; ")
         found.append(say("There is no forecast for {names}: no counts are known there.", names))
     if max(block.ends[-1] for block in made.blocks()) - made.known.last_day > WEEK * LEARNT_WEEKS:
-        found.append(
-            say(
-                "Beyond {learnt_weeks} weeks the forecast is held level and only its range "
-                "widens. It says little about a later wave.",
-                LEARNT_WEEKS,
-            )
+        caution = say(
+            "Beyond {count} weeks the forecast is held level and only its range widens. It says "
+            "little about a later wave.",
+            LEARNT_WEEKS,
         )
+        found.append(caution)
     if not made.request.series:
         found += [
             say("{name} was not forecast, as {why}.", name, why)
@@ -63,12 +62,15 @@ def _of_series(series: Projected, made: Round) -> Iterator[str]:
     name = noun(panel.name)
 
     def where(flags: Flags, dated: bool = False) -> str | None:
-        rows = series.rows[flags[series.rows]].tolist()
-        if panel.regions == (ALL,) or not rows:
-            return say(" after {day}", label(panel.last_days[0])) * dated if rows else None
+        """The flagged regions as a phrase, which may be empty. None if there are none."""
+        if not (rows := series.rows[flags[series.rows]].tolist()):
+            return None
+        if panel.regions == (ALL,):
+            return say(" after {day}", label(panel.last_days[0])) if dated else ""
         names = [
-            panel.regions[r] + say(" (after {day})", label(panel.last_days[r])) * dated
-            for r in rows
+            panel.regions[row]
+            + (say(" (after {day})", label(panel.last_days[row])) if dated else "")
+            for row in rows
         ]
         return say(" in {names}", listing(names, _MOST_NAMED, "; "))
 

@@ -55,26 +55,21 @@ def forecast(estimate: Estimate, found: Quantiles) -> Spec:
     if channel.is_count and found.length != channel.cadence:
         seen = _summed(seen, int(found.ends[0]), found.length)
     seen = seen[seen.ends > found.ends[0] - max(60, 3 * found.length * len(found.ends))]
-    levels = (0.025, 0.25, 0.75, 0.975)
+    edges = np.array([found.at(level) for level in (0.025, 0.25, 0.75, 0.975)])
+    data, projection = say("Data"), say("Projection")
     layers = [
-        *marks.bands(calendar, found.ends, np.array([found.at(level) for level in levels]), ORANGE),
-        marks.line(
-            calendar, found.ends, found.at(0.5), say("Projection"), point=len(found.ends) < 15
-        ),
-        marks.points(calendar, seen.ends, seen.values, say("Data")),
+        *marks.bands(calendar, found.ends, edges, ORANGE),
+        marks.line(calendar, found.ends, found.at(0.5), projection, point=len(found.ends) < 15),
+        marks.points(calendar, seen.ends, seen.values, data),
     ]
     top = marks.ceiling(seen.values, found.at(0.5), found.at(0.975))
     title = capitalised(counted(channel, found.length))
-    return marks.over_time(
-        title, layers, calendar, {say("Data"): INK, say("Projection"): ORANGE}, top
-    )
+    return marks.over_time(title, layers, calendar, {data: INK, projection: ORANGE}, top)
 
 
 def residuals(estimate: Estimate) -> list[Spec]:
-    calendar, charts = estimate.setup.region.calendar, []
-    for channel, found in zip(
-        estimate.problem.channels, estimate.problem.residuals(estimate.best), strict=True
-    ):
+    problem, calendar, charts = estimate.problem, estimate.setup.region.calendar, []
+    for channel, found in zip(problem.channels, problem.residuals(estimate.best), strict=True):
         points = marks.points(calendar, channel.observed.ends, np.round(found, 2), say("Residual"))
         layers = [marks.guides(-2, 0, 2), *stage_lines(estimate, labelled=False), points]
         title = say("Residuals of {series}, in standard deviations", noun(channel.name))
@@ -98,11 +93,8 @@ def hidden(assessment: Assessment, horizon_days: int) -> list[Spec]:
             layers += [marks.band(calendar, days[part], low[part], high[part], colours[label])]
             layers += [marks.line(calendar, days[part], median[part], label)]
         top = marks.ceiling(median[past], high[past], high)
-        charts.append(
-            marks.over_time(
-                say("People in {name}", name), layers, calendar, colours, top, height=150
-            )
-        )
+        title = say("People in {name}", name)
+        charts.append(marks.over_time(title, layers, calendar, colours, top, height=150))
     return charts
 
 
@@ -111,9 +103,8 @@ def profile(found: Profile, is_staged: bool) -> Spec:
     name = say("{name} in stage {stage}", name, stage) if is_staged else name
     is_wide = found.values[0] > 0 and found.values[-1] > 10 * found.values[0]
     curve = marks.curve(found.values, found.falls, point=True, log_x=is_wide)
-    return marks.framed(
-        say("Loss of fit with {name} held", name), [marks.guides(LIMIT), curve], 150, []
-    )
+    title = say("Loss of fit with {name} held", name)
+    return marks.framed(title, [marks.guides(LIMIT), curve], 150, [])
 
 
 def loss(descent: Descent) -> Spec:
@@ -126,14 +117,13 @@ def loss(descent: Descent) -> Spec:
 
 def rate(estimate: Estimate, found: RateCurve) -> Spec:
     calendar, used = estimate.setup.region.calendar, found.is_used
+    data, fit, left_out = say("Data"), say("Fit"), say("Left out")
     layers = [
-        marks.line(calendar, found.days, found.fitted, say("Fit")),
-        marks.points(calendar, found.days[used], found.observed[used], say("Data")),
-        marks.points(
-            calendar, found.days[~used], found.observed[~used], say("Left out"), filled=False
-        ),
+        marks.line(calendar, found.days, found.fitted, fit),
+        marks.points(calendar, found.days[used], found.observed[used], data),
+        marks.points(calendar, found.days[~used], found.observed[~used], left_out, filled=False),
     ]
-    colours = {say("Data"): INK, say("Fit"): BLUE} | ({} if used.all() else {say("Left out"): GREY})
+    colours = {data: INK, fit: BLUE} | ({} if used.all() else {left_out: GREY})
     title = say("{parameter}, per person and day", found.rate.parameter)
     return marks.over_time(title, layers, calendar, colours, height=180)
 
@@ -157,9 +147,8 @@ def repair(done: Repair, calendar: Calendar, last_day: float = np.inf) -> Spec |
         layers.append(marks.line(calendar, periods.ends, daily, name))
     name = done.before.name
     what = noun(name) if done.before.kind == "current" else new_in(name, 1)
-    return marks.over_time(
-        capitalised(say("{what}, before and after", what)), layers, calendar, colours, height=180
-    )
+    title = capitalised(say("{what}, before and after", what))
+    return marks.over_time(title, layers, calendar, colours, height=180)
 
 
 def _fit(estimate: Estimate, found: Track) -> Spec:

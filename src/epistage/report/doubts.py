@@ -60,7 +60,10 @@ def grave_doubts(assessment: Assessment) -> list[str]:
 
 
 def doubts(assessment: Assessment) -> list[str]:
-    checks = (_model, _beginning, _fit, _held_out, _peaks, _population, _parameters, _data, _search)
+    checks = (
+        *(_model, _stages, _unfitted, _beginning, _fit, _held_out),
+        *(_peaks, _population, _parameters, _data, _search),
+    )
     return [doubt for check in checks for doubt in check(assessment)]
 
 
@@ -98,14 +101,21 @@ def _model(assessment: Assessment) -> Iterator[str]:
             model.origin,
             UNDEFINED_HINT,
         )
+
+
+def _stages(assessment: Assessment) -> Iterator[str]:
+    problem = assessment.estimate.problem
     for stage in assessment.stages:
-        if stage.r0 and max(pair := (stage.r0.estimate, stage.later_r0)) > 2 * min(pair):
+        if not stage.r0:
+            continue
+        now, later = stage.r0.estimate, stage.later_r0
+        if max(now, later) > 2 * min(now, later):
             yield say(
                 "R takes each rate as it stood on its date, but these change much within one "
                 "illness: R goes from {now} to {later} in that time. Do not quote it "
                 "as the number that one case infects.",
-                ratio(stage.r0.estimate),
-                ratio(stage.later_r0),
+                ratio(now),
+                ratio(later),
             )
             break
     days = problem.last_day - problem.stage_days[-1]
@@ -115,8 +125,12 @@ def _model(assessment: Assessment) -> Iterator[str]:
             "show, so its R and the projection are uncertain.",
             in_days(days),
         )
-    if not assessment.estimate.setup.settings.series:
-        for series in unusable(model, assessment.estimate.setup.region):
+
+
+def _unfitted(assessment: Assessment) -> Iterator[str]:
+    setup = assessment.estimate.setup
+    if not setup.settings.series:
+        for series in unusable(assessment.estimate.problem.solver.model, setup.region):
             yield say(
                 '"{series}" was read as {kind}, which the report of that name is not, so it '
                 'was not fitted. If that is wrong, use --column "HEADER={series}:KIND".',
@@ -168,15 +182,13 @@ def _fit(assessment: Assessment) -> Iterator[str]:
     for channel, misfit in zip(estimate.problem.channels, estimate.misfits, strict=True):
         r2, what = assessment.scores[FITTED][channel.name].r2, noun(channel.name)
         if channel.name in undescribed(assessment):
-            yield _Grave(
-                say(
-                    "The model does not describe {what} (R² {r2:.2f}), so do not rely on R, the "
-                    "peak or the projection. Add stages where the trend changes, or fit a shorter "
-                    "period.",
-                    what,
-                    r2,
-                )
+            doubt = say(
+                "The model does not describe {what} (R² {r2:.2f}), so do not rely on R, the peak "
+                "or the projection. Add stages where the trend changes, or fit a shorter period.",
+                what,
+                r2,
             )
+            yield _Grave(doubt)
             continue
         if misfit.correlation and estimate.setup.settings.is_linear:
             yield say(
@@ -222,19 +234,19 @@ def _drift(what: str, direction: int) -> str:
 
 
 def _held_out(assessment: Assessment) -> Iterator[str]:
-    for name, s in (assessment.scores[HELD_OUT] | assessment.scores.get(HELD_OUT_NEAR, {})).items():
-        held = round(s.coverage * s.n)
-        if s.coverage < _POOR_COVERAGE and special.bdtr(held, s.n, 0.95) < 0.05:
-            yield _Grave(
-                say(
-                    "The 95% band missed {missed} of {total} held-out values of {series}. "
-                    "Transmission or reporting changed, or the model does not suit: do not rely on "
-                    "this projection.",
-                    s.n - held,
-                    s.n,
-                    noun(name),
-                )
+    scores = assessment.scores[HELD_OUT] | assessment.scores.get(HELD_OUT_NEAR, {})
+    for name, score in scores.items():
+        held = round(score.coverage * score.n)
+        if score.coverage < _POOR_COVERAGE and special.bdtr(held, score.n, 0.95) < 0.05:
+            doubt = say(
+                "The 95% band missed {missed} of {total} held-out values of {series}. "
+                "Transmission or reporting changed, or the model does not suit: do not rely on "
+                "this projection.",
+                score.n - held,
+                score.n,
+                noun(name),
             )
+            yield _Grave(doubt)
 
 
 def _peaks(assessment: Assessment) -> Iterator[str]:
@@ -242,26 +254,24 @@ def _peaks(assessment: Assessment) -> Iterator[str]:
         wider = rival_range(peak)
         if not wider and not is_undetermined(peak):
             continue
+        doubt = say(
+            "The data so far do not fix the size of this wave: for {series}, peaks from {sizes} "
+            "all fit.",
+            noun(peak.channel.name),
+            open_span(wider or peak.size),
+        )
+        if wider:
+            doubt += say(" Only the priors narrow that to {size}.", span(peak.size, people))
         factors = {name: max(f, 1 / f) for name, f in peak.prior_influence.items()}
         name = max(factors, key=factors.__getitem__)
-        basis = (
-            say(
+        if factors[name] > _NOTABLE_FACTOR:
+            doubt += say(
                 " The range rests mostly on the prior for {name}: moving that by its own spread "
                 "changes the peak {factor}-fold.",
                 name,
                 number(factors[name], 2),
             )
-        ) * (factors[name] > _NOTABLE_FACTOR)
-        yield (
-            say(
-                "The data so far do not fix the size of this wave: for {series}, peaks from "
-                "{wider} all fit.",
-                noun(peak.channel.name),
-                open_span(wider or peak.size),
-            )
-            + say(" Only the priors narrow that to {size}.", span(peak.size, people)) * bool(wider)
-            + basis
-        )
+        yield doubt
         return
 
 
@@ -271,12 +281,9 @@ def _population(assessment: Assessment) -> Iterator[str]:
     is_ahead = assessment.peaks[0].chance_passed < 0.5
     for channel in assessment.estimate.problem.channels:
         if channel.is_by_period and channel.observed.values.sum() > population.value.high:
-            yield _Grave(
-                say(
-                    "There are more {series} than people in the population. Check N.",
-                    noun(channel.name),
-                )
-            )
+            what = noun(channel.name)
+            doubt = say("There are more {series} than people in the population. Check N.", what)
+            yield _Grave(doubt)
     if population.identifiable is None:
         if is_ahead and now and now.estimate > 1:
             yield say(
@@ -286,17 +293,16 @@ def _population(assessment: Assessment) -> Iterator[str]:
                 people(population.value.estimate),
             )
     elif now and r0 and assessment.depleted > _DEPLETED:
-        yield _Grave(
-            say(
-                "The population was fitted ({value}), and the model explains the slowing of the "
-                "outbreak by running out of people to infect: R falls from {before} to "
-                "{after} that way. If measures slowed it instead, it can return when they "
-                "end. To test that, give the population and add a stage where they began.",
-                span(population.value, people),
-                ratio(r0.estimate),
-                ratio(now.estimate),
-            )
+        doubt = say(
+            "The population was fitted ({value}), and the model explains the slowing of the "
+            "outbreak by running out of people to infect: R falls from {before} to {after} that "
+            "way. If measures slowed it instead, it can return when they end. To test that, give "
+            "the population and add a stage where they began.",
+            span(population.value, people),
+            ratio(r0.estimate),
+            ratio(now.estimate),
         )
+        yield _Grave(doubt)
     elif is_ahead and not any(is_undetermined(p) or rival_range(p) for p in assessment.peaks):
         yield say(
             "The peak to come depends on the population, which was fitted. Give it, if known."
@@ -318,13 +324,14 @@ def _parameters(assessment: Assessment) -> Iterator[str]:
     loose = [called(p) for p in fitted if not p.identifiable and p.name in model.parameters]
     if loose:
         them = say("it") if len(loose) == 1 else say("them")
-        warning = say(
-            "The data do not determine {loose}: do not quote {them} as found. Other priors would "
+        doubt = say(
+            "The data do not determine {names}: do not quote {them} as found. Other priors would "
             "give other values.",
             joined(loose),
             them,
         )
-        yield separated([warning, determined(counts) * (counts.determined < counts.unknowns)], " ")
+        how_many = determined(counts) if counts.determined < counts.unknowns else ""
+        yield separated([doubt, how_many], " ")
     for p in fitted:
         if (bound := _bound_reached(p)) is not None:
             yield say(
@@ -382,7 +389,7 @@ def _data(assessment: Assessment) -> Iterator[str]:
         odd = [day for day in far if not any(label(day) in retold(note) for note in setup.notes)]
         if odd and misfit.excess == 1:
             yield say(
-                "On {odd}, {what} lie far from the rest. Check the file; if it is a backlog, "
+                "On {days}, {what} lie far from the rest. Check the file; if it is a backlog, "
                 "spread it with --backlog DATE=COUNT.",
                 joined([label(day) for day in odd], 4),
                 what,
@@ -416,7 +423,7 @@ def _search(assessment: Assessment) -> Iterator[str]:
             return
     if not estimate.trusted and (found := estimate.diagnostics):
         yield say(
-            "NUTS did not sample well ({found}), so the ranges may be wrong. Ask for more "
+            "NUTS did not sample well ({diagnostics}), so the ranges may be wrong. Ask for more "
             "--draws, or use --method auto.",
             sampling(found),
         )

@@ -1,7 +1,6 @@
 """The findings, fan charts and page of a forecast of all regions."""
 
 import functools
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -95,42 +94,39 @@ class Fans:
             )
         ]
 
-    def findings(self) -> Iterator[str]:
-        if len(self.rows) <= _MOST_SENTENCES:
-            for at, row in zip(self.series.rows, self.rows, strict=True):
-                ends = {self.when(0): row.first, self.when(-1): row.last}
-                ahead = [
-                    say("{value} {when}", with_range(x, self.shown), when)
-                    for when, x in ends.items()
-                ]
-                place = say(" in {region}", row.region) * (row.region != ALL)
-                yield say(
-                    "{subject}{place}, lately {latest}, are forecast at {ahead}.",
-                    capitalised(self.subject),
-                    place,
-                    self._lately(at, row.latest),
-                    clauses(ahead),
-                )
-            return
-        name = (new if self.series.reported.is_count else noun)(self.block.target)
+    def findings(self) -> list[str]:
+        if len(self.rows) > _MOST_SENTENCES:
+            return [self._overall()]
+        pairs = zip(self.series.rows, self.rows, strict=True)
+        return [self._in_region(at, row) for at, row in pairs]
+
+    def _in_region(self, at: int, row: Row) -> str:
+        ends = {self.when(0): row.first, self.when(-1): row.last}
+        ahead = [say("{value} {when}", with_range(x, self.shown), when) for when, x in ends.items()]
+        return say(
+            "{subject}{place}, lately {latest}, are forecast at {ahead}.",
+            capitalised(self.subject),
+            "" if row.region == ALL else say(" in {region}", row.region),
+            self._lately(at, row.latest),
+            clauses(ahead),
+        )
+
+    def _overall(self) -> str:
         largest = sorted(self.rows, key=lambda row: -row.last.estimate)
         rising, falling = ([r.region for r in largest if r.direction == d] for d in (_RISE, _FALL))
-        yield (
-            say(
-                "{when}, {name} are likely to be higher than lately in {rising:,} of {total:,} "
-                "regions, and lower in {falling:,}.",
-                capitalised(self.when(-1)),
-                name,
-                len(rising),
-                len(largest),
-                len(falling),
-            )
-            + (
-                say(" The largest that are rising: {rising}.", separated(rising[:5], "; "))
-                if rising
-                else ""
-            )
+        name = self.block.target
+        sentence = say(
+            "{when}, {series} are likely to be higher than lately in {rising:,} of {total:,} "
+            "regions, and lower in {falling:,}.",
+            capitalised(self.when(-1)),
+            new(name) if self.series.reported.is_count else noun(name),
+            len(rising),
+            len(largest),
+            len(falling),
         )
+        if rising:
+            sentence += say(" The largest that are rising: {rising}.", separated(rising[:5], "; "))
+        return sentence
 
     def _lately(self, row: int, latest: float) -> str:
         """With the figure as it was reported, if that is far from it."""
@@ -153,19 +149,22 @@ class Fans:
         if len(ends) == 1:  # a band needs some width
             ends, edges = np.append(ends - 1, ends), np.repeat(edges, 2, axis=1)
         is_large = len(block.regions) <= _MOST_LARGE_CHARTS
+        forecast, reported = say("Forecast"), say("Reported")
         layers = [
             *(marks.band(calendar, ends, edges[i], edges[-2 - i], ORANGE) for i in range(3)),
-            marks.line(
-                calendar, ends, edges[-1], say("Forecast"), point=is_large and len(ends) < 15
-            ),
-            marks.points(calendar, days, seen, say("Reported"), size=28 if is_large else 14),
+            marks.line(calendar, ends, edges[-1], forecast, point=is_large and len(ends) < 15),
+            marks.points(calendar, days, seen, reported, size=28 if is_large else 14),
         ]
-        title = capitalised(self.subject) + f": {block.regions[row]}" * (block.regions[row] != ALL)
+        title, region = capitalised(self.subject), block.regions[row]
+        if not is_large:
+            title = placed(region, noun(block.target))
+        elif region != ALL:
+            title += f": {region}"
         return marks.over_time(
-            title if is_large else placed(block.regions[row], noun(block.target)),
+            title,
             layers,
             calendar,
-            {say("Reported"): INK, say("Forecast"): ORANGE},
+            {reported: INK, forecast: ORANGE},
             marks.ceiling(seen, edges[-1], edges[-2]),
             height=300 if is_large else 130,
             has_legend=is_large,
@@ -196,5 +195,4 @@ def page(made: Round, title: str, about: str) -> str:
         series=Fans.of(made),
         findings=findings(made),
         cautions=cautions(made),
-        unnamed=ALL,
     )

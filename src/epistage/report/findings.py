@@ -38,20 +38,13 @@ _WIDE_PEAK = 5.0  # the highest size over the lowest, beyond which a peak is not
 
 
 def findings(assessment: Assessment, forecasts: Sequence[Quantiles] = ()) -> list[str]:
-    calendar = assessment.estimate.setup.region.calendar
-    poor = [noun(name) for name in undescribed(assessment)]
+    estimate = assessment.estimate
+    calendar = estimate.setup.region.calendar
     return [
-        *(
-            [say("The model does not describe {poor}: do not rely on what follows.", joined(poor))]
-            if poor
-            else []
-        ),
+        *_caveat(assessment),
         *_reproduction(assessment, calendar),
         *_changes(assessment, calendar),
-        *(
-            _peak(peak, calendar, assessment.estimate.problem.stage_days)
-            for peak in assessment.peaks
-        ),
+        *(_peak(peak, calendar, estimate.problem.stage_days) for peak in assessment.peaks),
         *_descent(assessment, calendar),
         *_ends(assessment, calendar),
         *_forecast(forecasts, calendar),
@@ -70,19 +63,14 @@ def undescribed(assessment: Assessment) -> list[str]:
 
 
 def determined(found: Combinations) -> str:
-    if found.determined == found.unknowns:
-        return say(
-            "The data carry enough to determine all {unknowns} fitted values.", found.unknowns
-        )
-    these = (
-        say("1 combination")
-        if found.determined == 1
-        else say("{determined} combinations", found.determined)
-    )
-    limit = say(" No amount of such data could determine more than {visible}.", found.visible)
-    return say(
-        "These data determine {these} of the {unknowns} fitted values.", these, found.unknowns
-    ) + limit * (found.visible < found.unknowns)
+    count, total = found.determined, found.unknowns
+    if count == total:
+        return say("The data carry enough to determine all {total} fitted values.", total)
+    these = say("1 combination") if count == 1 else say("{count} combinations", count)
+    sentence = say("These data determine {these} of the {total} fitted values.", these, total)
+    if found.visible < total:
+        sentence += say(" No amount of such data could determine more than {count}.", found.visible)
+    return sentence
 
 
 def is_undetermined(peak: Peak) -> bool:
@@ -100,8 +88,15 @@ def rival_range(peak: Peak) -> Range | None:
 def open_span(sizes: Range) -> str:
     """Vague enough priors allow more people than there are, and that figure would say nothing."""
     if sizes.high > _UNLIMITED * max(sizes.low, 1.0):
-        return say("{low} to over {unlimited:,} times as many", people(sizes.low), _UNLIMITED)
+        return say("{low} to over {factor:,} times as many", people(sizes.low), _UNLIMITED)
     return span(sizes, people)
+
+
+def _caveat(assessment: Assessment) -> Iterator[str]:
+    if poor := [noun(name) for name in undescribed(assessment)]:
+        yield say(
+            "The model does not describe {series}: do not rely on what follows.", joined(poor)
+        )
 
 
 def _reproduction(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
@@ -121,43 +116,40 @@ def _reproduction(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
         say("{days} days in {name}", number(days, 2), name)
         for name, days in assessment.assumed_stays.items()
     ]
-    others = say(", with {count} more stages between", len(stages) - len(shown)) * (
-        len(shown) < len(stages)
+    skipped = len(stages) - len(shown)
+    sentence = say(
+        "The reproduction number R, the people that one case infects where none are immune, "
+        "was {parts}{others}.",
+        clauses(parts),
+        say(", with {count} more stages between", skipped) if skipped else "",
     )
-    yield (
-        say(
-            "The reproduction number R, the people that one case infects where none are immune, "
-            "was {parts}{others}.",
-            clauses(parts),
-            others,
-        )
-        + say(" In this model it changes from day to day.") * varies
-        + (
-            say(" This assumes that the infected spend {stays}.", clauses(stays, 3))
-            if stays
-            else ""
-        )
-    )
+    if varies:
+        sentence += say(" In this model it changes from day to day.")
+    if stays:
+        sentence += say(" This assumes that the infected spend {stays}.", clauses(stays, 3))
+    yield sentence
     if now := assessment.effective_r:
+        yield _last_day(assessment, calendar, now, stages[-1][1])
+
+
+def _last_day(assessment: Assessment, calendar: Calendar, now: Range, r0: Range) -> str:
+    if now.low > 1:
+        verdict = say("the outbreak was growing")
+    elif now.high < 1:
+        verdict = say("the outbreak was shrinking")
+    else:
         verdict = say("the data cannot tell whether the outbreak was growing or shrinking")
-        if now.low > 1 or now.high < 1:
-            verdict = (
-                say("the outbreak was growing")
-                if now.low > 1
-                else say("the outbreak was shrinking")
-            )
-        day = calendar.label(assessment.estimate.problem.last_day)
-        if not math.isclose(now.estimate, stages[-1][1].estimate, rel_tol=_NOTABLE_SHARE):
-            verdict = say(
-                "R was {now} once immunity is counted: {verdict}", with_range(now, ratio), verdict
-            )
-        used = assessment.depleted
-        share = say(
-            " In the fit, {used:.0%} of the susceptible had by then been infected or removed.", used
+    if not math.isclose(now.estimate, r0.estimate, rel_tol=_NOTABLE_SHARE):
+        r = with_range(now, ratio)
+        verdict = say("R was {r} once immunity is counted: {verdict}", r, verdict)
+    day = calendar.label(assessment.estimate.problem.last_day)
+    sentence = say("On {day}, the last day fitted, {verdict}.", day, verdict)
+    if assessment.depleted > _NOTABLE_SHARE:
+        sentence += say(
+            " In the fit, {share:.0%} of the susceptible had by then been infected or removed.",
+            assessment.depleted,
         )
-        yield say("On {day}, the last day fitted, {verdict}.", day, verdict) + share * (
-            used > _NOTABLE_SHARE
-        )
+    return sentence
 
 
 def _changes(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
@@ -213,16 +205,12 @@ def _day(days: Range, calendar: Calendar) -> str:
 
 def _peak(peak: Peak, calendar: Calendar, stage_days: Sequence[int]) -> str:
     channel = peak.channel
-    what = (new if channel.is_count else noun)(channel.name)
-    unit = say(" a day") * channel.is_count
-    size = say(
-        "at about {estimate}{unit} ({size})",
-        people(peak.size.estimate),
-        unit,
-        span(peak.size, people),
-    )
+    what = new(channel.name) if channel.is_count else noun(channel.name)
+    unit, sizes = say(" a day") if channel.is_count else "", span(peak.size, people)
     if is_undetermined(peak):
-        size = say("at anything from {size}{unit}", span(peak.size, people), unit)
+        size = say("at anything from {sizes}{unit}", sizes, unit)
+    else:
+        size = say("at about {estimate}{unit} ({sizes})", people(peak.size.estimate), unit, sizes)
     when = say("around {day}", _day(peak.day, calendar))
     # A stage's date was given and not fitted, and a peak that it pins is no more certain than it.
     if any(day <= peak.day.low and peak.day.high <= day + 2 for day in stage_days[1:]):
@@ -241,13 +229,10 @@ def _peak(peak: Peak, calendar: Calendar, stage_days: Sequence[int]) -> str:
         return say("In the fitted curve, {what} peaked {when}, {size}.", what, when, size)
     sentence = say("If nothing changes, {what} peak {when}, {size}.", what, when, size)
     if wider := rival_range(peak):
-        sentence += say(
-            " The data do not determine this: other priors allow {wider}.", open_span(wider)
-        )
-    if peak.chance_passed > 1 - SURE:
-        sentence += say(
-            " The chance that they had already peaked is {chance_passed:.0%}.", peak.chance_passed
-        )
+        allowed = open_span(wider)
+        sentence += say(" The data do not determine this: other priors allow {sizes}.", allowed)
+    if (chance := peak.chance_passed) > 1 - SURE:
+        sentence += say(" The chance that they had already peaked is {chance:.0%}.", chance)
     return sentence
 
 
@@ -280,11 +265,8 @@ def _ends(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
     for found in assessment.crossings:
         what = say("{name} stays below {threshold}", found.name, number(found.threshold))
         if found.day:
-            yield say(
-                "If nothing changes, {what} from {day}.",
-                what,
-                with_range(found.day, calendar.label),
-            )
+            day = with_range(found.day, calendar.label)
+            yield say("If nothing changes, {what} from {day}.", what, day)
         else:
             last = calendar.label(found.last_searched)
             yield say(
@@ -323,11 +305,12 @@ def _held_out(assessment: Assessment) -> Iterator[str]:
         quality = say("On the fitted days, R² is {fits}. ", clauses(fits)) if fits else ""
         yield say("{quality}No days were held out, so the projection is untested.", quality)
         return
-    parts = [
-        say("{held} of {total} values of {series}", round(s.coverage * s.n), s.n, noun(name))
-        + (say(" (average error {mape}%)", people(s.mape)) if s.mape is not None else "")
-        for name, s in scores.items()
-    ]
+    parts = []
+    for name, s in scores.items():
+        part = say("{held} of {total} values of {series}", round(s.coverage * s.n), s.n, noun(name))
+        if s.mape is not None:
+            part += say(" (average error {mape}%)", people(s.mape))
+        parts.append(part)
     days = say("in the first four weeks held out") if near else say("on the days held out")
     unseen = say("which the fit did not see")
     if assessment.estimate.setup.hindsight:

@@ -18,6 +18,11 @@ from epistage.model.describe import arrow
 from epistage.report import phrases
 
 _GLOBALS = "window.vegaEmbed = vegaEmbed;"
+_HELPERS = (
+    *(phrases.number, phrases.people, phrases.brief, phrases.amount, phrases.tenths),
+    *(phrases.percent, phrases.ratio, phrases.signed, phrases.r_squared, phrases.joined),
+    *(phrases.capitalised, phrases.is_exact, phrases.span, phrases.with_range),
+)
 
 
 def render(template: str, has_charts: bool = True, **names: Any) -> str:
@@ -26,13 +31,6 @@ def render(template: str, has_charts: bool = True, **names: Any) -> str:
 
 def fragment(template: str, **names: Any) -> Markup:
     return Markup(environment("epistage.report").get_template(template).render(**names))
-
-
-_HELPERS = (
-    *(phrases.number, phrases.people, phrases.brief, phrases.amount, phrases.tenths),
-    *(phrases.percent, phrases.ratio, phrases.signed, phrases.r_squared, phrases.joined),
-    *(phrases.capitalised, phrases.is_exact, phrases.span, phrases.with_range),
-)
 
 
 class _Compiled(jinja2.BytecodeCache):

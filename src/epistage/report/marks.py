@@ -57,11 +57,9 @@ def over_time(
         x["axis"] = {"format": forms[min(len(years), 3) - 1]}
     layers = [layer for layer in layers if layer["data"]["values"]]
     highest = max(row.get("high", 0) for layer in layers for row in layer["data"]["values"])
-    note = (
-        [say("The bands run off the top, up to {highest}.", people(highest))]
-        if top and highest > 1.1 * top
-        else []
-    )
+    note = []
+    if top and highest > 1.1 * top:
+        note.append(say("The bands run off the top, up to {highest}.", people(highest)))
     columns = 2 if sum(map(width, colours)) > _LEGEND_LETTERS else len(colours)
     rows = math.ceil(len(colours) / columns) if has_legend and len(colours) > 1 else 0
     legend = {"title": None, "columns": columns, "labelLimit": 300} if rows else None
@@ -176,24 +174,17 @@ def named_points(
     names: dict[tuple[float, float], list[str]] = {}
     for name, x, y in places:
         names.setdefault((_short(x), _short(y)), []).append(name)
+    position = {axis: {"field": axis, "type": "quantitative"} for axis in "xy"}
+    point = {"type": "point", "size": 160, "strokeWidth": 2.5, "opacity": 1}
+    label = {"type": "text", "align": "left", "dx": 9, "dy": -9, "fontSize": 13}
     return [
         {
             "data": {"values": [{"x": x, "y": y, "name": separated(own)}]},
             "mark": mark | {"color": colours[own[0]]},
-            "encoding": {
-                "x": {"field": "x", "type": "quantitative"},
-                "y": {"field": "y", "type": "quantitative"},
-            }
-            | text,
+            "encoding": position | text,
         }
         for (x, y), own in names.items()
-        for mark, text in (
-            ({"type": "point", "size": 160, "strokeWidth": 2.5, "opacity": 1}, {}),
-            (
-                {"type": "text", "align": "left", "dx": 9, "dy": -9, "fontSize": 13},
-                {"text": {"field": "name"}},
-            ),
-        )
+        for mark, text in ((point, {}), (label, {"text": {"field": "name"}}))
     ]
 
 

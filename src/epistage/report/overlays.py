@@ -19,7 +19,8 @@ def overlay(contest: Contest, horizon_days: int, height: int = 300) -> Spec:
     calendar = contest.fits[0].assessment.estimate.setup.region.calendar
     data = say("Data")
     tracks = {
-        name + " " * (name == data): charts.per_period(track)
+        # A fit may be named as the data are, and still needs a colour of its own.
+        (f"{name} " if name == data else name): charts.per_period(track)
         for name, assessment in contest.fits
         for track in charts.projected(assessment.estimate, horizon_days)
         if track.channel.name == contest.series

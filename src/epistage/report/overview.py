@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from epistage.data.places import ALL
 from epistage.forecasting import comparison
 from epistage.forecasting.comparison import Named
 from epistage.report import html
@@ -55,5 +54,4 @@ def overview(chapters: Sequence[Chapter], title: str, about: str) -> str:
         findings=findings,
         doubts=doubts,
         spread=Spread.of,
-        unnamed=ALL,
     )

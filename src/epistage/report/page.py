@@ -138,11 +138,13 @@ def scores(assessment: Assessment) -> list[tuple[str, dict[str, Scores]]]:
 def described(estimate: Estimate) -> str:
     setup, problem = estimate.setup, estimate.problem
     first, last = map(setup.region.calendar.label, (problem.day_zero, problem.last_day))
-    stages = (
-        say(" in {count} stages", len(problem.stage_days))
-        + say(", one after another") * setup.settings.sequential
-        + say(", each reached over {count} days", problem.dates.ramp) * bool(problem.dates.ramp)
-    ) * (len(problem.stage_days) > 1)
+    stages = ""
+    if len(problem.stage_days) > 1:
+        stages = say(" in {count} stages", len(problem.stage_days))
+        if setup.settings.sequential:
+            stages += say(", one after another")
+        if problem.dates.ramp:
+            stages += say(", each reached over {count} days", problem.dates.ramp)
     name = problem.solver.model.name
     return say(
         "The model {name}, fitted from {first} to {last}{stages}.", name, first, last, stages
@@ -159,20 +161,21 @@ def _handling(estimate: Estimate) -> Iterator[str]:
         first, last = label(seen.ends[0]), label(seen.ends[-1])
         rises = say(", each the rise in the running total") if increments else ""
         pattern = say(", with a weekday pattern") if channel.has_weekday else ""
-        yield (
-            say(
-                "{subject}: {count} values from {first} to {last} were fitted{rises}. Likelihood: "
-                "{about}{pattern}.",
-                subject,
-                len(seen),
-                first,
-                last,
-                rises,
-                channel.likelihood.about,
-                pattern,
-            )
-            + say(" Dates with no usable value ({missing}) were skipped, not read as 0.", missing)
-            * bool(missing > 0)
-            + say(" Later values ({count}) were held out.", len(found.held_out))
-            * bool(len(found.held_out))
+        sentence = say(
+            "{subject}: {count} values from {first} to {last} were fitted{rises}. Likelihood: "
+            "{about}{pattern}.",
+            subject,
+            len(seen),
+            first,
+            last,
+            rises,
+            channel.likelihood.about,
+            pattern,
         )
+        if missing > 0:
+            sentence += say(
+                " Dates with no usable value ({missing}) were skipped, not read as 0.", missing
+            )
+        if len(found.held_out):
+            sentence += say(" Later values ({count}) were held out.", len(found.held_out))
+        yield sentence

@@ -40,9 +40,9 @@ def brief(value: float) -> str:
     if abs(value) >= 1e6:
         size, suffix = next(unit for unit in _LARGE[current()] if abs(value) >= unit[0])
         return number(value / size) + suffix
-    return (
-        number(round(value) if abs(value) < 100 else value) if abs(value) >= 10 else amount(value)
-    )
+    if abs(value) >= 10:
+        return number(round(value) if abs(value) < 100 else value)
+    return amount(value)
 
 
 def amount(value: float) -> str:
@@ -50,11 +50,11 @@ def amount(value: float) -> str:
 
 
 def tenths(value: float) -> str:
-    return f"{round(value, 1) + 0.0:.1f}"
+    return f"{round(value, 1) + 0.0:.1f}"  # adding 0 turns -0.0 into 0.0
 
 
 def percent(share: float) -> str:
-    return say("under 1%") if 0 < share < 0.005 else f"{round(100 * share) + 0:,}%"
+    return say("under 1%") if 0 < share < 0.005 else f"{round(100 * share):,}%"
 
 
 def ratio(value: float) -> str:
@@ -94,15 +94,15 @@ def quoted(name: str) -> str:
 
 
 def new(series: str) -> str:
-    return say("new {series}", _counted(series))
+    return say("new {series}", _unprefixed(series))
 
 
 def new_in(series: str, days: int) -> str:
     if days == 1:
-        return say("new {series} a day", _counted(series))
+        return say("new {series} a day", _unprefixed(series))
     if days == 7:
-        return say("new {series} a week", _counted(series))
-    return say("new {series} in {days} days", _counted(series), days)
+        return say("new {series} a week", _unprefixed(series))
+    return say("new {series} in {days} days", _unprefixed(series), days)
 
 
 def counted(channel: Channel, days: int = 1) -> str:
@@ -111,10 +111,9 @@ def counted(channel: Channel, days: int = 1) -> str:
 
 
 def as_fitted(channel: Channel) -> str:
-    is_total = channel.base is not None
-    return (
-        say("total {series}", noun(channel.name)) if is_total else counted(channel, channel.cadence)
-    )
+    if channel.base is not None:
+        return say("total {series}", noun(channel.name))
+    return counted(channel, channel.cadence)
 
 
 def joined(parts: Sequence[str], most: int = 8) -> str:
@@ -174,6 +173,6 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def _counted(series: str) -> str:
+def _unprefixed(series: str) -> str:
     """A header like new_tests has said "new" already."""
     return noun(re.sub(r"(?i)^(new[ _]|新增)(?=.)", "", series))

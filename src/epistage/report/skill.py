@@ -42,8 +42,7 @@ class Skill:
             for row in self.ranked(target)[:_MOST_MODELS]:
                 text = say(
                     "{model}, on {series}: a WIS of {log:.3f} on the log scale and {natural} on "
-                    "the "
-                    "natural one",
+                    "the natural one",
                     row["model"],
                     noun(target),
                     row["log_wis"],
@@ -86,17 +85,12 @@ class Skill:
         diagonal["mark"] |= {"color": GREY, "strokeDash": [2, 3], "strokeWidth": 1}
         diagonal["encoding"] = {axis: {"field": axis, "type": "quantitative"} for axis in "xy"}
         legend_rows = math.ceil(len(models) / 2) + 1
-        titles = (
-            say("Skill by horizon: {series}", noun(target)),
-            say("Calibration: {series}", noun(target)),
-        )
-        notes = (
-            [say("Lower is better.")],
-            [say("Below the dotted line, the bands were too narrow.")],
-        )
+        skill = say("Skill by horizon: {series}", noun(target))
+        calibration = say("Calibration: {series}", noun(target))
+        note = say("Below the dotted line, the bands were too narrow.")
         return {
-            "skill": marks.framed(titles[0], [by_horizon], 240, notes[0], legend_rows),
-            "calibration": marks.framed(titles[1], [diagonal, held], 240, notes[1], legend_rows),
+            "skill": marks.framed(skill, [by_horizon], 240, [say("Lower is better.")], legend_rows),
+            "calibration": marks.framed(calibration, [diagonal, held], 240, [note], legend_rows),
         }
 
     def figures(self) -> dict[str, Spec]:

@@ -46,7 +46,7 @@ class Spread:
         found: dict[str, list[Parameter]] = {}
         count = len(self.assessment.stages)
         for parameter in self.assessment.parameters:
-            if len(parameter.stages) == 1 < count:
+            if count > 1 and len(parameter.stages) == 1:
                 found.setdefault(parameter.name, []).append(parameter)
         return dict(list(found.items())[:_MOST_COLUMNS])
 
@@ -102,6 +102,5 @@ def _paths(found: Paths, assessment: Assessment) -> Iterator[Spec]:
             layer["mark"] |= {"strokeWidth": 1, "opacity": 0.5}
         layers += [marks.line(calendar, found.days, np.median(people, axis=1), say("Their median"))]
         colours = {say("Paths"): GREY, say("Their median"): BLUE}
-        yield marks.over_time(
-            say("Random paths of {name}", name), layers, calendar, colours, height=180
-        )
+        title = say("Random paths of {name}", name)
+        yield marks.over_time(title, layers, calendar, colours, height=180)

@@ -24,7 +24,7 @@ def verdicts(fits: Sequence[Named]) -> list[str]:
         return [sentence for series in _names(found) for sentence in _overall(found, series)]
     sentences = []
     for contest in found:
-        where = contest.region * (len(regions) > 1 and contest.region != ALL)
+        where = contest.region if len(regions) > 1 and contest.region != ALL else ""
         parts = (*_fitted(contest), *_held_out(contest), *_criterion(contest))
         sentences += [placed(where, sentence) for sentence in parts]
     return list(dict.fromkeys(sentences))
@@ -95,26 +95,21 @@ def _held_out(contest: Contest) -> Iterator[str]:
                 )
         return
     (name, best), *others = contest.shared.items()
-    rest = clauses(
-        [say('{rmse} for "{other}"', people(s.rmse), other) for other, s in others], _MOST_NAMED
+    rest = [say('{rmse} for "{other}"', people(s.rmse), other) for other, s in others]
+    sentence = say(
+        'On the {count} values of {series} that all held out, "{name}" came nearest, with an RMSE '
+        "of {rmse} against {rest}.",
+        best.n,
+        noun(contest.series),
+        name,
+        people(best.rmse),
+        clauses(rest, _MOST_NAMED),
     )
-    is_close = others[0][1].rmse < _CLOSE_ERROR * best.rmse
-    has_hindsight = any(fit.assessment.estimate.setup.hindsight for fit in contest.fits)
-    yield (
-        say(
-            'On the {count} values of {series} that all held out, "{name}" came nearest, with an '
-            "RMSE "
-            "of {rmse} against {rest}.",
-            best.n,
-            noun(contest.series),
-            name,
-            people(best.rmse),
-            rest,
-        )
-        + say(" The lead is too small to choose by.") * is_close
-        + say(" The data were repaired with hindsight, so this is no test of forecasts.")
-        * has_hindsight
-    )
+    if others[0][1].rmse < _CLOSE_ERROR * best.rmse:
+        sentence += say(" The lead is too small to choose by.")
+    if any(fit.assessment.estimate.setup.hindsight for fit in contest.fits):
+        sentence += say(" The data were repaired with hindsight, so this is no test of forecasts.")
+    yield sentence
 
 
 def _criterion(contest: Contest) -> Iterator[str]:

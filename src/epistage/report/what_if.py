@@ -67,62 +67,22 @@ class WhatIfs:
                 parts = [_difference(series, result.series[series]) for series in self.headlines]
                 found.append(say("{name}: {changes}, {period}.", name, clauses(parts), self.period))
         for need in self.outcomes.settings.needs:
-            demands = {name: x.demands[need] for name, x in self.outcomes.results.items()}
-            found.append(demand_sentence(need, demands, self.period))
+            found.append(_demand_sentence(need, self._demands(need), self.period))
         return found
 
     def warnings(self) -> list[str]:
+        scenarios = self.outcomes.settings.scenarios
+        found = [doubt for name in scenarios for doubt in self._doubts(name)]
         undetermined = {p.name for p in self.assessment.parameters if p.identifiable is False}
-        results, settings = self.outcomes.results, self.outcomes.settings
-        fitted, lead = results[AS_FITTED].series[self.headlines[0]], self.headlines[0]
-        found = []
-        for name in settings.scenarios:
-            result = results[name]
-            own = result.series[lead]
-            if own.averted.estimate > 0 and result.still_infected > _LINGERING:
-                found.append(
-                    say(
-                        'In "{name}", {still_infected} times as many people are still infected on '
-                        "the last day, so some {series} are only put off. Give a later until.",
-                        name,
-                        number(result.still_infected, 2),
-                        noun(lead),
-                    )
-                )
-            if own.size.estimate > _HUGE * max(fitted.size.estimate, 1):
-                found.append(
-                    say(
-                        '"{name}" goes far beyond anything in the data. It assumes that nobody '
-                        "takes more care as the wave grows, so read it as an upper limit.",
-                        name,
-                    )
-                )
-            infections = result.series.get(INFECTIONS)
-            more = [noun(n) for n in self.headlines if result.series[n].averted.high < 0]
-            if infections and infections.averted.low > 0 and more:
-                found.append(
-                    say(
-                        '"{name}" has fewer infections but more {more}, as the model counts only '
-                        "those who are found. Judge it by infections.",
-                        name,
-                        joined(more),
-                    )
-                )
-            if all(x.averted.low == x.averted.high == 0 for x in result.series.values()):
-                found.append(
-                    say('"{name}" makes no difference. Check its dates and thresholds.', name)
-                )
-        changes = (change for each in settings.scenarios.values() for change in each)
-        if loose := sorted(
-            undetermined & {name for change in changes for name in _touched(change)}
-        ):
-            found.append(
-                say(
-                    "The scenarios change {loose}, which the data do not determine, so their "
-                    "results rest partly on the priors.",
-                    joined(loose),
-                )
+        changes = (change for each in scenarios.values() for change in each)
+        touched = {name for change in changes for name in _touched(change)}
+        if loose := sorted(undetermined & touched):
+            doubt = say(
+                "The scenarios change {names}, which the data do not determine, so their results "
+                "rest partly on the priors.",
+                joined(loose),
             )
+            found.append(doubt)
         return found
 
     def described(self, name: str) -> str:
@@ -163,13 +123,42 @@ class WhatIfs:
 
     @property
     def need_charts(self) -> list[Spec]:
-        results, days = self.outcomes.results, self.outcomes.days
         return [
-            demand_chart(
-                need, {n: x.demands[need] for n, x in results.items()}, self.calendar, days
-            )
+            demand_chart(need, self._demands(need), self.calendar, self.outcomes.days)
             for need in list(self.outcomes.settings.needs)[:_MOST_NEED_CHARTS]
         ]
+
+    def _demands(self, need: str) -> dict[str, Demand]:
+        return {name: result.demands[need] for name, result in self.outcomes.results.items()}
+
+    def _doubts(self, name: str) -> Iterator[str]:
+        result, lead = self.outcomes.results[name], self.headlines[0]
+        own, fitted = result.series[lead], self.outcomes.results[AS_FITTED].series[lead]
+        if own.averted.estimate > 0 and result.still_infected > _LINGERING:
+            yield say(
+                'In "{name}", {factor} times as many people are still infected on the last day, '
+                "so some {series} are only put off. Give a later until.",
+                name,
+                number(result.still_infected, 2),
+                noun(lead),
+            )
+        if own.size.estimate > _HUGE * max(fitted.size.estimate, 1):
+            yield say(
+                '"{name}" goes far beyond anything in the data. It assumes that nobody takes more '
+                "care as the wave grows, so read it as an upper limit.",
+                name,
+            )
+        infections = result.series.get(INFECTIONS)
+        more = [noun(n) for n in self.headlines if result.series[n].averted.high < 0]
+        if infections and infections.averted.low > 0 and more:
+            yield say(
+                '"{name}" has fewer infections but more {series}, as the model counts only those '
+                "who are found. Judge it by infections.",
+                name,
+                joined(more),
+            )
+        if all(x.averted.low == x.averted.high == 0 for x in result.series.values()):
+            yield say('"{name}" makes no difference. Check its dates and thresholds.', name)
 
     def _described(self, change: Change) -> Iterator[str]:
         last = self.calendar.label(self.outcomes.estimate.problem.last_day)
@@ -177,11 +166,11 @@ class WhatIfs:
             None if when is None else self.calendar.label(self.calendar.day(when, ""))
             for when in (change.start, change.end)
         )
-        when = say(" from {start}", start or last) + say(" to {end}", end) * bool(end)
-        when += "".join(
-            say(", while {name} is above {threshold}", n, people(x))
-            for n, x in change.above.items()
-        )
+        when = say(" from {start}", start or last)
+        if end:
+            when += say(" to {end}", end)
+        for name, threshold in change.above.items():
+            when += say(", while {name} is above {threshold}", name, people(threshold))
         parts = [f"{name} = {_shown(value)}" for name, value in change.set.items()]
         parts += [f"{name} × {_shown(value)}" for name, value in change.times.items() if value != 1]
         parts += [
@@ -201,7 +190,7 @@ class WhatIfs:
             )
 
 
-def demand_sentence(name: str, demands: Mapping[str, Demand], period: str) -> str:
+def _demand_sentence(name: str, demands: Mapping[str, Demand], period: str) -> str:
     """The first of the `demands` is given in full."""
     lead, first = next(iter(demands.items()))
     how = say("come to") if first.need.used_up else say("peak at")
@@ -243,7 +232,7 @@ def demand_chart(
     peaks = sorted(found.peak.estimate for found in demands.values())
     top = min(1.1 * peaks[-1], 4 * max(need.capacity or 0, peaks[len(peaks) // 2]))
     layers += [marks.guides(need.capacity)] if need.capacity else []
-    title = capitalised(name) + say(", against the capacity") * bool(need.capacity)
+    title = capitalised(name) + (say(", against the capacity") if need.capacity else "")
     top = max(top, 1.1 * (need.capacity or 1))
     legend = {term(label): colour for label, colour in colours.items()}
     return marks.over_time(title, layers, calendar, legend, top, height=220)
@@ -256,11 +245,10 @@ def _difference(series: str, outcome: Outcome) -> str:
         return say("no clear change in {series} ({change})", noun(series), change)
     size = outcome.averted if high > 0 else Range(abs(averted), abs(high), abs(low))
     amount, what = with_range(size, people), noun(series)
-    change = (
-        say("{amount} more {what}", amount, what)
-        if averted < 0
-        else say("{amount} fewer {what}", amount, what)
-    )
+    if averted < 0:
+        change = say("{amount} more {what}", amount, what)
+    else:
+        change = say("{amount} fewer {what}", amount, what)
     return change if outcome.is_count else say("{change} at the peak", change)
 
 

@@ -14,7 +14,7 @@ from epistage import progress, workers
 from epistage._version import __version__
 from epistage.data.dataset import Data
 from epistage.data.writing import to_csv
-from epistage.errors import InputError, warn
+from epistage.errors import InputError, placed, warn
 from epistage.fitting.estimate import estimate
 from epistage.fitting.observations import Window
 from epistage.fitting.schema import Settings
@@ -92,21 +92,16 @@ def run(data: Data, model: Definition, study: Study, out: Path) -> tuple[pd.Data
     if not any(row.stages for row in rows):
         checkpoint.drop()
         row = next((row for row in rows if row.status == FAILED), rows[0])
-        hint = say("Check --from and --to, or lower --fewest.") * (row.status == TOO_FEW)
-        raise InputError(
-            say("no region could be fitted. {region}: {reason}", row.region, row.reason),
-            data.source,
-            hint,
-        )
+        problem = say("no region could be fitted. {region}: {reason}", row.region, row.reason)
+        hint = say("Check --from and --to, or lower --fewest.") if row.status == TOO_FEW else ""
+        raise InputError(problem, data.source, hint)
 
     progress.report(progress.WRITING, 0.0)
     doubts = [*overview.warnings(rows, bool(settings.quick)), *(note.text for note in data._notes)]
     columns = [field.name for field in fields(Row) if field.name != "curves"]
     table = pd.DataFrame(map(vars, rows), columns=columns).astype({"stages": "Int64"})
-    files = results.encoded(inputs | {REGIONS: to_csv(table)}) | _files(
-        data, model, work, finished, doubts
-    )
-    folder.write(out, files)
+    files = results.encoded(inputs | {REGIONS: to_csv(table)})
+    folder.write(out, files | _files(data, model, work, finished, doubts))
     checkpoint.clear()
     progress.report(progress.WRITING, 1.0)
     warn(doubts)
@@ -141,23 +136,19 @@ def _tried(work: Work, data: Data) -> Finished:
     (name,) = data.regions
     try:
         if (total := _total(data, work.settings)) < work.batch.fewest:
-            return Finished.without_a_fit(
-                name,
-                TOO_FEW,
-                say("fewer than {fewest} on the days fitted", work.batch.fewest),
-                total,
-            )
+            reason = say("fewer than {fewest} on the days fitted", work.batch.fewest)
+            return Finished.without_a_fit(name, TOO_FEW, reason, total)
         return _fitted(work, data)
     except InputError as error:
         return Finished.without_a_fit(name, FAILED, _in_a_line(error))
     except Exception as error:  # a fault in one region's fit must not cost the others theirs
-        return Finished.without_a_fit(
-            name, FAILED, say("a fault in epistage ({error})", repr(error))
-        )
+        reason = say("a fault in epistage ({error})", repr(error))
+        return Finished.without_a_fit(name, FAILED, reason)
 
 
 def _in_a_line(error: InputError) -> str:
-    return " ".join(say("{headline}. {hint}", error.headline, error.hint).split())
+    headline = placed(error.where, error.problem)
+    return " ".join(say("{headline}. {hint}", headline, error.hint).split())
 
 
 def _lost(data: Data) -> Finished:
@@ -181,12 +172,8 @@ def _fitted(work: Work, data: Data) -> Finished:
     ahead = quantiles.forecast(assessment.estimate, Horizon.parse(work.forecast.horizon))
     words, own = Words.of(assessment, ahead), {}
     if work.batch.reports:
-        own = results.files(
-            assessment,
-            ahead,
-            work.forecast,
-            ReportSection(charts=work.report.charts, lang=work.report.lang),
-        )
+        report = ReportSection(charts=work.report.charts, lang=work.report.lang)
+        own = results.files(assessment, ahead, work.forecast, report)
     tables = results.tables(assessment, ahead)
     if not work.batch.reports:  # as large as all the others together, and seldom read
         del tables["classes.csv"]

@@ -59,7 +59,11 @@ def files(study: Study, parts: Sequence[Finished]) -> tuple[dict[str, bytes], li
         )
 
     again = Study(data=_data(chapters[0].folders[0]), report=study.report, parts=resolved)
-    findings = [placed(c.title * (len(chapters) > 1), v) for c in chapters for v in c.verdicts]
+    findings = [
+        placed(chapter.title if len(chapters) > 1 else "", verdict)
+        for chapter in chapters
+        for verdict in chapter.verdicts
+    ]
     texts = {
         results.REPORT: overview(
             chapters, term(study.report.title) or say("Comparison"), term(study.report.about)

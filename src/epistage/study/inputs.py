@@ -19,7 +19,7 @@ def read(section: DataSection, base: Path) -> Data:
         try:
             data = read_published(section.source or "", section)
         except InputError as error:
-            needs = say("This study needs {about}\n", section.about) * bool(section.about)
+            needs = say("This study needs {about}\n", section.about) if section.about else ""
             raise InputError(error.problem, error.where, needs + error.hint) from None
     else:
         data = read_with(_path(section.file, section.about, base), section)

@@ -116,5 +116,5 @@ def _cuts_within(settings: Settings, calendar: Calendar, start: float, end: int)
     changes: dict[str, Any] = {"add_cuts": within(settings.add_cuts)}
     if not isinstance(settings.stages, str):
         changes["stages"] = within(settings.stages)
-        changes["vary"] = settings.vary * bool(changes["stages"] or changes["add_cuts"])
+        changes["vary"] = settings.vary if changes["stages"] or changes["add_cuts"] else []
     return changes

@@ -108,7 +108,8 @@ def plan(ready: Sources, settings: Settings, assessments: Sequence[Assessment]) 
 def frames(report: PolicyReport) -> dict[str, pd.DataFrame]:
     regions = [each.region for each in report.planned]
     makers = [tables.plans, tables.calendar, tables.outcomes, tables.projections]
-    makers += [tables.needs] * any(x.outcomes[planning.OPTIMAL].demands for x in report.planned)
+    if any(each.outcomes[planning.OPTIMAL].demands for each in report.planned):
+        makers.append(tables.needs)
     found = {
         make.__name__: pd.concat(map(make, report.planned), ignore_index=True) for make in makers
     }
@@ -186,10 +187,8 @@ def _rerun(
         texts[POPULATIONS] = results.populations_csv(ready.data)
     sections = {}
     for number, (name, (indicator, found)) in enumerate(ready.indicators.items(), 1):
-        file, series = (
-            f"inputs/indicator-{number}.csv",
-            indicators.matched(indicator, found, ready.data)[0],
-        )
+        file = f"inputs/indicator-{number}.csv"
+        series = indicators.matched(indicator, found, ready.data)[0]
         texts[file] = "".join(replace(found[0], _series=series)._csv(with_lengths=True))
         sections[name] = dict(indicator) | {"regions": {}, "data": {"file": file}}
     settings = dict(ready.policy) | {
@@ -217,9 +216,9 @@ def _used(plans: Plans, ready: Sources) -> Data:
 
     def kept(series: Series) -> Series:
         series = series.between(last=last)
-        return (
-            series[np.diff(series.values, prepend=np.nan) != 0] if series.name in steps else series
-        )
+        if series.name in steps:  # their changes say it all
+            return series[np.diff(series.values, prepend=np.nan) != 0]
+        return series
 
     others = {
         region: tuple(kept(s) for s in ready.data._series[region] if s.name in (*steps, *COUNTS))

@@ -139,10 +139,11 @@ def resolved(setup: Setup) -> Settings:
     """The settings, with what was left open filled in as it was decided."""
     problem, when = setup.problem, setup.region.calendar.when
     patterns = {channel.has_weekday for channel in problem.channels}
+    may_vary = setup.settings.vary if setup.settings.finds_stages else []
     decided: dict[str, Any] = {
         "region": setup.region.name,
         "start": when(problem.day_zero),
-        "vary": list(problem.inputs.vary) or setup.settings.vary * setup.settings.finds_stages,
+        "vary": list(problem.inputs.vary) or may_vary,
         "series": [channel.name for channel in problem.channels],
         "engine": problem.solver.scheme,
         "weekday": patterns.pop() if len(patterns) == 1 else setup.settings.weekday,

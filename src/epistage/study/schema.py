@@ -149,7 +149,7 @@ class Study(Section):
                 raise InputError(
                     say("--populations and --fewest cannot go with a comparison"), hint=hint
                 )
-            problem = say("{own} cannot go with the rest of this study", own[0])
+            problem = say("{table} cannot go with the rest of this study", own[0])
             raise InputError(
                 problem, hint=say("Give it a study file of its own, with just the fit.")
             )
@@ -157,7 +157,5 @@ class Study(Section):
             raise InputError(say("both region and regions are given"), hint=say("Keep one."))
         if fitting and (self.ensemble or self.backtest):
             hint = say("Keep the fit in one study file, and the ensemble or backtest in another.")
-            raise InputError(
-                say('"{fitting}" has no effect on an ensemble', min(fitting)), hint=hint
-            )
+            raise InputError(say('"{key}" has no effect on an ensemble', min(fitting)), hint=hint)
         return self

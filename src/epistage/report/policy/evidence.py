@@ -39,23 +39,22 @@ class Shown:
             order = np.argsort(-learnt.measures.mean(axis=1))
             top = [self.names[at] for at in order if stopped(learnt.measures[at]).low >= _NOTHING]
             most = say(", most of all {top}", joined([*map(quoted, top[:3])])) if top else ""
+            sentence = say(
+                "In {regions} regions, all measures at their highest went with {total} less "
+                "transmission{most}.",
+                learnt.regions,
+                total,
+                most,
+            )
             caution = stopped(learnt.caution * panel.pressure("deaths", np.array(_HIGH_DEATHS)))
-            yield (
-                say(
-                    "In {regions} regions, all measures at their highest went with {total} less "
-                    "transmission{most}.",
-                    learnt.regions,
-                    total,
-                    most,
-                )
-            ) + (
-                say(
-                    " Apart from them, {high_deaths:.0f} deaths a week in a million people went "
-                    "with {caution} less.",
+            if caution.high:
+                sentence += say(
+                    " Apart from them, {deaths:.0f} deaths a week in a million people went with "
+                    "{share} less.",
                     _HIGH_DEATHS,
                     with_range(caution, percent),
                 )
-            ) * bool(caution.high)
+            yield sentence
             if learnt.held_out:
                 yield say("On regions left out, {held_out}", held_out(learnt.held_out, "R"))
 
@@ -90,11 +89,14 @@ class Shown:
             (joined([quoted(self.names[at]) for at in g]), draws[g].sum(axis=0)) for g in groups
         ]
 
+    def cost_groups(self, regions: Sequence[str]) -> list[tuple[str, Floats]]:
+        economy = self.evidence.economy
+        return self.entangled(economy.draws(COMPOSITE, regions[0])) if economy else []
+
     def effects_chart(self) -> Spec:
         ranges = [Range(*(100 * x for x in stopped(row))) for row in self.evidence.effects]
-        return marks.intervals(
-            say("Transmission stopped at the highest level, in %"), self.names, ranges
-        )
+        title = say("Transmission stopped at the highest level, in %")
+        return marks.intervals(title, self.names, ranges)
 
     def trend_charts(self, region: str) -> list[Spec]:
         if not (economy := self.evidence.economy):
@@ -106,20 +108,18 @@ class Shown:
 
     def _trend(self, title: str, gap: Gap) -> Spec:
         calendar, days = self.evidence.sources.data._calendar, gap.periods.ends
+        data, trend = say("Data"), say("Trend")
         if gap.trend is None or gap.observed is None:
-            layers = [marks.guides(0), marks.line(calendar, days, gap.periods.values, say("Data"))]
-            return marks.over_time(
-                say("{title}, gap in %", title), layers, calendar, {say("Data"): INK}, height=150
-            )
+            layers = [marks.guides(0), marks.line(calendar, days, gap.periods.values, data)]
+            title = say("{title}, gap in %", title)
+            return marks.over_time(title, layers, calendar, {data: INK}, height=150)
         layers = [
-            *marks.curve_with_band(calendar, days, gap.trend, say("Trend"), BLUE),
-            marks.line(calendar, days, gap.observed, say("Data")),
+            *marks.curve_with_band(calendar, days, gap.trend, trend, BLUE),
+            marks.line(calendar, days, gap.observed, data),
         ]
         for layer in layers:
             layer["encoding"]["y"] |= {"scale": {"zero": False}, "axis": {"format": "~s"}}
-        return marks.over_time(
-            title, layers, calendar, {say("Data"): INK, say("Trend"): BLUE}, height=150
-        )
+        return marks.over_time(title, layers, calendar, {data: INK, trend: BLUE}, height=150)
 
     def _of_effects(self, learnt: Effects) -> Iterator[str]:
         for names, draws in self.entangled(learnt.measures):
@@ -131,9 +131,9 @@ class Shown:
             )
         pairs = zip(self.names, learnt.measures, strict=True)
         if unclear := [quoted(name) for name, row in pairs if stopped(row).low < _NOTHING]:
-            others = say(", nor from one another's") * (len(unclear) > 1)
+            others = say(", nor from one another's") if len(unclear) > 1 else ""
             yield say(
-                "The data cannot tell the effect of {unclear} from none{others}.",
+                "The data cannot tell the effect of {names} from none{others}.",
                 joined(unclear, 12),
                 others,
             )
@@ -158,26 +158,22 @@ class Shown:
         weak = [n for n, x in responses.items() if x.held_out and x.held_out.gain.low <= 0]
         if few:
             yield say(
-                "Too few regions have {few} to tell their own measures from the world's "
+                "Too few regions have {names} to tell their own measures from the world's "
                 "slump, so those costs are probably too high.",
                 joined([*map(quoted, few)]),
             )
         if weak:
             yield say(
-                "For {weak}, the measures do not clearly help to predict regions left out, so "
+                "For {names}, the measures do not clearly help to predict regions left out, so "
                 "those costs rest largely on the prior.",
                 joined([*map(quoted, weak)]),
             )
         if lacking := {name for gaps in economy.indicators.values() for name in gaps.unmatched}:
             yield say(
                 "These regions of the indicators are not in the case data, and were left out: "
-                "{lacking}.",
+                "{names}.",
                 listing(sorted(lacking)),
             )
-
-    def cost_groups(self, regions: Sequence[str]) -> list[tuple[str, Floats]]:
-        economy = self.evidence.economy
-        return self.entangled(economy.draws(COMPOSITE, regions[0])) if economy else []
 
 
 def held_out(score: HeldOut, what: str) -> str:

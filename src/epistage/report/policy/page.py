@@ -13,7 +13,7 @@ from epistage.policy import tables
 from epistage.policy.evidence import economy, regression
 from epistage.policy.evidence.indicators import COMPOSITE
 from epistage.policy.evidence.learning import Evidence
-from epistage.policy.plans.planning import PLANS, Planned
+from epistage.policy.plans.planning import OPTIMAL, Planned
 from epistage.report import html
 from epistage.report.doubts import doubts, grave_doubts
 from epistage.report.marks import Spec
@@ -47,23 +47,27 @@ class PolicyReport:
 
     @property
     def warnings(self) -> list[str]:
-        count = sum(map(len, self.fit_doubts))
-        fits = say(
-            "The fits behind the plans have warnings ({count}), which the report lists.", count
-        )
         grave = [
-            placed(each.region * (len(self.fits) > 1), doubt)
+            placed(each.region if len(self.fits) > 1 else "", doubt)
             for each, fit in zip(self.planned, self.fits, strict=True)
             for doubt in grave_doubts(fit)
         ]
-        return grave + self.own_warnings + [fits] * bool(count)
+        found = grave + self.own_warnings
+        if count := sum(map(len, self.fit_doubts)):
+            found.append(
+                say(
+                    "The fits behind the plans have warnings ({count}), which the report lists.",
+                    count,
+                )
+            )
+        return found
 
     def figures(self) -> dict[str, Spec]:
         shown = evidence.Shown(self.evidence)
         groups = {
             "effects": [shown.effects_chart()],
             "trade-off": [each.trade_off for each in self.plans],
-            "calendar": [each.calendar_chart(PLANS[0]) for each in self.plans],
+            "calendar": [each.calendar_chart(OPTIMAL) for each in self.plans],
             "projection": [chart for each in self.plans for chart in each.charts],
             "need": [chart for each in self.plans for chart in each.need_charts],
             "trend": [chart for each in self.planned for chart in shown.trend_charts(each.region)],

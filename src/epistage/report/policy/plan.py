@@ -87,19 +87,14 @@ class Shown:
     @property
     def unit(self) -> str:
         if economy := self.planned.world.evidence.economy:
-            return say(
-                "{unit} of a year's {indicators}",
-                term(economy.composite.unit),
-                next(iter(economy.indicators)),
-            )
+            first = next(iter(economy.indicators))
+            return say("{unit} of a year's {indicator}", term(economy.composite.unit), first)
         return self.planned.world.policy.unit
 
     @property
     def period(self) -> str:
-        first, *_, last = self.planned.world.edges
-        return say(
-            "from {first} to {last}", self.calendar.label(first + 1), self.calendar.label(last)
-        )
+        edges, label = self.planned.world.edges, self.calendar.label
+        return say("from {first} to {last}", label(edges[0] + 1), label(edges[-1]))
 
     @property
     def headlines(self) -> list[str]:
@@ -107,35 +102,35 @@ class Shown:
         return list(dict.fromkeys([world.loss, *(name for name in COUNTS if name in world.counts)]))
 
     @property
-    def limits(self) -> str:
+    def rows(self) -> list[tuple[str, str, bool]]:
+        """The figures that the table shows, with their labels and whether they count people."""
+        figures, counts = self.figures[OPTIMAL], self.planned.world.counts
+        shown = [name for name in figures if name in counts and name in self.headlines]
+        of_people = {*counts, *map(tables.averted, counts)}
+        return [
+            *((name, noun(name), True) for name in shown),
+            *((tables.averted(name), say("{series} averted", noun(name)), True) for name in shown),
+            *((name, noun(name), False) for name in figures if name not in of_people),
+        ]
+
+    @property
+    def constraints(self) -> str:
         given = self.planned.constraints
         parts = [say("no {name}", name) for name in given.banned]
-        parts += [
-            say("{name} up to level {level}", name, level) for name, level in given.highest.items()
-        ]
-        parts += [say("each level for {count} periods or more", given.shortest)] * (
-            given.shortest > 1
-        )
-        parts += [
-            say("each level of {name} for {count} periods or more", n, x)
-            for n, x in given.shortest_of.items()
-        ]
+        for name, level in given.highest.items():
+            parts.append(say("{name} up to level {level}", name, level))
+        if given.shortest > 1:
+            parts.append(say("each level for {count} periods or more", given.shortest))
+        for name, count in given.shortest_of.items():
+            parts.append(say("each level of {name} for {count} periods or more", name, count))
         chance = say("with a chance of {confidence}", percent(given.confidence))
-        parts += [
-            say("{name} within {most}, {chance}", name, people(most), chance)
-            for name, most in given.capacity.items()
-        ]
-        parts += [] if given.budget is None else [say("a budget of {budget}", amount(given.budget))]
-        return (
-            say("The constraints: {parts}.", separated(parts, "; "))
-            if parts
-            else say("There were no constraints.")
-        )
-
-    def called(self, figure: str) -> str:
-        name = figure.removesuffix(" averted")
-        is_averted_count = name != figure and name in self.planned.world.counts
-        return say("{series} averted", noun(name)) if is_averted_count else noun(figure)
+        for name, most in given.capacity.items():
+            parts.append(say("{name} within {most}, {chance}", name, people(most), chance))
+        if given.budget is not None:
+            parts.append(say("a budget of {budget}", amount(given.budget)))
+        if not parts:
+            return say("There were no constraints.")
+        return say("The constraints: {parts}.", separated(parts, "; "))
 
     def calendar_chart(self, plan: str) -> Spec:
         world, intensities = self.planned.world, self.planned.outcomes[plan].intensities
@@ -168,28 +163,19 @@ class Shown:
                 price,
             )
         ]
-        actual = (
-            say("the actual plan")
-            if self.planned.is_recorded
-            else say("keeping the present measures")
-        )
+        actual = say("keeping the present measures")
+        if self.planned.is_recorded:
+            actual = say("the actual plan")
         for plan, name in ((ACTUAL, actual), (NONE, say("no measures"))):
             if plan == NONE or self.planned.outcomes[plan].intensities.any():
-                count, paid = (figures[plan][key].estimate for key in (loss, cost))
-                parts.append(
-                    say(
-                        "{name} would bring {count}, at a cost of {cost}",
-                        name,
-                        people(count),
-                        amount(paid),
-                    )
-                )
-        real = (
-            ""
-            if self.real_total is None
-            else say(" In fact {real_total} were reported.", people(self.real_total))
-        )
-        return self._lead(say("{sentence}.", separated(parts, "; ")) + real)
+                count = people(figures[plan][loss].estimate)
+                paid = amount(figures[plan][cost].estimate)
+                part = say("{name} would bring {count}, at a cost of {cost}", name, count, paid)
+                parts.append(part)
+        sentence = say("{sentence}.", separated(parts, "; "))
+        if self.real_total is not None:
+            sentence += say(" In fact {count} were reported.", people(self.real_total))
+        return self._lead(sentence)
 
     @cached_property
     def real_total(self) -> float | None:
@@ -225,13 +211,13 @@ class Shown:
             )
         for name, demand in planned.outcomes[OPTIMAL].demands.items():
             chance = demand.chance_over or 0
+            if chance <= 1 - planned.constraints.confidence + _SLACK:
+                continue
             exceeds = say(
                 "the best plan exceeds the capacity for {name} with a chance of {chance}",
                 name,
                 percent(chance),
             )
-            if chance <= 1 - planned.constraints.confidence + _SLACK:
-                continue
             if name in planned.constraints.capacity:
                 yield say("on further draws, {exceeds}. Ask for more draws.", exceeds)
             else:
@@ -291,12 +277,8 @@ class Shown:
         curve["encoding"]["y"] |= {"title": say("Epidemic loss"), "scale": {"zero": True}}
         scores = zip(PLANS, planned.scores.economic, planned.scores.epidemic, strict=True)
         places = [(self.name(plan), x, y) for plan, x, y in scores if plan in self.plans]
-        return marks.framed(
-            say("The best plan at each weight"),
-            [curve, *marks.named_points(places, self.legend)],
-            220,
-            [],
-        )
+        layers = [curve, *marks.named_points(places, self.legend)]
+        return marks.framed(say("The best plan at each weight"), layers, 220, [])
 
     def _over_time(
         self, title: str, weekly: dict[str, Floats], real: Floats, is_count: bool = True
@@ -342,15 +324,13 @@ def warnings(plans: Sequence[Shown]) -> Iterator[str]:
     waves = []
     for each in plans:
         yield from map(each._lead, each._warnings())
-        world, wave = each.planned.world, each.planned.if_lifted
-        place = say(" in {region}", each.planned.region) * (len(plans) > 1)
-        if names := [
-            quoted(each.name(plan)) for plan in each.plans if each._outside(plan) > _OFTEN
-        ]:
-            outside.setdefault(joined(names), []).append(each.planned.region)
-        if wave and wave.estimate > max(
-            _NOTABLE_WAVE * each.figures[OPTIMAL][world.loss].estimate, 1
-        ):
+        world, region, wave = each.planned.world, each.planned.region, each.planned.if_lifted
+        unusual = [quoted(each.name(plan)) for plan in each.plans if each._outside(plan) > _OFTEN]
+        if unusual:
+            outside.setdefault(joined(unusual), []).append(region)
+        notable = max(_NOTABLE_WAVE * each.figures[OPTIMAL][world.loss].estimate, 1)
+        if wave and wave.estimate > notable:
+            place = say(" in {region}", region) if len(plans) > 1 else ""
             waves.append(with_range(wave, people) + place)
     for which, regions in outside.items():
         yield say(
