@@ -77,6 +77,17 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in headings]
 
 
+@pytest.mark.parametrize("name", epistage.__all__)
+def test_the_reference_names_all_that_is_public(name):
+    text = (ROOT / "docs/reference.md").read_text("utf-8").partition("## Python")[2]
+    listed = set(re.findall(r"`(?:Model\.)?(\w+)[`(]", text))
+    public, found = {name}, getattr(epistage, name)
+    if isinstance(found, type):
+        members = {*vars(found), *getattr(found, "__dataclass_fields__", ())}
+        public |= {member for member in members if not member.startswith("_")}
+    assert public <= listed
+
+
 def test_limits():
     listed = re.findall(r"\| ([\d,]+) \|", (ROOT / "docs/limits.md").read_text("utf-8"))
     real = [f"{value:,}" for name, value in vars(limits).items() if name.isupper()]
