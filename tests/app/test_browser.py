@@ -12,7 +12,7 @@ from browsing import browser
 from support import command, noisy_cases, sir_outbreak, waves
 
 HOSTILE = "<img src=x onerror=window.hit=1>"
-NAMES = {"epistage", "seir", "seird", "seirr", "sir", "beta", "gamma", "sigma", "lognormal"}
+NAMES = {"epistage", "seir", "seird", "seirr", "sir", "beta", "gamma", "sigma", "rho", "lognormal"}
 NAMES |= {"SEIR", "RMSE", "MAPE", "SHA", "CSV", "Excel", "English", "COUNT", "zip", "csv"}
 NAMES |= {"PNG", "SVG", "ISO", "MMWR", "hubverse"}
 

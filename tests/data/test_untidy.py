@@ -37,6 +37,8 @@ PEOPLE = "cases new: 03-01=2 03-02=1"
         ("date,new cases|@1,5|@2,7|@3,-999|@4,‹5", CASES),
         ("province,city,date,new cases|A,NA,@1,5|A,NA,@2,7|B,x,@1,1", f"A {CASES}; x, B cases new: 03-01=1"),
         ("country,date,new cases|NA,@1,5|NA,@2,7|ZA,@1,1", f"NA {CASES}; ZA cases new: 03-01=1"),
+        ("date,new cases|@1,5|@2,7|@3,k.A.", CASES),
+        ("日期,新增流感样病例数|@1,5|@2,7", CASES),
         ("日期,发病数|@1,5|@2,7", CASES),
         ("日期,累计发病数|@1,5|@2,7", "cases total: 03-01=5 03-02=7"),
         ("date,new cases|@1,nil|@2,无", "cases new: 03-01=0 03-02=0"),
@@ -157,8 +159,14 @@ def test_a_column_for_each_region_says_how_to_choose_one(load):
         load(text("date,Lazio,Molise|@1,5,1")).select("Lazio")
 
 
-def test_the_year_and_the_week_under_their_usual_chinese_headers(load):
-    assert brief(load(text("年份,周次,发病数|2020,10,50|2020,11,70"), weeks="iso")) == WEEKS
+@pytest.mark.parametrize("rows", ["2020,10,50|2020,11,70", "2020年,第10周,50|2020年,第11周,70"])
+def test_the_year_and_the_week_under_their_usual_chinese_headers(load, rows):
+    assert brief(load(text(f"年份,周次,发病数|{rows}"), weeks="iso")) == WEEKS
+
+
+def test_a_total_that_often_falls_is_doubted_to_be_one(load):
+    rows = "".join(f"|@{day},{50 + 20 * (day % 2)}" for day in range(1, 10))
+    assert any('"HEADER=cases:new"' in x for x in load(text(f"日期,病例总数{rows}")).warnings)
 
 
 def test_columns_that_are_given_one_meaning_are_added_up(load):

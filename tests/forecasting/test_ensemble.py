@@ -279,3 +279,25 @@ def test_a_last_week_that_was_adjusted_is_also_given_as_it_was_reported():
     table.loc[table.index[-3], "new_cases"] *= 12
     reported = people(table.new_cases[-7:].sum())
     assert f"({reported} as reported)" in quietly(epistage.forecast, table).findings[0]
+
+
+SCHOOL = [1, 2, 3, 6, 11, 19, 31, 48, 66, 76, 56, 32, 24, 13, 16, 11, 5, 7, 3, 5, 2, 3]
+
+
+def daily(counts):
+    return pd.DataFrame(
+        {"date": pd.date_range(end="2024-11-23", periods=len(counts)), "new_cases": counts}
+    )
+
+
+def test_an_outbreak_that_ends_quickly_is_not_taken_for_missing_reports():
+    found = quietly(epistage.forecast, daily(SCHOOL)).to_frame().query("horizon == 0")
+    assert found.query("output_type_id == 0.5").value.item() < sum(SCHOOL[-7:])
+
+
+def test_days_that_were_filled_in_are_warned_of_and_not_taken_as_certain():
+    counts = [200] * 66 + [10, 12, 200]
+    made = quietly(epistage.forecast, daily([*counts, 0]), end="2024-11-22")
+    assert any("taken to be incomplete" in doubt for doubt in made.warnings)
+    week = made.to_frame().query("horizon == 0").set_index("output_type_id").value
+    assert week[0.025] < sum(counts[-6:]) + 200 < 1300 < week[0.5]

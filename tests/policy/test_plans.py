@@ -141,7 +141,7 @@ def test_a_capacity_holds_in_the_share_of_draws_that_is_asked_for():
             plan = quietly(fit.plan, unsure, constraints=constraints, **settings)
         chances[confidence] = plan.tables["needs"].set_index("plan").chance_over.optimal
     assert chances[0.95] <= 0.05 < 0.2 < chances[0.5] <= 0.5
-    assert shares[-1] == ("Planning for all", 1)
+    assert shares[-1] == ("Planning", 1)
 
 
 def weekly(plan, name="none"):

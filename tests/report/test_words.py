@@ -130,3 +130,21 @@ def test_a_rise_that_is_put_down_to_the_first_days_infected_is_doubted():
 @pytest.mark.parametrize(("value", "shown"), [(634.6, "630"), (4.6, "5"), (12_349.6, "12,300")])
 def test_people_are_rounded_once(value, shown):
     assert phrases.people(value) == shown
+
+
+def test_unreported_infections_are_asked_about_and_can_be_given():
+    """One constant R, with 1 infection in 25 reported: immunity alone ends the wave."""
+    outbreak = sir_outbreak((0.25,), days=90, population=4e5, first=200).cases
+    cases, settings = noisy_cases(outbreak / 25), {"population": 4e5}
+    unaware = quiet_fit(cases, "sir", values={"gamma": 0.1}, **settings)
+    assert said(unaware.findings, "reported is taken as 100%")
+    assert said(unaware.warnings, "takes every infection to be reported", "--set rho=")
+    aware = quiet_fit(cases, "sir", values={"gamma": 0.1, "rho": 0.04}, **settings)
+    assert aware.stages.r0.tolist() == pytest.approx([2.5], rel=0.03)
+    assert not said(aware.warnings, "every infection")
+
+
+def test_stages_that_were_not_looked_for_are_said(cases):
+    assert said(
+        quiet_fit(cases[:9], sir(), population=1e6).findings, "No change of stage was looked"
+    )

@@ -11,6 +11,7 @@ from epistage.language import say, separated
 COUNTED = ("cases", "deaths", "recovered")
 _FROZEN_DAYS = 14
 _BUSY = 5.0  # a day, from which a sudden and lasting stop is not the outbreak's end
+_MANY_FALLS = 0.25  # of its periods
 _MOST_DATES = 3
 
 
@@ -113,6 +114,14 @@ def _jumps(region: Region, series: Series) -> Iterator[Note]:
             shown,
             more,
         )
+        if series.kind == "total" and len(falls) > max(2, _MANY_FALLS * len(series.periods)):
+            text = say(
+                "The total of {what} falls on {count}, so it is probably no running total. If it "
+                'holds new counts, use --column "HEADER={series}:new".',
+                what,
+                _dates(len(falls)),
+                series.name,
+            )
         yield Note(text, series.name, -falls[0].reported)
     if (pauses := int(anomalies.pauses(series.periods).sum())) > 1:
         text = say(

@@ -36,6 +36,7 @@ _LABELS = re.compile(
     r"|指标|类型|病种"
 )
 _VALUES = re.compile(r"value|values|valore|count|number|n|数值|人数|数量")
+_NUMBERED = re.compile(r"^第? ?(\d+)(?:\.0| ?[年月日周])?$")
 _PERIOD_PARTS = {
     "year": r"(iso|mmwr|epi)?year|anno|年[份度]?",
     "month": r"month|mese|月份?",
@@ -198,14 +199,16 @@ def _dates(table: Table, said: Mapping[Column, str | None]) -> tuple[Column, lis
         column for column in named if ranks[column] != headers.UNLIKELY and _holds_dates(column)
     ]
     chosen += [column for column in (*others, *named) if _holds_dates(column)]
-    if chosen:
-        return chosen[0], chosen[:1]
     parts = {
         part: column
         for part, pattern in _PERIOD_PARTS.items()
         for column in free
         if re.fullmatch(pattern, key(column.header))
     }
+    # Weeks like 第30周 look like dates, but their year is beside them.
+    is_week = chosen[:1] == [parts.get("week")] and "year" in parts
+    if chosen and not (is_week and all(map(_NUMBERED.fullmatch, chosen[0].texts[:1]))):
+        return chosen[0], chosen[:1]
     for needed in (("year", "month", "day"), ("year", "week"), ("year", "month"), ("month", "day")):
         if set(needed) <= parts.keys():
             return _joined([parts[part] for part in needed]), [parts[part] for part in needed]
@@ -226,7 +229,8 @@ def _joined(parts: list[Column]) -> Column:
     has_no_year = re.fullmatch(_PERIOD_PARTS["month"], key(parts[0].header))
     form = "{}月{}日" if has_no_year else "-".join(["{}"] * len(parts))
     cells = [
-        form.format(*(p.removesuffix(".0") for p in row)) if all(row) else row[0] for row in pieces
+        form.format(*(_NUMBERED.sub(r"\1", p) for p in row)) if all(row) else row[0]
+        for row in pieces
     ]
     header = " ".join(part.header for part in parts)
     return replace(parts[0], header=header, codes=codes, cells=cells)

@@ -39,6 +39,7 @@ def define(text: str, origin: str) -> Definition:
         vary=tuple(file.vary),
         ramp=file.ramp,
         prefer=tuple(file.prefer),
+        reported=file.reported,
         levers=file.levers,
         origin=origin,
         text=text,
@@ -77,6 +78,8 @@ def _check_names(file: ModelFile, origin: str) -> None:
     _check_among(file.infected, file.compartments, say("compartment"), f"{origin}, infected")
     _check_among(file.initial, file.compartments, say("compartment"), f"{origin}, initial")
     _check_among(file.vary, file.parameters, say("parameter"), f"{origin}, vary")
+    if file.reported is not None:
+        _check_among([file.reported], file.parameters, say("parameter"), f"{origin}, reported")
     for _, moved in file.levers:
         _check_among(moved, file.parameters, say("parameter"), f"{origin}, levers")
     _check_among(file.prefer, file.reports, say("report"), f"{origin}, prefer")

@@ -63,6 +63,7 @@ class Definition:
     vary: tuple[str, ...]
     ramp: int
     prefer: tuple[str, ...]
+    reported: str | None
     levers: Levers
     origin: str
     """What error messages call this model."""

@@ -75,4 +75,6 @@ class ModelFile(Section):
     initial: dict[str, _Entry] = {}
     reports: dict[str, str] = {}
     noise: dict[str, NumberOrText] = {}
+    reported: str | None = None
+    """The parameter that is the share of infections that are reported."""
     levers: Levers = Levers()

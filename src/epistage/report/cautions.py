@@ -94,7 +94,7 @@ def _of_series(series: Projected, made: Round) -> Iterator[str]:
         )
     if (place := where(cleaned.is_short & ~is_silent)) is not None:
         yield say(
-            "The last value of {name} is far below those before it{place}, and was taken to "
+            "The latest values of {name} are far below those before{place}, and were taken to "
             "be incomplete. If the fall is real, the forecast is too high.",
             name,
             place,

@@ -1,5 +1,6 @@
 """Every reason to doubt a fit, in words that say what to do about it."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -46,7 +47,9 @@ _SHORTEST_STAY = 0.4  # days
 _RISE = 2.0
 _NOTABLE_FACTOR = 1.5
 _DEPLETED = 0.2
+_MUCH_IMMUNITY, _MOST_UNREPORTED = 0.2, 50
 _POOR_RATE_R2 = 0.5
+_FEW_STAGES = 10  # with no more than this, it is the values that ran out
 _FEWEST_ITERATIONS = 20
 _STILL_FALLING = 0.95  # the loss at the end, over that a tenth of the iterations earlier
 
@@ -62,7 +65,7 @@ def grave_doubts(assessment: Assessment) -> list[str]:
 def doubts(assessment: Assessment) -> list[str]:
     checks = (
         *(_model, _stages, _unfitted, _beginning, _fit, _held_out),
-        *(_peaks, _population, _parameters, _data, _search),
+        *(_peaks, _population, _unreported, _parameters, _data, _search),
     )
     return [doubt for check in checks for doubt in check(assessment)]
 
@@ -309,6 +312,27 @@ def _population(assessment: Assessment) -> Iterator[str]:
         )
 
 
+def _unreported(assessment: Assessment) -> Iterator[str]:
+    """Counts cannot tell a fall in transmission from the immunity of those who were not counted."""
+    problem, settings = assessment.estimate.problem, assessment.estimate.setup.settings
+    name, share = problem.solver.model.reported, assessment.depleted
+    own = [p for p in assessment.parameters if p.name == name]
+    is_assumed = all(p.identifiable is None and p.value.estimate == 1 for p in own)
+    if not own or not is_assumed or name in settings.values or problem.inputs.fits_population:
+        return
+    if _MUCH_IMMUNITY / _MOST_UNREPORTED < share < _MUCH_IMMUNITY:
+        count = math.ceil(_MUCH_IMMUNITY / share)
+        doubt = say(
+            "The model takes every infection to be reported. If only 1 in {count} is, {immune:.0%} "
+            "of people have been infected: immunity may then explain any slowing, and far fewer "
+            "cases are to come. Give the share with --set {name}=SHARE, even if it is 1.",
+            count,
+            count * share,
+            name,
+        )
+        yield _Grave(doubt)
+
+
 def _parameters(assessment: Assessment) -> Iterator[str]:
     model = assessment.estimate.problem.solver.model
     stages, counts = len(assessment.stages), assessment.combinations
@@ -404,7 +428,12 @@ def _search(assessment: Assessment) -> Iterator[str]:
             yield say(
                 "The loss was still falling when the descent ended. Ask for more --iterations."
             )
-    if estimate.staging.is_full:
+    if estimate.staging.is_full and len(assessment.stages) <= _FEW_STAGES:
+        yield say(
+            "There are too few values to look for more stages. If you know when transmission "
+            "changed, give the dates with --stages."
+        )
+    elif estimate.staging.is_full:
         yield say(
             "These data may hold more stages than can be found in them at once. For the "
             "latest ones, fit a shorter period with --from."

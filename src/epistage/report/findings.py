@@ -22,6 +22,7 @@ from epistage.report.phrases import (
     new,
     number,
     people,
+    percent,
     ratio,
     signed,
     span,
@@ -127,6 +128,10 @@ def _reproduction(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
         sentence += say(" In this model it changes from day to day.")
     if stays:
         sentence += say(" This assumes that the infected spend {stays}.", clauses(stays, 3))
+    for share in (p for p in assessment.parameters if p.name == model.reported):
+        if share.identifiable is None and not share.stages.start:
+            reported = percent(share.value.estimate)
+            sentence += say(" The share of infections reported is taken as {share}.", reported)
     yield sentence
     if now := assessment.effective_r:
         yield _last_day(assessment, calendar, now, stages[-1][1])
@@ -158,6 +163,8 @@ def _changes(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
         yield say(
             "No change of stage was found in these data. One in the last week would not show yet."
         )
+    elif assessment.estimate.setup.settings.stages == "auto" and len(stages) == 1:
+        yield say("No change of stage was looked for: there are too few data, or nothing to vary.")
     changes = [
         say(
             "{changed} around {date}",

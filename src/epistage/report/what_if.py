@@ -20,7 +20,6 @@ from epistage.policy.scenarios.schema import AS_FITTED, Change
 from epistage.report import marks
 from epistage.report.marks import BLUE, INK, ORANGE, Spec
 from epistage.report.phrases import (
-    bracketed,
     brief,
     capitalised,
     clauses,
@@ -193,7 +192,11 @@ class WhatIfs:
 def _demand_sentence(name: str, demands: Mapping[str, Demand], period: str) -> str:
     """The first of the `demands` is given in full."""
     lead, first = next(iter(demands.items()))
-    how = say("come to") if first.need.used_up else say("peak at")
+    how = say("peak at")
+    if first.need.used_up:
+        how = say("come to")
+    elif first.bands[1, -1] > first.bands[1, :-1].max(initial=0):
+        how = say("are still rising on the last day, at")
     peak = with_range(first.peak, brief)
     text = say(
         '{name} needed {how} {peak} under "{lead}", {period}.',
@@ -206,14 +209,14 @@ def _demand_sentence(name: str, demands: Mapping[str, Demand], period: str) -> s
     if first.need.capacity is None:
         return text
     over = [
-        bracketed(quoted(term(n)), percent(x.chance_over or 0))
+        say("{chance} under {name}", percent(x.chance_over or 0), quoted(term(n)))
         for n, x in demands.items()
         if x.chance_over
     ]
     capacity = say("the capacity of {capacity}", brief(first.need.capacity))
     if not over:
         return text + say(" They stay within {capacity} in every case.", capacity)
-    return text + say(" They may exceed {capacity} under {over}.", capacity, joined(over))
+    return text + say(" The chance of exceeding {capacity} is {over}.", capacity, clauses(over))
 
 
 def demand_chart(
@@ -223,7 +226,7 @@ def demand_chart(
     days: Ints,
     colours: Mapping[str, str] | None = None,
 ) -> Spec:
-    colours = colours or dict(zip(demands, [INK, *marks.palette(len(demands) - 1)], strict=True))
+    colours = colours or dict(zip(demands, marks.palette(len(demands)), strict=True))
     need, layers = next(iter(demands.values())).need, []
     for label, found in demands.items():
         own = days[-found.bands.shape[1] :]

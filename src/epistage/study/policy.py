@@ -126,6 +126,7 @@ def files(
     """Each fit has a whole results folder of its own inside."""
     found: dict[str, bytes] = {}
     shown, summaries, usual = plans.report, [], []
+    own_tables = frames(shown)
     for number, (assessment, own) in enumerate(zip_longest(plans.report.fits, what_ifs), 1):
         ahead = quantiles.forecast(assessment.estimate, Horizon.parse(forecast.horizon))
         inner = results.files(assessment, ahead, forecast, ReportSection(lang=report.lang), own)
@@ -133,7 +134,8 @@ def files(
         summaries.append(results.summary(assessment, Words.of(assessment, ahead, own)))
         all_tables = results.tables(assessment, ahead)
         scenarios = results.scenario_tables(own.outcomes) if own else {}
-        scenarios.pop("needs.csv", None)  # that name is the plans'
+        if "needs" in own_tables:  # that name is then the plans'
+            scenarios.pop("needs.csv", None)
         usual.append({name: all_tables[name] for name in results.TABLES} | scenarios)
     if len(plans.report.fits) == 1:
         report = results.titled(report, results.title(assessment))
@@ -147,7 +149,7 @@ def files(
         REPORT: text,
         SUMMARY: results.as_json(_summary(shown, summaries)),
         **{name: to_csv(pd.concat(each[name] for each in usual)) for name in usual[0]},
-        **{f"{name}.csv": to_csv(frame) for name, frame in frames(shown).items()},
+        **{f"{name}.csv": to_csv(frame) for name, frame in own_tables.items()},
         **_rerun(plans, forecast, report, own.outcomes.settings if own else None),
     }
     return found | results.encoded(texts) | results.pictures(shown.figures(), report)

@@ -105,6 +105,9 @@ def _run_policy(study: Study, section: PolicySection, base: Path, out: Path) -> 
     progress.report(progress.WRITING, 0.0)
     folder.write(out, policy.files(plans, study.forecast, study.report, what_ifs))
     progress.report(progress.WRITING, 1.0)
+    if len(fits) == 1:
+        ahead = quantiles.forecast(fits[0].estimate, Horizon.parse(study.forecast.horizon))
+        return Words.of(fits[0], ahead, what_ifs[0], plans.report).findings
     return [*(x for each in what_ifs if each for x in each.findings()), *plans.report.findings]
 
 

@@ -25,7 +25,7 @@ _OF_TIME = vocabulary.DATES | vocabulary.WEEKS | {"period", "month", "of", "epi"
 _CODE_WORDS = {"code", "codice", "iso", "iso2", "iso3", "fips", "geoid", "abbreviation", "代码"}
 _CUMULATIVE = {"cumulative", "cum", "累计", "累計", "累积", "累積"}
 _PLACE_FILLERS = {"name", "denominazione", "sub", "and", "territories", "1", "2", "名称"}
-_POPULATION = re.compile(r"population|pop|popolazione|人口|人口数|popdata\d+")
+_POPULATION = re.compile(r"population|pop|popolazione|einwohner|人口|人口数|popdata\d+")
 _NOT_SERIES = re.compile(
     r"(|u?id|no|n°|index|row|unnamed\d*|序号|编号|lat(itude)?|lon|long(itude)?|lng|year|month|day"
     r"|week|weekday|年[份度]?|月份?|日|周[次数]?|anno|mese|giorno|notes?|备注)"

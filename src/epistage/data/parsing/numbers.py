@@ -15,8 +15,8 @@ from epistage.errors import InputError
 from epistage.language import say
 
 _UNKNOWN = re.compile(
-    r"(?i)|n\.?/?[ad]\.?|nan|null|none|\\n|missing|unknown|not (reported|available)|no data"
-    r"|[-‐–—―.…?/*]+|#[\w/]+[!?]?|暂无|未知|未公布|不详|缺失"
+    r"(?i)|n\.?/?[ad]\.?|k\. ?a\.|nan|null|none|\\n|missing|unknown|not (reported|available)"
+    r"|no data|[-‐–—―.…?/*]+|#[\w/]+[!?]?|暂无|未知|未公布|不详|缺失"
 )
 _SUPPRESSED = re.compile(r"[<≤‹]=? ?\d+")
 _CHANGE = re.compile(r"(?<=[0-9]) ?\(([-+][0-9., %]+|=)\)$")  # as in 50 (+5)

@@ -50,6 +50,7 @@ LEVELS = _set(
 FILLERS = _set(
     "of the number num no n nb count counts reported covid covid19 19 people persons numero di",
     "数 數 人数 人數 人 例 数量 者 患者 报告 报道 通報 肺炎 新冠",
+    "流感样 流感 手足口病 手足口",
 )
 TOTAL_ROWS = _set(
     "total totals subtotal sum overall all average mean totale totali somma",

@@ -15,6 +15,9 @@ _OUTAGE_FADING = 0.7  # a week
 _COLLAPSE = 0.25
 _SHARED_DROP = 0.4  # in the log; and it must also be `_RARITY` times the usual surprise
 _RARITY = 5.0
+_FEWEST_SHARING = 3  # regions. In fewer, a drop may well be real
+_LONGEST_STEP = 0.5  # of the day before
+_NOTABLE_FILLING = 1.15
 _SPIKE = 3.0
 _WEEKLY_GROWTH = (0.6, 1.6)
 _WEEKLY_FORGETTING = 0.5
@@ -25,7 +28,7 @@ class Cleaned:
     daily: Floats
     """[region, day]; NaN only before a region's first value."""
     is_short: Flags
-    """[region]: whether the last value looks incomplete."""
+    """[region]: whether the last value, or much of the last week, looks incomplete."""
     is_batch: Flags
     """[region]: whether the last week holds a batch."""
 
@@ -38,8 +41,11 @@ def clean(panel: Panel) -> Cleaned:
     reported = panel.daily if step == 1 else panel.weekly(panel.daily)
     values, is_filled, is_capped = _sweep(reported.T, WEEK // step)
     daily = np.repeat(values.T / step, step, axis=1)
-    is_short = is_filled[-1] & (reported[:, -1] >= 0)
-    return Cleaned(daily, is_short, is_capped[-(WEEK // step) :].sum(axis=0) > 0)
+    week = slice(-(WEEK // step), None)
+    seen, is_made_up = reported.T[week], is_filled[week] & (reported.T[week] >= 0)
+    before, after = (np.nansum(x, axis=0) for x in (seen, np.where(is_made_up, values[week], seen)))
+    is_short = is_made_up[-1] | (after > _NOTABLE_FILLING * np.maximum(before, 0))
+    return Cleaned(daily, is_short, is_capped[week].sum(axis=0) > 0)
 
 
 def _sweep(reported: Floats, season: int) -> tuple[Floats, Flags, Flags]:
@@ -60,8 +66,11 @@ def _sweep(reported: Floats, season: int) -> tuple[Floats, Flags, Flags]:
         least = np.minimum(expected, fortnight[season])
 
         zeros, missed = (zeros + 1) * (now == 0), (missed + np.nan_to_num(least)) * (now == 0)
-        is_low = (missed > _ENOUGH_FOR_ZEROS) | ((now < _COLLAPSE * least) & (least > _ENOUGH))
-        if (telling := (least > _ENOUGH) & (now > 0)).any():
+        has_collapsed = (now < _COLLAPSE * least) & (least > _ENOUGH)
+        if season > 1:  # reports stop at once, but an outbreak ends by steps
+            has_collapsed &= is_filled[t - 1] | ~_falls_by_steps(reported[t - 2 : t + 1])
+        is_low = (missed > _ENOUGH_FOR_ZEROS) | has_collapsed
+        if (telling := (least > _ENOUGH) & (now > 0)).sum() >= _FEWEST_SHARING:
             ratios = now[telling] / [least[telling], expected[telling]]
             drop, surprise = np.median(np.log(ratios), axis=1)
             if drop < -max(_SHARED_DROP, _RARITY * usual_surprise):
@@ -83,6 +92,12 @@ def _sweep(reported: Floats, season: int) -> tuple[Floats, Flags, Flags]:
         values[t] = _tempered(value, expected, fortnight, reported[t - 2 * season : t])
         is_capped[t] = values[t] < value
     return values[len(lead) :], is_filled[len(lead) :], is_capped[len(lead) :]
+
+
+def _falls_by_steps(days: Floats) -> Flags:
+    """[region], from [day, region]. Among small counts, chance allows for a longer step."""
+    least = _LONGEST_STEP * days[:-1] - np.sqrt(np.abs(days[:-1]))
+    return np.asarray((days[1:] >= least).all(axis=0) & (days[-2] > 0))
 
 
 def _tempered(value: Floats, expected: Floats, fortnight: Floats, reported: Floats) -> Floats:

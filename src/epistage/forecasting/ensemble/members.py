@@ -17,6 +17,7 @@ from epistage.forecasting.hubverse import LEVELS
 LEARNT_WEEKS = 8
 """Further ahead than this the median stays flat, and the bands widen as a random walk's do."""
 _FEWEST_STEPS = 4
+_DOUBTING_LEVELS = (0.05, 0.25)
 _WIDEST = 12.0  # in the log
 
 
@@ -88,10 +89,15 @@ class Forecaster:
                 offsets = np.minimum(offsets[rows] * np.sqrt(end / (end - beyond)), _WIDEST)
                 found[rows, period] = np.expm1(np.maximum(median[rows] + offsets, 0))
                 if start < 0 and panel.is_count:
-                    found[rows, period] += self._so_far(-start)[rows, None]
+                    found[rows, period] += self._so_far(-start)[rows]
         return np.maximum(found, 0)
 
     def _so_far(self, days: int) -> Floats:
-        """In the last days, as reported; or as expected, where reports are missing or short."""
+        """[region, level] in the last days: as reported, or as expected where reports are short.
+
+        They may not be short after all, so the lowest levels come down to what was reported.
+        """
         both = (x[:, -days:] for x in (self.history.panel.daily, self.history.daily))
-        return np.asarray(np.max([np.nansum(x, axis=1) for x in both], axis=0))
+        reported, expected = (np.nansum(x, axis=1, keepdims=True) for x in both)
+        belief = np.interp(LEVELS, _DOUBTING_LEVELS, (0, 1))
+        return np.asarray(reported + belief * np.maximum(expected - reported, 0))

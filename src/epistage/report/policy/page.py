@@ -38,6 +38,7 @@ class PolicyReport:
     @property
     def findings(self) -> list[str]:
         found = [each.finding() for each in self.plans]
+        found += [each.measures_taken() for each in self.plans if len(self.plans) == 1]
         return [*found, *evidence.Shown(self.evidence).findings()]
 
     @property
@@ -47,8 +48,10 @@ class PolicyReport:
 
     @property
     def warnings(self) -> list[str]:
+        if len(self.fits) == 1:
+            return self.fit_doubts[0] + self.own_warnings
         grave = [
-            placed(each.region if len(self.fits) > 1 else "", doubt)
+            placed(each.region, doubt)
             for each, fit in zip(self.planned, self.fits, strict=True)
             for doubt in grave_doubts(fit)
         ]

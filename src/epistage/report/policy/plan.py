@@ -25,6 +25,7 @@ from epistage.report.phrases import (
     amount,
     bracketed,
     capitalised,
+    clauses,
     is_exact,
     joined,
     new_in,
@@ -176,6 +177,20 @@ class Shown:
         if self.real_total is not None:
             sentence += say(" In fact {count} were reported.", people(self.real_total))
         return self._lead(sentence)
+
+    def measures_taken(self) -> str:
+        counts = (self.planned.outcomes[OPTIMAL].intensities > 0).sum(axis=1)
+        periods, parts = len(self.planned.world.edges) - 1, []
+        for name, count in zip(self.planned.world.policy.measures, counts, strict=True):
+            if count == periods:
+                parts.append(say("{name} throughout", quoted(name)))
+            elif count:
+                parts.append(
+                    say("{name} in {count} of {total} periods", quoted(name), count, periods)
+                )
+        if not parts:
+            return say("The best plan takes no measures.")
+        return say("The best plan has {measures}.", clauses(parts))
 
     @cached_property
     def real_total(self) -> float | None:
