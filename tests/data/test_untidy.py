@@ -159,7 +159,10 @@ def test_a_column_for_each_region_says_how_to_choose_one(load):
         load(text("date,Lazio,Molise|@1,5,1")).select("Lazio")
 
 
-@pytest.mark.parametrize("rows", ["2020,10,50|2020,11,70", "2020年,第10周,50|2020年,第11周,70"])
+@pytest.mark.parametrize(
+    "rows",
+    ["2020,10,50|2020,11,70", "2020年,第10周,50|2020年,第11周,70", "2020,10,50|,11,70|合计,,120"],
+)
 def test_the_year_and_the_week_under_their_usual_chinese_headers(load, rows):
     assert brief(load(text(f"年份,周次,发病数|{rows}"), weeks="iso")) == WEEKS
 

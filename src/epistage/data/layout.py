@@ -222,6 +222,8 @@ def _dates(table: Table, said: Mapping[Column, str | None]) -> tuple[Column, lis
 
 
 def _joined(parts: list[Column]) -> Column:
+    is_numbered = parts[-1].map(lambda cell: bool(_NUMBERED.fullmatch(text(cell))))
+    parts = [*(_carried_down(part, is_numbered) for part in parts[:-1]), parts[-1]]
     codes = joint_codes(*(part.codes for part in parts))
     firsts = np.unique(codes, return_index=True)[1]
     pieces = [[text(part.cells[part.codes[row]]) for part in parts] for row in firsts]
@@ -234,6 +236,13 @@ def _joined(parts: list[Column]) -> Column:
     ]
     header = " ".join(part.header for part in parts)
     return replace(parts[0], header=header, codes=codes, cells=cells)
+
+
+def _carried_down(column: Column, wanted: Flags) -> Column:
+    """A year or a month is often written only where it changes."""
+    rows = np.arange(len(column))
+    above = np.maximum.accumulate(np.where(column.map(lambda cell: cell != ""), rows, 0))
+    return replace(column, codes=column.codes[np.where(wanted, above, rows)])
 
 
 def _filled(column: Column) -> Iterator[Cell]:

@@ -42,9 +42,9 @@ def clean(panel: Panel) -> Cleaned:
     values, is_filled, is_capped = _sweep(reported.T, WEEK // step)
     daily = np.repeat(values.T / step, step, axis=1)
     week = slice(-(WEEK // step), None)
-    seen, is_made_up = reported.T[week], is_filled[week] & (reported.T[week] >= 0)
-    before, after = (np.nansum(x, axis=0) for x in (seen, np.where(is_made_up, values[week], seen)))
-    is_short = is_made_up[-1] | (after > _NOTABLE_FILLING * np.maximum(before, 0))
+    is_known = reported.T[week] >= 0
+    before, after = (np.where(is_known, x[week], 0).sum(axis=0) for x in (reported.T, values))
+    is_short = (is_filled[-1] & is_known[-1]) | (after > _NOTABLE_FILLING * before)
     return Cleaned(daily, is_short, is_capped[week].sum(axis=0) > 0)
 
 
