@@ -226,7 +226,9 @@ def demand_chart(
     days: Ints,
     colours: Mapping[str, str] | None = None,
 ) -> Spec:
-    colours = colours or dict(zip(demands, marks.palette(len(demands)), strict=True))
+    # The fit is blue, as in the scenarios' own charts, so ink stands in for blue among the rest.
+    others = [INK if colour == BLUE else colour for colour in marks.palette(len(demands) - 1)]
+    colours = colours or dict(zip(demands, [BLUE, *others], strict=True))
     need, layers = next(iter(demands.values())).need, []
     for label, found in demands.items():
         own = days[-found.bands.shape[1] :]
