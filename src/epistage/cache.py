@@ -1,6 +1,7 @@
 """A disk cache for things that are slow to make. It can fail in any way without harm."""
 
 import contextlib
+import functools
 import hashlib
 import os
 import uuid
@@ -39,6 +40,18 @@ def store(kind: str, key: str, content: bytes) -> None:
     with contextlib.suppress(OSError):
         path = _path(kind, key)
         write_whole(path, _checksum(path.name, content) + content)
+
+
+@functools.cache
+def source_hash(*packages: str) -> str:
+    """Hash the source of these packages at any depth, or of all epistage if none is named."""
+    digest, root = hashlib.sha256(), Path(__file__).parent
+    for package in packages or ["."]:
+        if not (paths := sorted((root / package).rglob("*.py"), key=Path.as_posix)):
+            raise FileNotFoundError(f"there is no source in {root / package}")
+        for path in paths:
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
 
 
 def write_whole(path: Path, content: bytes) -> None:

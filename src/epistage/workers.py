@@ -1,7 +1,6 @@
 """Run many jobs: here, on all local cores, or on a Dask cluster. Their results are the same."""
 
 import functools
-import hashlib
 import os
 import threading
 import time
@@ -10,10 +9,10 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
 from contextlib import contextmanager
 from contextvars import ContextVar
-from pathlib import Path
 from typing import Any, TypeVar
 
 from epistage import progress, threads
+from epistage.cache import source_hash
 from epistage.errors import InputError
 from epistage.language import say
 
@@ -81,15 +80,6 @@ def in_order(job: Callable[[S, T], R], shared: S, items: Sequence[T], task: str)
     return [found[place] for place in range(len(items))]
 
 
-@functools.cache
-def fingerprint() -> str:
-    """Of this package's source. Results from any other must not be mixed with its own."""
-    digest, package = hashlib.sha256(), Path(__file__).parent
-    for path in sorted(package.rglob("*.py"), key=Path.as_posix):
-        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()
-
-
 def _locally(job: Callable[[S, T], R], shared: S, items: Sequence[T]) -> Iterator[tuple[int, R]]:
     """Here for as long as the rest promises to be short. That also compiles what they will need."""
     began, cores = time.monotonic(), threads.count()
@@ -114,7 +104,7 @@ def _in_processes(
     places, is_done = {}, False
     try:
         for place in range(first, len(items)):
-            places[pool.submit(_in_a_worker, job, shared, items[place], fingerprint())] = place
+            places[pool.submit(_in_a_worker, job, shared, items[place], source_hash())] = place
         for future in as_completed(places):
             yield places.pop(future), future.result()
         is_done = True
@@ -144,7 +134,7 @@ def _on_cluster(
         # As a task and not scattered, so that the scheduler can make it again if a worker dies.
         common = client.submit(_Sealed(shared).opened, pure=False)
         futures = client.map(
-            functools.partial(_unsealed, job, fingerprint()),
+            functools.partial(_unsealed, job, source_hash()),
             list(map(_Sealed, items)),
             shared=common,
             key=job.__name__.strip("_"),
@@ -178,7 +168,7 @@ def _unsealed(job: Callable[[S, T], R], source: str, item: _Sealed, shared: S) -
 
 
 def _in_a_worker(job: Callable[[S, T], R], shared: S, item: T, source: str) -> R:
-    if source != fingerprint():
+    if source != source_hash():
         hint = say("Install the same one on every machine.")
         raise InputError(say("a worker has another version of epistage"), "--scheduler", hint)
     _blas().limit(limits=1)

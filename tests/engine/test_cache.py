@@ -1,6 +1,8 @@
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -14,8 +16,8 @@ with progress.watched_by(lambda task, share: tasks.append(task)):
 """
 
 
-def start(folder, beta=0.4):
-    environment = os.environ | {"EPISTAGE_CACHE": str(folder)}
+def start(folder, beta=0.4, **variables):
+    environment = os.environ | {"EPISTAGE_CACHE": str(folder), **variables}
     arguments = [sys.executable, "-c", SCRIPT % beta]
     return subprocess.Popen(arguments, env=environment, stdout=subprocess.PIPE, text=True)
 
@@ -29,6 +31,19 @@ def finish(process):
 def test_other_values_compile_nothing(tmp_path):
     assert finish(start(tmp_path))[1]
     assert not finish(start(tmp_path, beta=0.3))[1]
+
+
+@pytest.mark.parametrize("package", ["engine", "model"])
+def test_a_change_to_the_generator_at_any_depth_compiles_again(tmp_path, package):
+    shutil.copytree(Path(cache.__file__).parent, tmp_path / "epistage")
+    nested = tmp_path / "epistage" / package / "deeper" / "part.py"
+    nested.parent.mkdir()
+
+    def compiles(source):
+        nested.write_text(source)
+        return finish(start(tmp_path / "cache", PYTHONPATH=str(tmp_path)))[1]
+
+    assert [compiles(source) for source in ("A = 1", "A = 1", "A = 2")] == [True, False, True]
 
 
 @pytest.mark.parametrize(

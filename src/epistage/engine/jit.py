@@ -1,10 +1,8 @@
 """From a model to machine code for this processor, by way of the disk cache."""
 
 import functools
-import hashlib
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import llvmlite
@@ -95,8 +93,5 @@ def _processor() -> tuple[str, str]:
 @functools.cache
 def _toolchain() -> tuple[object, ...]:
     """All else that the machine code depends on, the source of the code generator included."""
-    package = Path(__file__).parents[1]
-    source = hashlib.sha256()
-    for path in sorted([*package.glob("engine/*.py"), *package.glob("model/*.py")]):
-        source.update(path.read_bytes())
-    return source.hexdigest(), llvmlite.__version__, llvm.get_process_triple(), _processor()
+    source = cache.source_hash("engine", "model")
+    return source, llvmlite.__version__, llvm.get_process_triple(), _processor()

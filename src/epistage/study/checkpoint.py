@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from epistage import cache, workers
+from epistage import cache
 
 NAME = ".epistage-unfinished"
 
@@ -21,7 +21,7 @@ class Checkpoint:
     @classmethod
     def of(cls, results: Path, *work: str) -> "Checkpoint":
         """`work` is all that the parts depend on."""
-        key = hashlib.sha256(json.dumps([workers.fingerprint(), *work]).encode()).hexdigest()
+        key = hashlib.sha256(json.dumps([cache.source_hash(), *work]).encode()).hexdigest()
         return cls(results / NAME / key)
 
     def load(self, part: int) -> Any:
