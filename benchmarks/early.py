@@ -37,8 +37,12 @@ def wide(data):
 def first_waves(cases, measures):
     for country in cases.regions:
         # China's provinces chose the settings. OxCGRT knows a country by its three-letter code.
-        codes = [alias for alias in cases._places[country].aliases if len(alias) == 3]
-        known = [n for n, place in measures._places.items() if not place.aliases.isdisjoint(codes)]
+        codes = [alias for alias in cases._dataset.places[country].aliases if len(alias) == 3]
+        known = [
+            n
+            for n, place in measures._dataset.places.items()
+            if not place.aliases.isdisjoint(codes)
+        ]
         if country == "China" or not known:
             continue
         totals = wide(cases.select(country))

@@ -13,8 +13,8 @@ from scipy import signal, stats
 
 import epistage
 from epistage.model import catalog, reproduction
-from epistage.policy.evidence import economy, indicators, regression, transmission
-from epistage.policy.evidence.panel import Panel
+from epistage.policy.effects import economy, indicators, regression, transmission
+from epistage.policy.effects.panel import Panel
 from epistage.policy.measures import Measure
 from epistage.policy.schema import Indicator
 
@@ -96,7 +96,7 @@ def read(counts, output):
 
 
 def learn(counts, output, rng, draws=200):
-    data, output = read(counts, output)
+    data, output = (each._dataset for each in read(counts, output))
     since = (FIRST - pd.Timestamp(0)).days
     days = np.arange(since - 60, since + DAYS)
     panel = Panel.of(data, data.regions, days, MEASURES, 0.5, "aid")

@@ -13,9 +13,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from epistage.fitting.estimate import estimate
-from epistage.policy.evidence import learning
-from epistage.policy.plans import planning, search
+from epistage.inference.estimate import estimate
+from epistage.policy.effects import evidence
+from epistage.policy.planning import best_plan, search
 from epistage.policy.schema import Constraints
 from epistage.study import policy, steps
 
@@ -27,7 +27,7 @@ def prepared():
     with warnings.catch_warnings(action="ignore"):
         sources, setups = policy.prepare(study, study.policy, base)
     estimates = {setup.region.name: estimate(setup) for setup in setups}
-    return estimates, learning.learn(sources, next(iter(estimates.values())))
+    return estimates, evidence.learn(sources, next(iter(estimates.values())))
 
 
 def constrained(evidence, free):
@@ -85,9 +85,9 @@ def best_constant(choices, weight, near, ceiling):
 
 def measured(fit, evidence, longer=False):
     began = time.perf_counter()
-    found = planning.plan(fit, evidence)
-    seconds, weight = time.perf_counter() - began, found.world.policy.weight
-    row = dict(zip(planning.PLANS, found.scores.objective(weight), strict=True))
+    found = best_plan.plan(fit, evidence)
+    seconds, weight = time.perf_counter() - began, found.objective.policy.weight
+    row = dict(zip(best_plan.PLANS, found.scores.objective(weight), strict=True))
     constant = best_constant(found.choices, weight, found.best, row["optimal"] + 0.01)
     row |= {"constant": constant, "seconds": seconds}
     if longer:

@@ -13,9 +13,9 @@ import pandas as pd
 from scipy.integrate import odeint
 
 import epistage
-from epistage.fitting.schema import Settings
-from epistage.fitting.setup import set_up
-from epistage.fitting.stages.staging import stage
+from epistage.inference.change_points.staging import stage
+from epistage.inference.schema import Settings
+from epistage.inference.setup import set_up
 from epistage.model import catalog
 
 SIGMA, GAMMA, POPULATION = 1 / 5.2, 1 / 7, 1e7
@@ -59,7 +59,7 @@ def outbreak(changes: int, seed: int) -> Outbreak:
 def cuts_in(table: pd.DataFrame) -> list[int]:
     """The first step of `epistage.fit`, whose later ones leave the dates as they are."""
     settings = Settings(population=POPULATION)
-    first, *later = stage(set_up(epistage.read(table), catalog.load("seir"), settings))[
+    first, *later = stage(set_up(epistage.read(table)._dataset, catalog.load("seir"), settings))[
         0
     ].stage_dates
     return [day - first for day in later]

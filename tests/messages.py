@@ -27,7 +27,13 @@ def fields(text):
 
 def in_python(path):
     for call in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(call, ast.Call) and getattr(call.func, "id", "") in ("say", "marked"):
+        if isinstance(call, ast.Call) and getattr(call.func, "id", "") in (
+            "say",
+            "advise",
+            "marked",
+        ):
+            if path.name == "advice.py" and getattr(call.args[0], "id", "") == "template":
+                continue  # it passes on what `advise` was given
             yield _message(path, call, any(isinstance(x, ast.Starred) for x in call.args))
 
 

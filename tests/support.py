@@ -16,7 +16,7 @@ from scipy.signal import lfilter
 import epistage
 from epistage.api.model import Model
 from epistage.cli import main
-from epistage.model.check import define
+from epistage.model.model_file import define
 
 SIR = {
     "compartments": ["S", "I", "R"],

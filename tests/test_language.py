@@ -9,8 +9,8 @@ import pytest
 from epistage import language
 from epistage.data.series import noun
 from epistage.language import catalogue, say, separated, speaking, term
+from epistage.language.phrases import bracketed, brief, joined
 from epistage.model import catalog
-from epistage.report.phrases import bracketed, brief, joined
 from epistage.study import steps
 
 import messages

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import epistage
-from epistage.fitting import nuts
+from epistage.inference.nuts import sampler
 
 # The work, then each peer: its name, its file and function, and the ratio that we aim for.
 WORK = {
@@ -76,7 +76,7 @@ def measured(python, file, function, given):
         done = subprocess.run(arguments, input=json.dumps(given), env=environment, **options)
     found = json.loads(done.stdout.splitlines()[-1])
     if isinstance(draws := found["answer"], dict):
-        effective = min(nuts.arviz().ess(np.array(chains)) for chains in draws.values())
+        effective = min(sampler.arviz().ess(np.array(chains)) for chains in draws.values())
         found |= {call: found[call] * 1000 / effective for call in ("first", "later")}
         found["answer"] = [np.mean(draws["beta"]), np.std(draws["beta"]) / effective**0.5]
     return found

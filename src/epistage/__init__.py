@@ -9,18 +9,19 @@ from epistage.errors import EpistageWarning, InputError
 if TYPE_CHECKING:
     from epistage.api.batch import fit_regions
     from epistage.api.comparison import Comparison, compare_fits
+    from epistage.api.data import Data, read
     from epistage.api.fit import Fit, Forecast, fit
     from epistage.api.forecasts import Backtest, Forecasts, Scores, backtest, forecast, score
     from epistage.api.model import Model, load_model
     from epistage.api.policy import Plan, Scenarios
-    from epistage.api.renewal import rt
-    from epistage.data.dataset import Data
-    from epistage.data.reader import read
+    from epistage.api.rt import rt
+    from epistage.diagnostics import Diagnostic
 
 __all__ = [
     "Backtest",
     "Comparison",
     "Data",
+    "Diagnostic",
     "EpistageWarning",
     "Fit",
     "Forecast",
@@ -46,7 +47,8 @@ __all__ = [
 _HOMES = {
     "Backtest": "api.forecasts",
     "Comparison": "api.comparison",
-    "Data": "data.dataset",
+    "Data": "api.data",
+    "Diagnostic": "diagnostics",
     "Fit": "api.fit",
     "Forecast": "api.fit",
     "Forecasts": "api.forecasts",
@@ -60,8 +62,8 @@ _HOMES = {
     "fit_regions": "api.batch",
     "forecast": "api.forecasts",
     "load_model": "api.model",
-    "read": "data.reader",
-    "rt": "api.renewal",
+    "read": "api.data",
+    "rt": "api.rt",
     "score": "api.forecasts",
 }
 

@@ -6,8 +6,12 @@ import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from epistage.language import retold, say, separated
+
+if TYPE_CHECKING:
+    from epistage.diagnostics import Diagnostic
 
 _PACKAGE = str(Path(__file__).parent)
 
@@ -29,6 +33,8 @@ class InputError(ValueError):
 
 class EpistageWarning(UserWarning):
     """A result was produced, but there is a reason to doubt it."""
+
+    diagnostic: "Diagnostic"
 
 
 def warn(doubts: Iterable[str]) -> None:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import pandas as pd
 import pytest
 
-from epistage.report.phrases import people
+from epistage.language.phrases import people
 
 from browsing import browser
 from support import command, noisy_cases, sir_outbreak, waves

@@ -108,7 +108,7 @@ def test_a_port_in_use_is_told(server):
 
 def test_without_its_extra_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "uvicorn", None)
-    monkeypatch.delitem(sys.modules, "epistage.app.serving", raising=False)
+    monkeypatch.delitem(sys.modules, "epistage.app.server", raising=False)
     monkeypatch.delattr(epistage.app, "serving", raising=False)
     outcome = command("app")
     assert (outcome.code, 'pip install ".[app]"' in outcome.err) == (2, True)

@@ -6,8 +6,8 @@ import pytest
 
 from epistage import InputError
 from epistage.app import actions, views
-from epistage.app.entries import Entries, MeasureEntry
-from epistage.app.work import File, Work
+from epistage.app.form import Form, MeasureEntry
+from epistage.app.state import File, State
 from epistage.language import speaking
 
 from support import noisy_cases, sir_outbreak
@@ -17,15 +17,15 @@ pytestmark = pytest.mark.filterwarnings("ignore::epistage.EpistageWarning")
 WAVE = noisy_cases(sir_outbreak((0.3, 0.02), change=25, days=70).cases).to_csv().encode()
 
 
-def entered(work, **typed):
-    return replace(work, entries=work.entries.updated(typed))
+def entered(state, **typed):
+    return replace(state, form=state.form.updated(typed))
 
 
 @pytest.fixture(scope="module")
 def misfitted():
     """A rise and a fall, fitted in one stage."""
-    work = actions.upload(Work(), File("wave.csv", WAVE))
-    return actions.fit(entered(work, population="1e9", staging="given"))
+    state = actions.upload(State(), File("wave.csv", WAVE))
+    return actions.fit(entered(state, population="1e9", staging="given"))
 
 
 def test_scenarios_and_plans_repeat_the_grave_doubts_about_their_fit(misfitted):
@@ -48,21 +48,21 @@ def test_a_slip_in_the_first_step_costs_no_fit(misfitted):
 
 
 def test_a_file_with_no_cases_says_so_at_once():
-    work = actions.upload(Work(), File("x.csv", b"When,Foo\n2024-03-01,1\n2024-03-02,0\n"))
-    assert "No column was read as cases" in views.body(work)
-    assert "No column" not in views.body(actions.show(entered(work, columns=["", "cases:new"])))
+    state = actions.upload(State(), File("x.csv", b"When,Foo\n2024-03-01,1\n2024-03-02,0\n"))
+    assert "No column was read as cases" in views.body(state)
+    assert "No column" not in views.body(actions.show(entered(state, columns=["", "cases:new"])))
 
 
 def test_another_region_inherits_no_population_stages_or_repairs():
     own = {"population": "5000", "stages": ["2021-03-09"], "repairs": {"backlogs": True}}
-    entries = Entries(region="A", end="2021-04-01", staging="given", **own)
-    assert entries.updated({"region": "A"}) == entries
-    assert entries.updated({"region": "B"}) == Entries(region="B", end="2021-04-01")
+    form = Form(region="A", end="2021-04-01", staging="given", **own)
+    assert form.updated({"region": "A"}) == form
+    assert form.updated({"region": "B"}) == Form(region="B", end="2021-04-01")
 
 
 @pytest.mark.parametrize("typed", ["11,000,000", "11.000.000", "1100万人", "1.1e7", " 11 000 000 "])
 def test_a_population_is_read_as_people_write_it(typed):
-    assert Entries(population=typed).study({"file": "x"}).fit.population == 11e6
+    assert Form(population=typed).study({"file": "x"}).fit.population == 11e6
 
 
 @pytest.mark.parametrize(
@@ -78,24 +78,24 @@ def test_a_population_is_read_as_people_write_it(typed):
 def test_slips_in_a_measure(cells, message):
     entry = MeasureEntry(**{"name": "Masks", "cost": "1"} | cells)
     with pytest.raises(InputError, match=message):
-        Entries(measures=[entry]).policy()
+        Form(measures=[entry]).policy()
 
 
 def test_effects_are_percentages_in_either_order():
     entry = MeasureEntry(name="Masks", least="30%", most="10", cost="1,200")
-    masks = Entries(measures=[entry, MeasureEntry()]).policy().measures["Masks"]
+    masks = Form(measures=[entry, MeasureEntry()]).policy().measures["Masks"]
     assert (masks.effect, masks.cost) == ((0.1, 0.3), (1200, 1200))
 
 
 def test_the_example_measures_are_not_doubled_in_another_language():
-    once = actions.example_measures(Work())
+    once = actions.example_measures(State())
     with speaking("zh"):
-        assert len(actions.example_measures(once).entries.measures) == len(once.entries.measures)
+        assert len(actions.example_measures(once).form.measures) == len(once.form.measures)
 
 
 def test_the_example_measures_replace_only_empty_rows():
-    work = entered(Work(), measures=[{"name": "Tracing"}, {}])
-    names = [entry.name for entry in actions.example_measures(work).entries.measures]
+    state = entered(State(), measures=[{"name": "Tracing"}, {}])
+    names = [entry.name for entry in actions.example_measures(state).form.measures]
     assert names[:2] == ["Tracing", "Masks (example)"]
 
 
@@ -104,4 +104,4 @@ def test_the_example_measures_replace_only_empty_rows():
     [("../../a.csv", "a.csv"), ("C:\\x\\a:b?.csv", "a_b_.csv"), ("..", "data"), ("-", "_")],
 )
 def test_a_files_name_is_one_that_the_study_file_can_refer_to(name, kept):
-    assert actions.upload(Work(), File(name, WAVE)).study.data.file == kept
+    assert actions.upload(State(), File(name, WAVE)).study.data.file == kept

@@ -18,6 +18,6 @@ def read(load):
 
     def lines(content, name="f.csv", region=None, **options):
         data = load(content, name, **options)
-        return "".join((data.select(region) if region else data)._csv()).splitlines()[1:]
+        return "".join((data.select(region) if region else data)._dataset.csv()).splitlines()[1:]
 
     return lines

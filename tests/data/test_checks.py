@@ -4,7 +4,7 @@ import pytest
 
 import epistage
 from epistage import InputError
-from epistage.data.anomalies import backlogs
+from epistage.data.quality.anomalies import backlogs
 from epistage.data.series import Series
 
 

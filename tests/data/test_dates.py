@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from epistage import InputError
-from epistage.data import column
-from epistage.data.files.grid import text
+from epistage.data.io import column
+from epistage.data.io.files.grid import text
 from epistage.language import speaking
 
 
@@ -152,8 +152,8 @@ def test_each_count_knows_its_period_and_keeps_it_when_saved(load, rows, lengths
     lines = (f"{row[:-1]},\n" if "?" in row else f"{row},5\n" for row in rows.split())
     data = load("day,new_cases\n" + "".join(lines))
     assert any("neither daily nor weekly" in w for w in data.warnings) == (3 in lengths)
-    for each in (data, load("".join(data._csv(with_lengths=True)))):
-        assert each._region().series[0].lengths.tolist() == lengths
+    for each in (data, load("".join(data.csv(with_lengths=True)))):
+        assert each._dataset.region().series[0].lengths.tolist() == lengths
 
 
 def test_a_column_of_serial_dates_is_not_read_again_for_each_cell(dates, monkeypatch):

@@ -7,8 +7,8 @@ import pytest
 
 import epistage
 from epistage import InputError, limits
-from epistage.data.parsing.headers import meaning
-from epistage.data.writing import to_csv
+from epistage.data.io.csv_writer import to_csv
+from epistage.data.io.parsing.headers import meaning
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from epistage.data.repairs import Backlog, automatic, derive_active, spread_back
 
 def region(**columns):
     frame = pd.DataFrame(columns).rename_axis("day")
-    return epistage.read(frame)._region()
+    return epistage.read(frame)._dataset.region()
 
 
 def values(found, name, kind):

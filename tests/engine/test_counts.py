@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 import epistage
 from epistage import InputError
-from epistage.engine.sketch import BATCH, Sketch
+from epistage.engine.quantile_sketch import BATCH, Sketch
 
 from support import command, model_of, sir
 

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import epistage
-from epistage.engine import jit, simulation
+from epistage.engine import simulation
+from epistage.engine.codegen import jit
 from epistage.model import catalog
 
 pytestmark = pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="for x86")

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from epistage import InputError
+from epistage.engine.codegen.random_streams import WARM_UP
 from epistage.engine.schemes import choose
-from epistage.engine.streams import WARM_UP
 from epistage.model import noise
 
 from support import model_of, sir

@@ -7,7 +7,8 @@ from scipy import special, stats
 
 import epistage
 from epistage import InputError
-from epistage.engine import jit, ode
+from epistage.engine.codegen import jit
+from epistage.engine.steppers import ode
 
 from support import model_of, sir
 

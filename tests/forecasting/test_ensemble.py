@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import epistage
-from epistage.forecasting.ensemble.schema import MEMBERS
-from epistage.report.phrases import people
+from epistage.forecasting.statistical.schema import MEMBERS
+from epistage.language.phrases import people
 
 from support import command, quietly, waves
 
@@ -232,10 +232,10 @@ def test_any_counts_give_ordered_quantiles_or_a_plain_refusal(values, step, hori
     try:
         assert_sound(forecast(data, horizon, member=member).to_frame())
     except epistage.InputError as error:
-        problem = error.problem
+        posterior = error.problem
     else:
         return
-    assert "negative" in problem or "days apart" in problem
+    assert "negative" in posterior or "days apart" in posterior
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,9 @@ import pytest
 from scipy import special, stats
 
 from epistage import InputError
-from epistage.forecasting.outlook import wave_peak
-from epistage.forecasting.scores import score
+from epistage.analysis.goodness_of_fit import metrics
+from epistage.analysis.peaks import wave_peak
+from epistage.quantiles import Quantiles
 
 from support import noisy_cases, quiet_fit, sir, sir_outbreak
 
@@ -59,12 +60,14 @@ def test_until_ends_the_held_out_days(cases):
 
 
 def test_scores_by_hand():
-    bands = np.outer([0, 5, 12, 13, 14, 15], np.ones(3))
-    found = score(np.array([0.0, 10, 20]), np.array([1.0, 12, 15]), bands)
+    bands = Quantiles(
+        (0.025, 0.05, 0.25, 0.75, 0.95, 0.975), np.outer([0, 5, 12, 13, 14, 15], np.ones(3))
+    )
+    found = metrics(np.array([0.0, 10, 20]), np.array([1.0, 12, 15]), bands)
     assert (found.n, found.r2, found.rmse) == (3, pytest.approx(1 - 30 / 200), 10**0.5)
     assert (found.mape, found.coverage) == pytest.approx((22.5, 2 / 3))
     assert (found.coverage_90, found.coverage_50) == pytest.approx((1 / 3, 0))
-    flat = score(np.zeros(2), np.zeros(2), np.zeros((6, 2)))
+    flat = metrics(np.zeros(2), np.zeros(2), np.zeros((6, 2)))
     assert (flat.r2, flat.mape) == (None, None)
 
 

@@ -6,9 +6,9 @@ from scipy import optimize, stats
 import epistage
 from epistage.model import catalog, reproduction
 from epistage.policy import measures
-from epistage.policy.evidence import indicators, regression
-from epistage.policy.evidence.panel import Panel
-from epistage.policy.evidence.regression import Regression, Rows
+from epistage.policy.effects import indicators, regression
+from epistage.policy.effects.panel import Panel
+from epistage.policy.effects.regression import Regression, Rows
 from epistage.policy.measures import Measure
 from epistage.policy.schema import Indicator
 
@@ -84,7 +84,7 @@ def test_levels_stand_until_the_next_and_local_ones_count_for_less():
 
     def of(levels):
         shut = {"shut": Measure(levels=levels, series="shut", flag="all")}
-        return Panel.of(data, ["all"], SINCE + np.arange(8), shut, 0.25).measures[0, 0]
+        return Panel.of(data._dataset, ["all"], SINCE + np.arange(8), shut, 0.25).measures[0, 0]
 
     assert of(4).tolist() == [0, 0, 0, 0, 0.125, 0.125, 0.75, 0.75]
     with pytest.raises(epistage.InputError, match="level 3 on 2020-01-07"):

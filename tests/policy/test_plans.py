@@ -6,7 +6,7 @@ import pytest
 
 import epistage
 from epistage import progress
-from epistage.policy.plans import search
+from epistage.policy.planning import search
 
 import panels
 from support import command, noisy_cases, quiet_fit, quietly, sir, sir_outbreak

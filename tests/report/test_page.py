@@ -6,7 +6,7 @@ import pytest
 
 import epistage
 from epistage.model import catalog
-from epistage.report.diagram import diagram
+from epistage.report.charts.flow_diagram import diagram
 
 from browsing import browser
 from support import noisy_cases, quiet_fit, quietly, sir, sir_outbreak, waves

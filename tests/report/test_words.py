@@ -1,6 +1,6 @@
 import pytest
 
-from epistage.report import phrases
+from epistage.language import phrases
 
 from support import noisy_cases, quiet_fit, sir, sir_outbreak
 
@@ -35,7 +35,7 @@ def test_a_missed_stage_is_said_first_and_widens_the_intervals(cases):
     fit = quiet_fit(cases, sir(), population=1e9, stages="none")
     assert "does not describe cases" in fit.findings[0]
     assert said(fit.warnings, "Add stages")
-    assert fit._assessment.estimate.misfits[0].weight < 0.3
+    assert fit._assessment.estimate.residuals[0].weight < 0.3
 
 
 def test_a_change_after_the_origin_shows_in_the_held_out_days(cases):

@@ -12,8 +12,8 @@ from distributed import LocalCluster
 
 import epistage
 from epistage import progress, workers
+from epistage.storage.checkpoint import NAME
 from epistage.study import batch
-from epistage.study.checkpoint import NAME
 
 from support import command, noisy_cases, quiet_fit, quietly, sir_outbreak, waves
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import epistage
-from epistage.fitting.schema import Settings
+from epistage.inference.schema import Settings
 from epistage.study.parts import merged
 
 from support import command, noisy_cases, quiet_fit, sir, sir_outbreak

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from epistage.policy.plans import planning
+from epistage.policy.planning import best_plan
 from epistage.study import steps
 
 import plans
@@ -80,10 +80,10 @@ def test_a_real_plan_keeps_its_constraints(prepared):
     estimates, evidence = prepared
     policy = evidence.sources.policy.model_copy(update={"draws": 16, "periods": 6})
     evidence = replace(evidence, sources=replace(evidence.sources, policy=policy))
-    free = planning.plan(estimates["Germany"], evidence)
+    free = best_plan.plan(estimates["Germany"], evidence)
     optimal, actual, none = free.scores.objective(0.7)
     assert optimal < actual < none
-    found = planning.plan(estimates["Germany"], plans.constrained(evidence, free))
+    found = best_plan.plan(estimates["Germany"], plans.constrained(evidence, free))
     rows = list(evidence.measures)
     for point in found.curve:
         assert not point.plan[rows.index("Close public transport")].any()

@@ -221,7 +221,9 @@ def test_wuhan_repaired_unaided(data):
 )
 def test_publishers_are_found_in_the_data_folder(data, monkeypatch, name, region):
     monkeypatch.setenv("EPISTAGE_DATA", str(data))
-    monkeypatch.setattr("epistage.data.sources._download", lambda *_: pytest.fail("a download"))
+    monkeypatch.setattr(
+        "epistage.data.io.downloads._download", lambda *_: pytest.fail("a download")
+    )
     found = epistage.read(name)
     assert found.publisher
     assert values(found, region, "deaths", "total")["2020-07-05"] > 0

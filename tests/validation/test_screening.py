@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import epistage
-from epistage.fitting.estimate import estimate
-from epistage.forecasting.assessment import assess
+from epistage.analysis.assessment import assess
+from epistage.inference.estimate import estimate
 from epistage.study import parts, steps
 
 from support import command, quiet_fit
@@ -19,7 +19,7 @@ from support import command, quiet_fit
 def test_shanghai_turns_as_isolation_rises(data, name):
     setup = next(part[name] for part in parts.plan(*steps.load("shanghai")) if name in part)
     found = assess(estimate(setup))
-    first, turn = setup.problem.day_zero, found.course.turn.estimate
+    first, turn = setup.posterior.day_zero, found.course.turn.estimate
     assert 33 <= turn - first <= 46
     assert all(stage.r0.estimate < 1 for stage in found.stages if stage.start >= turn)
     p = [each.value.estimate for each in found.parameters if each.name == "p"]

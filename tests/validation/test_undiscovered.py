@@ -24,7 +24,7 @@ def run(printed, days, **values):
 
 
 def active(data, first, last):
-    region, _ = derive_active(epistage.read(data / MAINLAND)._region())
+    region, _ = derive_active(epistage.read(data / MAINLAND)._dataset.region())
     if first < "02-12" <= last:
         region, _ = spread_backlog(region, Backlog(**BACKLOG))
     days = (region.calendar.day(f"2020-{date}", "") for date in (first, last))

@@ -7,10 +7,9 @@ from typing import Any
 import pandas as pd
 
 from epistage import documents, workers
-from epistage.api.inputs import Populations, as_data
+from epistage.api.data import Data, Populations, as_dataset
 from epistage.api.model import Model, as_definition
-from epistage.data.dataset import Data
-from epistage.data.files.load import Source
+from epistage.data.io.files.formats import Source
 from epistage.errors import InputError
 from epistage.language import say
 from epistage.study import batch
@@ -40,4 +39,4 @@ def fit_regions(
     study = documents.validate(content, Study)
     definition = as_definition(model)
     with workers.on(scheduler):
-        return batch.run(as_data(data, populations), definition, study, Path(folder))[0]
+        return batch.run(as_dataset(data, populations), definition, study, Path(folder))[0]

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from epistage.report.marks import Spec
+from epistage.report.charts.marks import Spec
 
 if TYPE_CHECKING:
     import altair

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from epistage.analysis import model_comparison
+from epistage.analysis.model_comparison import NamedFit
 from epistage.api.charts import stacked
 from epistage.api.fit import Fit
 from epistage.errors import InputError
-from epistage.forecasting import comparison
-from epistage.forecasting.comparison import Named
 from epistage.forecasting.horizon import HORIZON, Horizon
 from epistage.language import say
-from epistage.report.overlays import overlay
-from epistage.report.verdicts import verdicts
+from epistage.report.charts.overlays import overlay
+from epistage.report.text.comparison import comparison_findings
 
 if TYPE_CHECKING:
     import altair
@@ -22,23 +22,25 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    _fits: list[Named]
+    _fits: list[NamedFit]
 
     def __repr__(self) -> str:
         return "\n".join(self.findings)
 
     @property
     def findings(self) -> list[str]:
-        return verdicts(self._fits)
+        return comparison_findings(self._fits)
 
     def to_frame(self) -> pd.DataFrame:
         """As in comparison.csv."""
-        return comparison.table(self._fits)
+        return model_comparison.table(self._fits)
 
     def plot(self, horizon: str = HORIZON) -> "altair.VConcatChart":
         """For each region and series, the fits drawn together."""
         days = Horizon.parse(horizon).days
-        return stacked([overlay(contest, days) for contest in comparison.contests(self._fits)])
+        return stacked(
+            [overlay(contest, days) for contest in model_comparison.by_series(self._fits)]
+        )
 
 
 def compare_fits(fits: Mapping[str, Fit]) -> Comparison:
@@ -47,4 +49,4 @@ def compare_fits(fits: Mapping[str, Fit]) -> Comparison:
         raise InputError(
             say("these are not named fits"), hint=say('Give them like {{"one stage": fit}}.')
         )
-    return Comparison([Named(str(name), fit._assessment) for name, fit in fits.items()])
+    return Comparison([NamedFit(str(name), fit._assessment) for name, fit in fits.items()])

@@ -10,29 +10,37 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from epistage import documents
+from epistage.analysis import (
+    attribution,
+    compartments,
+    parameter_estimates,
+    posterior_predictive,
+    profile_likelihood,
+    rt,
+)
+from epistage.analysis.assessment import Assessment
 from epistage.api.charts import stacked
-from epistage.api.inputs import as_data
+from epistage.api.data import Data, as_dataset
 from epistage.api.model import Model, as_definition
 from epistage.api.policy import Plan, Scenarios, planned
 from epistage.api.saving import saved, told
-from epistage.data.dataset import Data
-from epistage.data.files.load import Source
+from epistage.data.dataset import Dataset
+from epistage.data.io.files.formats import Source
+from epistage.diagnostics.fit_checks import doubts
 from epistage.engine.simulation import whole
 from epistage.errors import InputError
-from epistage.fitting import nuts, parameters, profile
-from epistage.fitting.estimate import Estimate
-from epistage.fitting.schema import Settings
-from epistage.fitting.setup import set_up
-from epistage.forecasting import attribution, course, quantiles, tracks
-from epistage.forecasting.assessment import Assessment
+from epistage.forecasting import fit_forecast, hub_format
 from epistage.forecasting.horizon import HORIZON, Horizon
+from epistage.forecasting.hub_format import SeriesForecast
 from epistage.forecasting.projection import Projection
-from epistage.forecasting.quantiles import Quantiles
+from epistage.inference.estimate import Estimate
+from epistage.inference.nuts import sampler
+from epistage.inference.schema import Settings
+from epistage.inference.setup import set_up
 from epistage.language import say
 from epistage.policy.scenarios.schema import WhatIf
-from epistage.report import charts
-from epistage.report.doubts import doubts
-from epistage.report.findings import findings
+from epistage.report.charts import fit_charts
+from epistage.report.text.findings import findings
 from epistage.study import steps
 from epistage.study.schema import ForecastSection
 
@@ -43,26 +51,26 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
     _estimate: Estimate
-    _quantiles: list[Quantiles]
+    _series: list[SeriesForecast]
 
     def __repr__(self) -> str:
-        names = ", ".join(found.channel.name for found in self._quantiles)
-        last = max(found.ends[-1] for found in self._quantiles)
+        names = ", ".join(series.target for series in self._series)
+        last = max(series.ends[-1] for series in self._series)
         return f"<Forecast of {names} to {self._estimate.setup.region.calendar.label(last)}>"
 
     def to_frame(self) -> pd.DataFrame:
         """The 23 quantiles of each series and period, in the layout of the forecast hubs."""
-        return quantiles.table(self._estimate, self._quantiles)
+        return hub_format.table(self._series, self._estimate.setup.region.calendar)
 
     def plot(self) -> "altair.VConcatChart":
         """An Altair chart: it shows in a notebook, and `.save("name.png")` writes it."""
-        return stacked([charts.forecast(self._estimate, found) for found in self._quantiles])
+        return stacked([fit_charts.forecast(self._estimate, series) for series in self._series])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     _assessment: Assessment
-    _data: Data
+    _data: Dataset
     """With all their regions, for a plan to learn from."""
 
     def __repr__(self) -> str:
@@ -79,22 +87,22 @@ class Fit:
     @property
     def parameters(self) -> pd.DataFrame:
         """As in parameters.csv."""
-        return parameters.table(self._assessment.estimate, self._assessment.parameters)
+        return parameter_estimates.table(self._assessment.estimate, self._assessment.parameters)
 
     @property
     def trajectories(self) -> pd.DataFrame:
         """As in trajectories.csv."""
-        return tracks.table(self._assessment.estimate, self._assessment.tracks)
+        return posterior_predictive.table(self._assessment.estimate, self._assessment.predictives)
 
     @property
     def classes(self) -> pd.DataFrame:
         """As in classes.csv."""
-        return self._assessment.classes.copy()
+        return compartments.table(self._assessment.estimate, self._assessment.compartments)
 
     @property
     def profiles(self) -> pd.DataFrame:
         """As in profiles.csv: empty, unless the setting `profiles` names some unknowns."""
-        return profile.table(self._assessment.estimate, self._assessment.profiles)
+        return profile_likelihood.table(self._assessment.estimate, self._assessment.profiles)
 
     @property
     def losses(self) -> pd.DataFrame | None:
@@ -122,7 +130,7 @@ class Fit:
     @property
     def reproduction(self) -> pd.DataFrame:
         """As in reproduction.csv."""
-        return course.table(self._assessment.estimate, self._assessment.course)
+        return rt.table(self._assessment.estimate, self._assessment.rt)
 
     def attribution(self, first: int, second: int) -> pd.DataFrame:
         """As in attribution.csv, between any two stages. They count from 1."""
@@ -132,7 +140,7 @@ class Fit:
             raise InputError(
                 say("R is not defined in these stages"), hint=say("See the fit's warnings.")
             )
-        projection = Projection.of(estimate, estimate.problem.last_day)
+        projection = Projection.of(estimate, estimate.posterior.last_day)
         return attribution.table(estimate, [attribution.attribute(projection, first, second)])
 
     @property
@@ -140,19 +148,19 @@ class Fit:
         """region, days (fitted or held_out), series, n, r2, rmse, mape, and the bands' coverage."""
         region = self._assessment.estimate.setup.region.name
         return pd.DataFrame(
-            {"region": region, "days": days, "series": name, **asdict(scores)}
-            for days, by_series in self._assessment.scores.items()
-            for name, scores in by_series.items()
+            {"region": region, "days": days, "series": name, **asdict(metrics)}
+            for days, by_series in self._assessment.metrics.items()
+            for name, metrics in by_series.items()
         )
 
     def forecast(self, horizon: str = HORIZON) -> Forecast:
         """From the last fitted day, if the last stage goes on: daily ("28d") or weekly ("4w")."""
         estimate = self._assessment.estimate
-        return Forecast(estimate, quantiles.forecast(estimate, Horizon.parse(horizon)))
+        return Forecast(estimate, fit_forecast.forecast(estimate, Horizon.parse(horizon)))
 
     def plot(self, horizon: str = HORIZON) -> "altair.VConcatChart":
         """The data, the fit and the projection, as an Altair chart."""
-        return stacked(charts.fits(self._assessment.estimate, Horizon.parse(horizon).days))
+        return stacked(fit_charts.fits(self._assessment.estimate, Horizon.parse(horizon).days))
 
     def what_if(self, scenarios: Mapping[str, Any] | None = None, **settings: Any) -> Scenarios:
         """Each scenario is a change, or a list of them, like {"times": {"beta": 0.5}}.
@@ -175,15 +183,15 @@ class Fit:
     def to_arviz(self) -> Any:
         """The draws as ArviZ's InferenceData. Only those of NUTS come in several chains."""
         estimate = self._assessment.estimate
-        problem, found = estimate.problem, estimate.diagnostics
-        values = problem.values(estimate.draws)
-        values = values.reshape(len(values), nuts.CHAINS if found else 1, -1)
-        posterior = {
-            f"{u.name}[{u.stages.start + 1}]" if u.name in problem.inputs.vary else u.name: draws
-            for u, draws in zip(problem.unknowns, values, strict=True)
+        posterior, found = estimate.posterior, estimate.convergence
+        values = posterior.values(estimate.draws)
+        values = values.reshape(len(values), sampler.CHAINS if found else 1, -1)
+        named = {
+            f"{u.name}[{u.stages.start + 1}]" if u.name in posterior.inputs.vary else u.name: draws
+            for u, draws in zip(posterior.unknowns, values, strict=True)
         }
         statistics = {"diverging": found.diverging} if found else None
-        return nuts.arviz().from_dict(posterior, sample_stats=statistics)
+        return sampler.arviz().from_dict(named, sample_stats=statistics)
 
     def save(
         self,
@@ -216,5 +224,5 @@ def fit(data: Data | Source, model: Model | str | PathLike[str] = "seir", **sett
     Each reason to doubt the result is issued as an `EpistageWarning`, and kept in `warnings`.
     """
     checked = documents.validate(settings, Settings)
-    definition, data = as_definition(model), as_data(data)
-    return Fit(steps.fit(set_up(data, definition, checked)), data)
+    definition, dataset = as_definition(model), as_dataset(data)
+    return Fit(steps.fit(set_up(dataset, definition, checked)), dataset)

@@ -11,21 +11,20 @@ import pandas as pd
 
 from epistage import documents, workers
 from epistage.api.charts import stacked
-from epistage.api.inputs import Populations, as_data
+from epistage.api.data import Data, Populations, as_dataset
 from epistage.api.saving import saved, told
-from epistage.data.dataset import Data
-from epistage.data.files.load import Source
+from epistage.data.io.files.formats import Source
+from epistage.diagnostics.forecast_checks import cautions
 from epistage.errors import InputError, listing, suggest, warn
-from epistage.forecasting import hubverse
-from epistage.forecasting.ensemble.rounds import Round
-from epistage.forecasting.ensemble.schema import Member, Request, Rolling
-from epistage.forecasting.scoring import predictions, scores
-from epistage.forecasting.scoring.predictions import Predictions
-from epistage.forecasting.scoring.scores import Scored
+from epistage.evaluation import predictions, scores
+from epistage.evaluation.predictions import Predictions
+from epistage.evaluation.scores import Scored
+from epistage.forecasting import hub_format
+from epistage.forecasting.statistical.rounds import Round
+from epistage.forecasting.statistical.schema import Member, Request, Rolling
 from epistage.language import say
-from epistage.report import fans
-from epistage.report.cautions import cautions
-from epistage.report.skill import Skill
+from epistage.report.pages import forecast_page
+from epistage.report.pages.scores_page import ScoresPage
 from epistage.study import forecasts
 from epistage.study.schema import ForecastSection, ReportSection
 
@@ -43,7 +42,7 @@ class Forecasts:
 
     @property
     def findings(self) -> list[str]:
-        return fans.findings(self._round)
+        return forecast_page.findings(self._round)
 
     @property
     def warnings(self) -> list[str]:
@@ -51,10 +50,16 @@ class Forecasts:
 
     def to_frame(self) -> pd.DataFrame:
         """As in forecast.csv."""
-        return hubverse.table(self._round.blocks(), self._round.data._calendar)
+        return hub_format.table(self._round.blocks(), self._round.data.calendar)
 
     def plot(self) -> "altair.VConcatChart":
-        return stacked([chart for each in fans.Fans.of(self._round) for chart in each.charts()])
+        return stacked(
+            [
+                chart
+                for each in forecast_page.SeriesSection.of(self._round)
+                for chart in each.charts()
+            ]
+        )
 
     def save(
         self,
@@ -78,7 +83,7 @@ class Scores:
 
     @property
     def findings(self) -> list[str]:
-        return list(Skill(self._scored).findings())
+        return list(ScoresPage(self._scored).findings())
 
     @property
     def warnings(self) -> list[str]:
@@ -95,7 +100,7 @@ class Scores:
 
     def plot(self) -> "altair.VConcatChart":
         """Skill by horizon and calibration, for each target."""
-        return stacked(list(Skill(self._scored).figures().values()))
+        return stacked(list(ScoresPage(self._scored).figures().values()))
 
     def save(
         self,
@@ -123,7 +128,7 @@ class Backtest(Scores):
         if member is not None and member not in made.blocks:
             problem = say('there is no member "{member}"', member)
             raise InputError(problem, hint=suggest(member, made.blocks))
-        return hubverse.table(made.blocks[member or made.request.member], made.data._calendar)
+        return hub_format.table(made.blocks[member or made.request.member], made.data.calendar)
 
     def _files(self, report: ReportSection) -> dict[str, bytes]:
         return forecasts.of_backtest(self._tested, self._section, report)
@@ -149,7 +154,7 @@ def forecast(
     section = documents.validate({"horizon": horizon}, ForecastSection)
     request = documents.validate(settings, Request)
     with workers.on(scheduler):
-        made = forecasts.forecast(as_data(data, populations), section, request)
+        made = forecasts.forecast(as_dataset(data, populations), section, request)
     return Forecasts(made, section)
 
 
@@ -170,10 +175,10 @@ def backtest(
     section = documents.validate({"horizon": horizon}, ForecastSection)
     own = {key: settings.pop(key) for key in Rolling.model_fields if key in settings}
     request, rolling = documents.validate(settings, Request), documents.validate(own, Rolling)
-    outcomes = None if truth is None else as_data(truth)
+    outcomes = None if truth is None else as_dataset(truth)
     with workers.on(scheduler):
         tested = forecasts.backtested(
-            as_data(data, populations), section, request, rolling, outcomes
+            as_dataset(data, populations), section, request, rolling, outcomes
         )
     return Backtest(tested.scored, tested, section)
 
@@ -205,7 +210,7 @@ def score(
     else:
         name, other = _reference(predictions.read(against), models)
         found = predictions.joined([found, other])
-    scored = scores.score(found, as_data(truth), name, days, targets)
+    scored = scores.score(found, as_dataset(truth), name, days, targets)
     warn(scored.remarks)
     return Scores(scored)
 

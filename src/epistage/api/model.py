@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from os import PathLike
 
 from epistage.engine import schemes, simulation
-from epistage.engine.ensemble import LEVELS, Ensemble, ensemble
+from epistage.engine.path_quantiles import LEVELS, Ensemble, ensemble
 from epistage.engine.simulation import Run, Values
 from epistage.engine.solver import TOLERANCE
 from epistage.errors import InputError, warn
@@ -14,8 +14,8 @@ from epistage.language import say
 from epistage.model import catalog, reproduction
 from epistage.model.definition import POPULATION, Definition
 from epistage.model.describe import describe
-from epistage.model.doubts import model_doubts
-from epistage.model.variant import with_formulas
+from epistage.model.lint import lint
+from epistage.model.transforms.formulas import with_formulas
 
 
 @dataclass(frozen=True)
@@ -103,13 +103,13 @@ class Model:
 
     def r0(self, population: float | None = None, values: Values | None = None) -> R0:
         """The basic reproduction number on day 0, by the next-generation matrix."""
-        from epistage.model.symbolic import r0_formula
+        from epistage.model.r0_formula import r0_formula
 
         model, given = with_formulas(self._definition, _with_population(values, population))
         model.check_names(given, "values")
         model = model.taking(given)
         numbers = {name: model.checked(name, value, "values") for name, value in given.items()}
-        warn(model_doubts(model, numbers))
+        warn(lint(model, numbers))
         value = reproduction.checked_basic(model, numbers)
         inputs = model.inputs_with(
             {POPULATION: model.quantities[POPULATION].value or 1e9, **numbers}

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from epistage import documents
+from epistage.analysis.assessment import Assessment
 from epistage.api.charts import stacked
-from epistage.api.inputs import as_data
+from epistage.api.data import as_dataset
 from epistage.api.saving import saved, told
-from epistage.data.dataset import Data
+from epistage.data.dataset import Dataset
 from epistage.errors import InputError
-from epistage.fitting.schema import FITTED
-from epistage.forecasting.assessment import Assessment
+from epistage.inference.schema import FITTED
 from epistage.language import say
 from epistage.policy import measures as measure_table
-from epistage.policy.plans.planning import OPTIMAL
+from epistage.policy.planning.best_plan import OPTIMAL
 from epistage.policy.schema import Indicator, Policy
-from epistage.report.what_if import WhatIfs
+from epistage.report.pages.what_if_section import WhatIfSection
 from epistage.study import policy, steps
 from epistage.study.schema import ForecastSection
 
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenarios:
-    _shown: WhatIfs
+    _shown: WhatIfSection
 
     def __repr__(self) -> str:
         return told(self.findings, self.warnings)
@@ -116,26 +116,26 @@ class Plan:
         return saved(folder, files, title, charts, lang)
 
 
-def planned(assessment: Assessment, data: Data, measures: Any, settings: dict[str, Any]) -> Plan:
+def planned(assessment: Assessment, data: Dataset, measures: Any, settings: dict[str, Any]) -> Plan:
     setup = assessment.estimate.setup
-    data = as_data(data, settings.pop("populations", None))
+    data = as_dataset(data, settings.pop("populations", None))
     indicators = {n: _indicator(n, x) for n, x in settings.pop("indicators", {}).items()}
     if not isinstance(measures, Mapping | None):
         measures = measure_table.read(measures)
     checked = documents.validate(settings | {"measures": measures or {}}, Policy)
     ready = policy.checked(data, checked, indicators, [setup.region.name])
     # The populations are for learning. They must not fix N when the study is run again.
-    is_fitted = setup.problem.inputs.fits_population
+    is_fitted = setup.posterior.inputs.fits_population
     fit = setup.settings.model_copy(update={"population": FITTED} if is_fitted else {})
     return Plan(steps.plan(ready, fit, [assessment]))
 
 
-def _indicator(name: str, given: Mapping[str, Any]) -> tuple[Indicator, list[Data]]:
+def _indicator(name: str, given: Mapping[str, Any]) -> tuple[Indicator, list[Dataset]]:
     where, settings = say('the indicator "{name}"', name), dict(given)
     if (sources := settings.pop("data", None)) is None:
         raise InputError(
             say('the key "data" is missing'), where, say("Give its table, or a list of them.")
         )
     sources = sources if isinstance(sources, list | tuple) else [sources]
-    tables = [as_data(each) for each in sources]
+    tables = [as_dataset(each) for each in sources]
     return documents.validate(settings, Indicator, where), tables

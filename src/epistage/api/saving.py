@@ -6,7 +6,8 @@ from pathlib import Path
 
 from epistage import documents
 from epistage.language import speaking
-from epistage.study import folder, results
+from epistage.storage import results_folder
+from epistage.study import fit_files
 from epistage.study.schema import ReportSection
 
 
@@ -24,5 +25,5 @@ def saved(
     """The report's path."""
     report = documents.validate({"title": title, "charts": charts, "lang": lang}, ReportSection)
     with speaking(report.lang):
-        folder.write(Path(out), files(report))
-    return Path(out) / results.REPORT
+        results_folder.write(Path(out), files(report))
+    return Path(out) / fit_files.REPORT

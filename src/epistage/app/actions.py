@@ -7,12 +7,12 @@ from dataclasses import replace
 from pathlib import PureWindowsPath
 
 from epistage import documents, limits
-from epistage.app.entries import Entries, MeasureEntry
-from epistage.app.work import STEPS, File, Fitted, Forecast, Reading, Work
-from epistage.data import reader
+from epistage.app.form import Form, MeasureEntry
+from epistage.app.state import STEPS, File, Fitted, Forecast, Reading, State
+from epistage.data.io import reader
 from epistage.data.schema import ReadOptions
 from epistage.errors import InputError
-from epistage.fitting.setup import set_up
+from epistage.inference.setup import set_up
 from epistage.language import say
 from epistage.model import catalog
 from epistage.study import forecasts, policy, steps
@@ -21,105 +21,105 @@ from epistage.study.schema import EnsembleSection, ForecastSection, Study
 _UNSAFE = re.compile(r'[\x00-\x1f<>:"|?*]|^-$')
 
 
-def upload(work: Work, file: File) -> Work:
+def upload(state: State, file: File) -> State:
     """The name is kept as a file could have it anywhere, since the study file refers to it."""
     name = _UNSAFE.sub("_", PureWindowsPath(file.name).name).strip(". ")[-200:] or "data"
-    kept = work.entries.model_dump(include={"lang", "measures", "unit", "weight"})
-    found = read(Work(entries=Entries(**kept), reading=Reading(File(name, file.content))))
-    if work.fitted and found.reading and found.reading.error and not found.reading.samples:
+    kept = state.form.model_dump(include={"lang", "measures", "unit", "weight"})
+    found = read(State(form=Form(**kept), reading=Reading(File(name, file.content))))
+    if state.fitted and found.reading and found.reading.error and not found.reading.samples:
         raise found.reading.error  # it is no table at all, and not worth a fit
     return found
 
 
-def example(work: Work, _: str = "") -> Work:
+def example(state: State, _: str = "") -> State:
     study, base = steps.load("demo")
     path = base / (study.data.file or "")
-    work = upload(work, File(path.name, path.read_bytes()))
+    state = upload(state, File(path.name, path.read_bytes()))
     settings = {"population": f"{study.fit.population:,.0f}", "end": str(study.fit.end)}
-    return replace(work, entries=work.entries.changed(model=study.model, **settings))
+    return replace(state, form=state.form.changed(model=study.model, **settings))
 
 
-def read(work: Work, _: str = "") -> Work:
+def read(state: State, _: str = "") -> State:
     """Again, if the entries now say something else of the file."""
-    if not (last := work.reading):
-        return work
-    entries = work.entries
-    if entries.read_options([*last.samples]) == last.options and (last.data or last.error):
-        return work
+    if not (last := state.reading):
+        return state
+    form = state.form
+    if form.read_options([*last.samples]) == last.options and (last.data or last.error):
+        return state
     name, content = last.file
     samples, data, error = last.samples, None, None
     try:
-        samples = reader.columns_in(content, name, _checked(entries, []))
+        samples = reader.columns_in(content, name, _checked(form, []))
         if list(samples) != list(last.samples):  # another sheet, or another encoding
-            entries = entries.changed(columns=[])
-        data = reader.read_content(content, name, _checked(entries, [*samples]))
+            form = form.changed(columns=[])
+        data = reader.read_content(content, name, _checked(form, [*samples]))
         choices = data.regions if len(data.regions) > 1 else ("",)
-        entries = entries if entries.region in choices else entries.changed(region=choices[0])
+        form = form if form.region in choices else form.changed(region=choices[0])
     except InputError as failure:
         error = failure.with_traceback(None)
-    reading = Reading(last.file, entries.read_options([*samples]), samples, data, error)
-    return replace(work, step=STEPS[0], entries=entries, reading=reading)
+    reading = Reading(last.file, form.read_options([*samples]), samples, data, error)
+    return replace(state, step=STEPS[0], form=form, reading=reading)
 
 
-def show(work: Work, step: str = "") -> Work:
-    work = read(work)
-    return replace(work, step=step) if step in work.open_steps else work
+def show(state: State, step: str = "") -> State:
+    state = read(state)
+    return replace(state, step=step) if step in state.open_steps else state
 
 
-def fit(work: Work, _: str = "") -> Work:
-    study = work.study
-    assessment = steps.fit(set_up(work.data, catalog.load(study.model), study.fit))
+def fit(state: State, _: str = "") -> State:
+    study = state.study
+    assessment = steps.fit(set_up(state.data, catalog.load(study.model), study.fit))
     setup = assessment.estimate.setup
     dates = [str(setup.region.calendar.stamp(day)) for day in setup.stage_dates[1:]]
-    fitted = Fitted(study, assessment, work.data)
-    return Work(work.step, work.entries.changed(stages=dates), work.reading, fitted)
+    fitted = Fitted(study, assessment, state.data)
+    return State(state.step, state.form.changed(stages=dates), state.reading, fitted)
 
 
-def add_stage(work: Work, _: str = "") -> Work:
+def add_stage(state: State, _: str = "") -> State:
     """In the middle of the longest."""
-    entries, region = work.entries, work.data._region(work.entries.region or None)
+    form, region = state.form, state.data.region(state.form.region or None)
     hint = say("Fit a shorter period.")
-    limits.check(len(entries.stages) + 2, limits.STAGES, say("stages"), "", hint)
+    limits.check(len(form.stages) + 2, limits.STAGES, say("stages"), "", hint)
     first, last = (
         region.calendar.day(given, "") if given else usual
-        for given, usual in zip((entries.start, entries.end), region.span, strict=True)
+        for given, usual in zip((form.start, form.end), region.span, strict=True)
     )
-    cuts = [region.calendar.day(date, "stages") for date in entries.stages if date]
+    cuts = [region.calendar.day(date, "stages") for date in form.stages if date]
     spans = itertools.pairwise(sorted([first, *cuts, last]))
     middle = sum(max(spans, key=lambda span: span[1] - span[0])) // 2
     dates = [str(region.calendar.stamp(day)) for day in sorted([*cuts, middle])]
-    return replace(work, entries=entries.changed(staging="given", stages=dates))
+    return replace(state, form=form.changed(staging="given", stages=dates))
 
 
-def remove_stage(work: Work, place: str) -> Work:
-    kept = [date for at, date in enumerate(work.entries.stages) if str(at) != place]
-    return replace(work, entries=work.entries.changed(staging="given", stages=kept))
+def remove_stage(state: State, place: str) -> State:
+    kept = [date for at, date in enumerate(state.form.stages) if str(at) != place]
+    return replace(state, form=state.form.changed(staging="given", stages=kept))
 
 
-def forecast(work: Work, _: str = "") -> Work:
+def forecast(state: State, _: str = "") -> State:
     """By the ensemble, from what was known on the last fitted day."""
-    fitted, assessment, data = work.fit.study, work.fit.assessment, work.fit.data
+    fitted, assessment, data = state.fit.study, state.fit.assessment, state.fit.data
     request = EnsembleSection(
         regions=[fitted.fit.region] if fitted.fit.region else [],
-        series=[channel.name for channel in assessment.estimate.problem.channels],
+        series=[obs_model.name for obs_model in assessment.estimate.posterior.obs_models],
         end=fitted.fit.end,
     )
     study = Study(data=fitted.data, forecast=ForecastSection(horizon="4w"), ensemble=request)
     made = forecasts.forecast(data, study.forecast, request)
-    return replace(work, forecast=Forecast(study, made))
+    return replace(state, forecast=Forecast(study, made))
 
 
-def add_measure(work: Work, _: str = "") -> Work:
-    measures = [*work.entries.measures, MeasureEntry()][: limits.MEASURES]
-    return replace(work, entries=work.entries.changed(measures=measures))
+def add_measure(state: State, _: str = "") -> State:
+    measures = [*state.form.measures, MeasureEntry()][: limits.MEASURES]
+    return replace(state, form=state.form.changed(measures=measures))
 
 
-def remove_measure(work: Work, place: str) -> Work:
-    kept = [entry for at, entry in enumerate(work.entries.measures) if str(at) != place]
-    return replace(work, entries=work.entries.changed(measures=kept or [MeasureEntry()]))
+def remove_measure(state: State, place: str) -> State:
+    kept = [entry for at, entry in enumerate(state.form.measures) if str(at) != place]
+    return replace(state, form=state.form.changed(measures=kept or [MeasureEntry()]))
 
 
-def example_measures(work: Work, _: str = "") -> Work:
+def example_measures(state: State, _: str = "") -> State:
     """Invented, and named so: a made-up cost must not pass for a finding."""
     examples = [
         MeasureEntry(name=name, least=least, most=most, cost=cost, levels=levels)
@@ -131,24 +131,24 @@ def example_measures(work: Work, _: str = "") -> Work:
     ]
     # They may be there already, under their names in another language.
     known = [(x.least, x.most, x.cost) for x in examples]
-    filled = [x for x in work.entries.measures if not x.is_blank]
+    filled = [x for x in state.form.measures if not x.is_blank]
     own = [x for x in filled if (x.least, x.most, x.cost) not in known]
     measures = [*own, *examples][: limits.MEASURES]
-    return replace(work, entries=work.entries.changed(measures=measures))
+    return replace(state, form=state.form.changed(measures=measures))
 
 
-def plan(work: Work, _: str = "") -> Work:
-    study, assessment, data = work.fit.study, work.fit.assessment, work.fit.data
+def plan(state: State, _: str = "") -> State:
+    study, assessment, data = state.fit.study, state.fit.assessment, state.fit.data
     region = assessment.estimate.setup.region.name
-    sources = policy.checked(data, work.entries.policy(), {}, [region])
-    return replace(work, plans=steps.plan(sources, study.fit, [assessment]))
+    sources = policy.checked(data, state.form.policy(), {}, [region])
+    return replace(state, plans=steps.plan(sources, study.fit, [assessment]))
 
 
-def _checked(entries: Entries, headers: list[str]) -> ReadOptions:
-    return documents.validate(entries.read_options(headers), ReadOptions)
+def _checked(form: Form, headers: list[str]) -> ReadOptions:
+    return documents.validate(form.read_options(headers), ReadOptions)
 
 
-BY_NAME: dict[str, Callable[[Work, str], Work]] = {
+BY_NAME: dict[str, Callable[[State, str], State]] = {
     action.__name__: action
     for action in (
         *(example, show, fit, add_stage, remove_stage, forecast),

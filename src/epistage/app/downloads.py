@@ -6,38 +6,38 @@ import zipfile
 
 import tomli_w
 
-from epistage.app.work import Work
+from epistage.app.state import State
 from epistage.errors import InputError, suggest
 from epistage.language import say
-from epistage.study import forecasts, policy, results, steps
+from epistage.study import fit_files, forecasts, policy, steps
 from epistage.study.schema import PolicySection, ReportSection, Study
 
 ARCHIVE, DATA, ENSEMBLE = "results.zip", "data", "ensemble/"
 
 
-def folder(work: Work) -> dict[str, bytes]:
+def folder(state: State) -> dict[str, bytes]:
     """The results folder, as the command line would write it; and the ensemble's inside it."""
-    study, assessment = work.fit.study, work.fit.assessment
-    report = ReportSection(lang=work.entries.lang)
-    what_ifs = work.what_ifs if work.has_scenario else None
-    if work.plans:
-        files = policy.files(work.plans, study.forecast, report, [what_ifs])
+    study, assessment = state.fit.study, state.fit.assessment
+    report = ReportSection(lang=state.form.lang)
+    what_ifs = state.what_ifs if state.has_scenario else None
+    if state.plans:
+        files = policy.files(state.plans, study.forecast, report, [what_ifs])
     else:
         files = steps.files(assessment, study.forecast, report, what_ifs)
-    if work.forecast:
-        own = forecasts.of_round(work.forecast.made, work.forecast.study.forecast, report)
+    if state.forecast:
+        own = forecasts.of_round(state.forecast.made, state.forecast.study.forecast, report)
         files |= {ENSEMBLE + name: content for name, content in own.items()}
     return files
 
 
-def content(work: Work, name: str) -> bytes:
-    if name == DATA and work.reading:
-        return work.reading.file.content
-    if name == results.STUDY:
-        return _study_file(work, _whole_study(work))
-    if name == ENSEMBLE + results.STUDY and work.forecast:
-        return _study_file(work, work.forecast.study)
-    files = folder(work)
+def content(state: State, name: str) -> bytes:
+    if name == DATA and state.reading:
+        return state.reading.file.content
+    if name == fit_files.STUDY:
+        return _study_file(state, _whole_study(state))
+    if name == ENSEMBLE + fit_files.STUDY and state.forecast:
+        return _study_file(state, state.forecast.study)
+    files = folder(state)
     if name == ARCHIVE:
         return _zipped(files)
     if name not in files:
@@ -47,17 +47,17 @@ def content(work: Work, name: str) -> bytes:
     return files[name]
 
 
-def _whole_study(work: Work) -> Study:
+def _whole_study(state: State) -> Study:
     more = {
-        "what_if": work.what_ifs.outcomes.settings if work.has_scenario else None,
-        "policy": work.plans and PolicySection(**dict(work.plans.policy)),
+        "what_if": state.what_ifs.outcomes.settings if state.has_scenario else None,
+        "policy": state.plans and PolicySection(**dict(state.plans.policy)),
     }
-    return work.fit.study.model_copy(update=more)
+    return state.fit.study.model_copy(update=more)
 
 
-def _study_file(work: Work, study: Study) -> bytes:
+def _study_file(state: State, study: Study) -> bytes:
     """It names the analyst's own file, so that it also serves for next week's."""
-    study = study.model_copy(update={"report": ReportSection(lang=work.entries.lang)})
+    study = study.model_copy(update={"report": ReportSection(lang=state.form.lang)})
     stated = {"format": study.format} | ({} if study.ensemble else {"model": study.model})
     return tomli_w.dumps(stated | study.model_dump(exclude_defaults=True)).encode()
 

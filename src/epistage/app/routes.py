@@ -16,14 +16,15 @@ from starlette.routing import Route
 
 from epistage import language, limits
 from epistage.app import actions, downloads, views
-from epistage.app.entries import Entries
+from epistage.app.form import Form
+from epistage.app.state import File, State
 from epistage.app.tabs import CancelledError, Tab, Tabs, View
-from epistage.app.work import File, Work
 from epistage.errors import InputError
 from epistage.language import Language, say, speaking
-from epistage.report import html
+from epistage.language.advice import advising
+from epistage.report.pages import html
 
-_OWN, _REPORT = Path(__file__).parent / "static", Path(html.__file__).parent / "templates"
+_OWN, _REPORT = Path(__file__).parent / "static", Path(html.__file__).parents[1] / "templates"
 _SCRIPTS = (_REPORT / "charts.js", _OWN / "app.js")
 _STYLES = (_REPORT / "report.css", _OWN / "app.css")
 _KEY = re.compile(r"[\w-]{32,64}")
@@ -54,7 +55,7 @@ def _shell(request: Request) -> Response:
     wanted = (request.query_params.get("lang"), request.app.state.lang, preferred, "en")
     lang = next(name for name in wanted if name in language.NAMES)
     with speaking(lang):
-        return HTMLResponse(views.shell(Work(entries=Entries(lang=lang))))
+        return HTMLResponse(views.shell(State(form=Form(lang=lang))))
 
 
 async def _upload(request: Request) -> Response:
@@ -63,11 +64,11 @@ async def _upload(request: Request) -> Response:
     name, declared = asked.get("name", ""), asked.get("size", "")
     content = await _content(request, limits.UPLOAD_BYTES)
 
-    def action(work: Work) -> Work:
+    def action(state: State) -> State:
         hint = say("Keep only the regions, dates and columns that you need.")
         size = int(declared) if declared.isdecimal() and len(declared) < 20 else 0
         limits.check(size, limits.UPLOAD_BYTES, say("bytes"), name, hint)
-        return actions.upload(work, File(name, content))
+        return actions.upload(state, File(name, content))
 
     return await _answer(request, {"lang": asked.get("lang", "en")}, action, views.body)
 
@@ -80,7 +81,7 @@ async def _act(request: Request) -> Response:
 
 
 async def _scenario(request: Request) -> Response:
-    return await _answer(request, await _typed(request), lambda work: work, views.scenario)
+    return await _answer(request, await _typed(request), lambda state: state, views.scenario)
 
 
 async def _progress(request: Request) -> Response:
@@ -89,11 +90,11 @@ async def _progress(request: Request) -> Response:
 
 
 async def _download(request: Request) -> Response:
-    work = _tab(request).work
-    with speaking(work.entries.lang):
+    state = _tab(request).state
+    with speaking(state.form.lang), advising("app"):
         try:
             name = request.query_params.get("name", "")
-            content = await run_in_threadpool(downloads.content, work, name)
+            content = await run_in_threadpool(downloads.content, state, name)
         except InputError as error:
             return PlainTextResponse(str(error), 400)
     return Response(content, media_type="application/octet-stream")
@@ -105,7 +106,7 @@ async def _close(request: Request) -> Response:
 
 
 async def _answer(
-    request: Request, typed: dict[str, Any], action: Callable[[Work], Work], view: View
+    request: Request, typed: dict[str, Any], action: Callable[[State], State], view: View
 ) -> Response:
     try:
         return HTMLResponse(await run_in_threadpool(_tab(request).act, typed, action, view))

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from epistage import limits, progress
-from epistage.app.work import Work
+from epistage.app.state import State
 from epistage.errors import InputError
 from epistage.language import speaking
+from epistage.language.advice import advising
 
-View = Callable[[Work, InputError | None], str]
+View = Callable[[State, InputError | None], str]
 
 
 class CancelledError(Exception):
@@ -20,7 +21,7 @@ class CancelledError(Exception):
 
 @dataclass(eq=False)
 class Tab:
-    work: Work = field(default_factory=Work)
+    state: State = field(default_factory=State)
     _tasks: dict[str, float] = field(default_factory=dict)
     _turn: object = None
     _lock: threading.Lock = field(default_factory=threading.Lock)
@@ -35,27 +36,27 @@ class Tab:
             self._turn, self._tasks = object(), {}
             return self._turn
 
-    def act(self, typed: dict[str, Any], action: Callable[[Work], Work], view: View) -> str:
+    def act(self, typed: dict[str, Any], action: Callable[[State], State], view: View) -> str:
         """It cancels any earlier action."""
-        turn, work, error = self.cancel(), self.work, None
+        turn, state, error = self.cancel(), self.state, None
 
         def stop() -> None:
             if self._turn is not turn:
                 raise CancelledError
 
-        with progress.stopped_by(stop), progress.watched_by(self._watch):
+        with progress.stopped_by(stop), progress.watched_by(self._watch), advising("app"):
             try:
-                with speaking(work.entries.lang):
-                    work = replace(work, entries=work.entries.updated(typed))
-                with speaking(work.entries.lang):  # which may just have changed
-                    work = action(work)
+                with speaking(state.form.lang):
+                    state = replace(state, form=state.form.updated(typed))
+                with speaking(state.form.lang):  # which may just have changed
+                    state = action(state)
             except InputError as failure:
                 error = failure
-            with speaking(work.entries.lang):
-                shown = view(work, error)
+            with speaking(state.form.lang):
+                shown = view(state, error)
         with self._lock:
             stop()
-            self.work = work
+            self.state = state
         return shown
 
     def _watch(self, task: str, share: float) -> None:

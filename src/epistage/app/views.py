@@ -8,48 +8,49 @@ from markupsafe import Markup
 
 from epistage import language, limits
 from epistage.app import downloads
-from epistage.app.entries import AHEADS
-from epistage.app.work import LATEST_START, STEPS, Work
+from epistage.app.form import AHEADS
+from epistage.app.state import LATEST_START, STEPS, State
 from epistage.data import repairs
-from epistage.data.checks import COUNTED
-from epistage.data.parsing.headers import CODE, DATE, IGNORE, LABEL, POPULATION, REGION, VALUE
-from epistage.data.series import noun
+from epistage.data.io.parsing.headers import CODE, DATE, IGNORE, LABEL, POPULATION, REGION, VALUE
+from epistage.data.quality.checks import COUNTED
+from epistage.data.series import new, noun
+from epistage.diagnostics.fit_checks import doubts, grave_doubts
+from epistage.diagnostics.forecast_checks import cautions
 from epistage.errors import InputError, placed
-from epistage.forecasting import quantiles
+from epistage.forecasting import fit_forecast
 from epistage.forecasting.horizon import Horizon
 from epistage.language import retold, say
+from epistage.language.phrases import capitalised, in_days, number
 from epistage.model import catalog
-from epistage.model.rewrite import INFECTIONS
+from epistage.model.transforms.rewrite import INFECTIONS
 from epistage.policy.scenarios.schema import AS_FITTED
-from epistage.report import charts, fans, html, page
-from epistage.report.cautions import cautions
-from epistage.report.diagram import diagram
-from epistage.report.doubts import doubts, grave_doubts
-from epistage.report.phrases import capitalised, in_days, new, number
-from epistage.report.spread import Spread
+from epistage.report.charts import fit_charts
+from epistage.report.charts.flow_diagram import diagram
+from epistage.report.pages import fit_page, forecast_page, html
+from epistage.report.pages.transmission_section import TransmissionSection
 
 Names = dict[str, Any]
 
 _MOST_COLUMNS, _MOST_CHARTS = 100, 4
 
 
-def shell(work: Work) -> str:
-    return _rendered("shell.html", body=Markup(body(work)))
+def shell(state: State) -> str:
+    return _rendered("shell.html", body=Markup(body(state)))
 
 
-def body(work: Work, error: InputError | None = None) -> str:
+def body(state: State, error: InputError | None = None) -> str:
     try:
-        names = _STEPS[work.step](work)
+        names = _STEPS[state.step](state)
     except InputError as failure:
         names, error = None, error or failure
     return _rendered(
         "body.html",
-        work=work,
-        entries=work.entries,
+        state=state,
+        form=state.form,
         error=error,
         is_shown=names is not None,
-        source=_source(work),
-        following=next(iter(work.open_steps[STEPS.index(work.step) + 1 :]), None),
+        source=_source(state),
+        following=next(iter(state.open_steps[STEPS.index(state.step) + 1 :]), None),
         steps=dict(zip(STEPS, _titles(), strict=True)),
         languages=language.NAMES,
         upload_limit=limits.UPLOAD_BYTES,
@@ -57,10 +58,10 @@ def body(work: Work, error: InputError | None = None) -> str:
     )
 
 
-def scenario(work: Work, error: InputError | None = None) -> str:
+def scenario(state: State, error: InputError | None = None) -> str:
     """The part of the page that follows the sliders."""
     try:
-        shown = work.what_ifs
+        shown = state.what_ifs
     except InputError as failure:
         return _rendered("scenario.html", error=error or failure)
     (name,) = shown.outcomes.settings.scenarios
@@ -70,7 +71,7 @@ def scenario(work: Work, error: InputError | None = None) -> str:
         "scenario.html",
         error=error,
         shown=shown,
-        is_moved=work.has_scenario,
+        is_moved=state.has_scenario,
         name=name,
         fitted=shown.outcomes.results[AS_FITTED].series,
         outcomes={n: shown.outcomes.results[name].series[n] for n in shown.headlines},
@@ -82,11 +83,11 @@ def _rendered(template: str, **names: Any) -> str:
     return html.environment("epistage.app", "epistage.report").get_template(template).render(names)
 
 
-def _source(work: Work) -> str:
+def _source(state: State) -> str:
     """The later steps show the fit, whatever has been chosen since."""
-    is_of_fit = work.step not in STEPS[:2]
-    region = work.fit.study.fit.region if is_of_fit else work.entries.region
-    return " · ".join(filter(None, [work.reading.file.name, region])) if work.reading else ""
+    is_of_fit = state.step not in STEPS[:2]
+    region = state.fit.study.fit.region if is_of_fit else state.form.region
+    return " · ".join(filter(None, [state.reading.file.name, region])) if state.reading else ""
 
 
 def _titles() -> tuple[str, ...]:
@@ -96,10 +97,10 @@ def _titles() -> tuple[str, ...]:
     )
 
 
-def _data(work: Work) -> Names:
-    if not (reading := work.reading):
+def _data(state: State) -> Names:
+    if not (reading := state.reading):
         return {}
-    taken = reading.data._columns if reading.data else {}
+    taken = reading.data.columns if reading.data else {}
     columns = [
         (header, cells, _meaning(taken.get(header, IGNORE)) if reading.data else "")
         for header, cells in list(reading.samples.items())[:_MOST_COLUMNS]
@@ -108,28 +109,28 @@ def _data(work: Work) -> Names:
     found: Names = {"columns": columns, "meanings": meanings}
     if not reading.data:
         return found
-    data = reading.data.select(work.entries.region) if work.entries.region else reading.data
-    region, offers = data._region(), {}
+    data = reading.data.select(state.form.region) if state.form.region else reading.data
+    region, offers = data.region(), {}
     for kind in get_args(repairs.Automatic):
         done = repairs.automatic(region, [kind], COUNTED, math.inf)[1]
-        if done or work.entries.repairs.get(kind):
-            offers[kind] = [(each, charts.repair(each, region.calendar)) for each in done]
+        if done or state.form.repairs.get(kind):
+            offers[kind] = [(each, fit_charts.repair(each, region.calendar)) for each in done]
     drawn = [series for series in region.series if len(series.periods)]
     usual = [series for series in drawn if series.is_usual]
     names = list(dict.fromkeys(series.name for series in usual or drawn))
     fittable = {meaning.partition(":")[0] for meaning in meanings if ":" in meaning}
     return found | {
         "dates": [*map(region.calendar.label, region.span)],
-        "charts": [charts.series(region, name) for name in names[:_MOST_CHARTS]],
+        "charts": [fit_charts.series(region, name) for name in names[:_MOST_CHARTS]],
         "doubts": [*map(retold, data.warnings)],
         "offers": offers,
         "has_counts": any(series.name in fittable for series in drawn),
     }
 
 
-def _fit(work: Work) -> Names:
-    region = work.data._region(work.entries.region or None)
-    model = catalog.load(work.entries.model)
+def _fit(state: State) -> Names:
+    region = state.data.region(state.form.region or None)
+    model = catalog.load(state.form.model)
     assumed = {n: model.quantities[n] for n in model.parameters}
     found: Names = {
         "region": region,
@@ -141,55 +142,60 @@ def _fit(work: Work) -> Names:
         "diagram": Markup(diagram(model)),
         "assumed": {n: q for n, q in assumed.items() if q.about and not (q.prior or q.formula)},
     }
-    if not work.fitted:
+    if not state.fitted:
         return found
-    study, assessment = work.fit.study, work.fit.assessment
+    study, assessment = state.fit.study, state.fit.assessment
     return found | {
-        "fitted": placed(study.fit.region or "", page.described(assessment.estimate)),
-        "charts": charts.fits(assessment.estimate, Horizon.parse(study.forecast.horizon).days),
+        "fitted": placed(study.fit.region or "", fit_page.described(assessment.estimate)),
+        "charts": fit_charts.fits(assessment.estimate, Horizon.parse(study.forecast.horizon).days),
         "doubts": doubts(assessment),
     }
 
 
-def _forecast(work: Work) -> Names:
-    study, assessment = work.fit.study, work.fit.assessment
+def _forecast(state: State) -> Names:
+    study, assessment = state.fit.study, state.fit.assessment
     horizon, ensemble = Horizon.parse(study.forecast.horizon), None
-    if work.forecast:
-        made = work.forecast.made
+    if state.forecast:
+        made = state.forecast.made
         ensemble = {
-            "findings": fans.findings(made),
+            "findings": forecast_page.findings(made),
             "cautions": cautions(made),
-            "charts": [chart for each in fans.Fans.of(made) for chart in each.charts()],
+            "charts": [
+                chart for each in forecast_page.SeriesSection.of(made) for chart in each.charts()
+            ],
         }
     return {
-        "fitted": page.described(assessment.estimate),
-        "told": page.Words.of(assessment, quantiles.forecast(assessment.estimate, horizon)),
-        "charts": charts.fits(assessment.estimate, horizon.days),
-        "scores": page.scores(assessment),
-        "spread": Spread.of(assessment),
+        "fitted": fit_page.described(assessment.estimate),
+        "told": fit_page.Words.of(assessment, fit_forecast.forecast(assessment.estimate, horizon)),
+        "charts": fit_charts.fits(assessment.estimate, horizon.days),
+        "metrics": fit_page.metrics(assessment),
+        "spread": TransmissionSection.of(assessment),
         "ensemble": ensemble,
     }
 
 
-def _what_if(work: Work) -> Names:
-    estimate = work.fit.assessment.estimate
-    problem = estimate.problem
+def _what_if(state: State) -> Names:
+    estimate = state.fit.assessment.estimate
+    posterior = estimate.posterior
     return {
-        "last_day": problem.last_day,
+        "last_day": posterior.last_day,
         "is_dated": estimate.setup.region.calendar.dated,
-        "leads": (problem.day_zero - problem.last_day, LATEST_START),
+        "leads": (posterior.day_zero - posterior.last_day, LATEST_START),
         "aheads": {str(days): in_days(days) for days in AHEADS},
-        "grave": grave_doubts(work.fit.assessment),
-        "scenario": Markup(scenario(work)),
+        "grave": grave_doubts(state.fit.assessment),
+        "scenario": Markup(scenario(state)),
     }
 
 
-def _plan(work: Work) -> Names:
-    return {"report": work.plans and work.plans.report, "grave": grave_doubts(work.fit.assessment)}
+def _plan(state: State) -> Names:
+    return {
+        "report": state.plans and state.plans.report,
+        "grave": grave_doubts(state.fit.assessment),
+    }
 
 
-def _download(work: Work) -> Names:
-    files = downloads.folder(work)
+def _download(state: State) -> Names:
+    files = downloads.folder(state)
     return {"tables": [name for name in files if name.endswith(".csv") and "/" not in name]}
 
 
@@ -226,6 +232,6 @@ def _meaning(stated: str) -> str:
     return roles.get(stated) or (new(name) if kind == "new" else say("total {series}", noun(name)))
 
 
-_STEPS: dict[str, Callable[[Work], Names]] = dict(
+_STEPS: dict[str, Callable[[State], Names]] = dict(
     zip(STEPS, (_data, _fit, _forecast, _what_if, _plan, _download), strict=True)
 )

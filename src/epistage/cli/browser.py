@@ -22,7 +22,7 @@ def app(
 ) -> None:
     """Work in a browser, from a spreadsheet to a plan. Nothing leaves this computer."""
     try:
-        from epistage.app import serving
+        from epistage.app import server
     except ModuleNotFoundError as error:
         if (error.name or "").partition(".")[0] not in _EXTRA:
             raise
@@ -33,6 +33,6 @@ def app(
         console.show(say("epistage is at {address} (press Ctrl+C to stop it)", address))
         sys.stdout.flush()
         if browser:
-            serving.open_browser(address)
+            server.open_browser(address)
 
-    serving.serve(port, context.params["lang"], announce)
+    server.serve(port, context.params["lang"], announce)

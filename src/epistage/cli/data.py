@@ -22,7 +22,7 @@ def read(
         data = epistage.read(file, **options.reading(context))
         data = data if region is None else data.select(region)
         warn(data.warnings)
-    console.table(data._csv())
+    console.table(data._dataset.csv())
 
 
 @options.reads
@@ -40,7 +40,7 @@ def compare(
 
     The options on dates are for both, and the other options on reading are for FILE.
     """
-    from epistage.data.writing import to_csv
+    from epistage.data.io.csv_writer import to_csv
 
     with console.watching():
         reading = options.reading(context)
@@ -84,7 +84,7 @@ def rt(
     region: options.Region = None,
 ) -> None:
     """Print R over time as CSV, by the method of Cori et al. 2013."""
-    from epistage.data.writing import to_csv
+    from epistage.data.io.csv_writer import to_csv
 
     interval = options.given(si_mean=si_mean, si_sd=si_sd, si=options.items(si))
     with console.watching():

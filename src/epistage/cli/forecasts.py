@@ -93,7 +93,7 @@ def score(
 
     The options on reading are for TRUTH.
     """
-    from epistage.data.writing import to_csv
+    from epistage.data.io.csv_writer import to_csv
 
     with console.watching():
         outcomes = epistage.read(truth, **options.reading(context))

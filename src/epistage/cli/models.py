@@ -20,7 +20,7 @@ def models(
     """List the built-in models, or show one model's flows, equations and parameters."""
     from epistage.model import catalog
     from epistage.model.describe import aligned, describe
-    from epistage.model.doubts import model_doubts
+    from epistage.model.lint import lint
 
     if model is None:
         rows = [(name, term(catalog.load(name).about)) for name in catalog.names()]
@@ -28,7 +28,7 @@ def models(
         return
     definition = catalog.load(model)
     with console.watching():
-        warn(model_doubts(definition, {}))
+        warn(lint(definition, {}))
     console.show(describe(definition))
 
 
@@ -61,7 +61,7 @@ def simulate(
     ] = None,
 ) -> None:
     """Run a model, and print each compartment on each day as CSV."""
-    from epistage.data.writing import numbers_csv
+    from epistage.data.io.csv_writer import numbers_csv
 
     loaded = epistage.load_model(model)
     given = days, population, options.pairs(values, "--set")
@@ -79,9 +79,9 @@ def simulate(
     if out is None:
         sys.stdout.writelines(parts)
     else:
-        from epistage.study import folder
+        from epistage.storage import results_folder
 
-        folder.write(out, {"simulation.csv": "".join(parts).encode()}, whole=False)
+        results_folder.write(out, {"simulation.csv": "".join(parts).encode()}, whole=False)
 
 
 def r0(

@@ -140,7 +140,7 @@ def reading(context: Context) -> dict[str, Any]:
 
 def data(file: str, context: Context) -> dict[str, Any]:
     """A study's [data] table."""
-    from epistage.data.sources import is_name
+    from epistage.data.io.downloads import is_name
 
     return {"source" if is_name(file) else "file": file, **reading(context)}
 

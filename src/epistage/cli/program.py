@@ -14,6 +14,7 @@ from epistage._version import __version__
 from epistage.cli import browser, console, data, forecasts, models, options, studies
 from epistage.errors import InputError
 from epistage.language import say, speaking
+from epistage.language.advice import advising
 
 program = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (
@@ -49,7 +50,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
-    with speaking("en"):  # until an option or a study chooses
+    with speaking("en"), advising("cli"):  # English, until an option or a study chooses
         try:
             program(arguments, prog_name="epistage")
         except (InputError, OSError) as error:

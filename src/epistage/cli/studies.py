@@ -231,7 +231,7 @@ def fit(
 
 def run_study(content: dict[str, Any], base: Path, out: Path, context: Context) -> None:
     from epistage import documents, workers
-    from epistage.study import results, steps
+    from epistage.study import fit_files, steps
     from epistage.study.schema import Study
 
     content["report"] |= given(lang=context.params["lang"])
@@ -242,7 +242,7 @@ def run_study(content: dict[str, Any], base: Path, out: Path, context: Context) 
     for sentence in findings:
         console.show(console.wrapped(sentence, "- ", sys.stdout))
     notes = say("A lower WIS is better.") if study.backtest else say("Brackets give 95% ranges.")
-    console.show("\n" + say("{notes} The report is {path}", notes, out / results.REPORT))
+    console.show("\n" + say("{notes} The report is {path}", notes, out / fit_files.REPORT))
 
 
 def _compared(models: list[str], methods: list[str], windows: dict[str, Any]) -> list[Any]:

@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from epistage.arrays import Ints
-from epistage.data import checks, comparison, periods, places, writing
-from epistage.data.assemble import Part
+from epistage.data import comparison, periods, places
 from epistage.data.calendar import Calendar
+from epistage.data.io import csv_writer
+from epistage.data.io.layouts.assembly import Part
 from epistage.data.places import Place
+from epistage.data.quality import checks
 from epistage.data.series import USUAL, Kind, Note, Region, Series, Versions
 from epistage.errors import InputError, listing, placed
 from epistage.language import say
@@ -28,27 +30,27 @@ class ClashError(InputError):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Data:
-    """Case data as they were written, before any repair."""
+class Dataset:
+    """Every region's series as they were read, before any repair. `epistage.Data` wraps it."""
 
-    _series: Mapping[str, tuple[Series, ...]]
-    _places: Mapping[str, Place]
-    _calendar: Calendar
-    _notes: tuple[Note, ...]
+    series: Mapping[str, tuple[Series, ...]]
+    places: Mapping[str, Place]
+    calendar: Calendar
+    notes: tuple[Note, ...]
     source: str
     """What messages call these data."""
     sha256: str
     publisher: str | None = None
-    _columns: Mapping[str, str] = field(default_factory=dict)
+    columns: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def regions(self) -> tuple[str, ...]:
-        return tuple(self._series)
+        return tuple(self.series)
 
     @property
     def populations(self) -> dict[str, float]:
         """Of the regions for which the data give one."""
-        return {name: place.population for name, place in self._places.items() if place.population}
+        return {name: place.population for name, place in self.places.items() if place.population}
 
     @functools.cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -57,34 +59,30 @@ class Data:
         found = [
             note._replace(text=placed(name, note.text)) if has_several else note
             for name in self.regions
-            for note in checks.check(self._region(name))
+            for note in checks.check(self.region(name))
         ]
         found.sort(key=lambda note: -note.size)
-        shown = [note.text for note in (*self._notes, *found[:_MOST_WARNINGS])]
-        if has_several and (sums := [name for name in self.regions if self._places[name].is_sum]):
+        shown = [note.text for note in (*self.notes, *found[:_MOST_WARNINGS])]
+        if has_several and (sums := [name for name in self.regions if self.places[name].is_sum]):
             text = say("These are sums of regions that are listed too: {sums}.", listing(sums))
             shown.insert(0, text)
         if (more := len(found) - _MOST_WARNINGS) > 0:
             shown.append(say("There are {count:,} more. Choose a --region to see its own.", more))
         return tuple(shown)
 
-    def __repr__(self) -> str:
-        names = dict.fromkeys(f"{s.name} ({s.kind})" for ss in self._series.values() for s in ss)
-        return f"<Data from {self.source}: {listing(names)}; regions: {listing(self.regions)}>"
-
-    def select(self, region: str) -> "Data":
+    def select(self, region: str) -> "Dataset":
         """One region, by its name or code. A larger area with no rows is the sum of its parts."""
-        if self.regions == (places.ALL,) and region in self._region().names:
+        if self.regions == (places.ALL,) and region in self.region().names:
             hint = say(
                 'Say what it holds, as with --column "{region}=cases:new", and leave out --region.',
                 region,
             )
             raise InputError(say('"{region}" is a column, not a region', region), self.source, hint)
-        name, parts = places.match(self._places, region, self.source)
-        notes = self._notes
+        name, parts = places.match(self.places, region, self.source)
+        notes = self.notes
         if parts == [name]:
-            series, place = self._series[name], self._places[name]
-            inside = [other for other, p in self._places.items() if name in p.within]
+            series, place = self.series[name], self.places[name]
+            inside = [other for other, p in self.places.items() if name in p.within]
             if inside and not place.is_sum:
                 others = listing(inside, 2, "; ")
                 text = say(
@@ -92,60 +90,58 @@ class Data:
                 )
                 notes += (Note(text),)
         else:
-            place, series = _sum(name, parts, self._places, self._series)
+            place, series = _sum(name, parts, self.places, self.series)
             text = say('"{name}" is the sum of the {count} regions within it.', name, len(parts))
             notes += (Note(text),)
-        return replace(self, _series={name: series}, _places={name: place}, _notes=notes)
+        return replace(self, series={name: series}, places={name: place}, notes=notes)
 
-    def compare(self, other: "Data", series: str = "cases") -> pd.DataFrame:
+    def compare(self, other: "Dataset", series: str = "cases") -> pd.DataFrame:
         """One series here and in `other`, for the regions and periods that both have.
 
         The columns are date, region, series, kind, first, second and difference.
         """
-        pairs = [
-            (self._region(mine), other._region(theirs)) for mine, theirs in self._shared(other)
-        ]
+        pairs = [(self.region(mine), other.region(theirs)) for mine, theirs in self.shared(other)]
         return comparison.table(pairs, series)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each known value: date, region, series, kind, value."""
-        pairs = [(region, series) for region, found in self._series.items() for series in found]
+        pairs = [(region, series) for region, found in self.series.items() for series in found]
         each = np.repeat(np.arange(len(pairs)), [len(series.days) for _, series in pairs])
         labels = zip(*((region, series.name, series.kind) for region, series in pairs), strict=True)
         columns = (
-            self._calendar.column(np.concatenate([series.days for _, series in pairs])),
+            self.calendar.column(np.concatenate([series.days for _, series in pairs])),
             *(pd.Index(names).take(each) for names in labels),
             np.concatenate([series.values for _, series in pairs]),
         )
         return pd.DataFrame(dict(zip(TIDY_COLUMNS, columns, strict=True)))
 
-    def _only(self, region: str) -> "Data":
+    def only(self, region: str) -> "Dataset":
         """`select` for one of `regions`, in a time that does not grow with their number."""
         return replace(
-            self, _series={region: self._series[region]}, _places={region: self._places[region]}
+            self, series={region: self.series[region]}, places={region: self.places[region]}
         )
 
-    def _region(self, name: str | None = None) -> Region:
+    def region(self, name: str | None = None) -> Region:
         """With no name, the only one."""
-        if name is None and len(self._series) > 1:
+        if name is None and len(self.series) > 1:
             names = listing(self.regions, separator="; ")
             problem = say("there are {count:,} regions", len(self.regions))
             hint = say("Choose one with --region: {regions}.", names)
             raise InputError(problem, self.source, hint)
         name = self.regions[0] if name is None else name
-        if name not in self._series:
-            return self.select(name)._region()
-        population = self._places[name].population
-        return Region(name, self._series[name], self._calendar, self.source, population)
+        if name not in self.series:
+            return self.select(name).region()
+        population = self.places[name].population
+        return Region(name, self.series[name], self.calendar, self.source, population)
 
-    def _csv(self, with_lengths: bool = False) -> Iterator[str]:
+    def csv(self, with_lengths: bool = False) -> Iterator[str]:
         """What `to_frame` holds. With the periods' lengths, it reads back as these very data."""
         yield ",".join(TIDY_COLUMNS) + (",days\n" if with_lengths else "\n")
-        stamp = functools.cache(self._calendar.stamp)
-        number = functools.lru_cache(1 << 16)(writing.shortest)
-        for region, found in self._series.items():
+        stamp = functools.cache(self.calendar.stamp)
+        number = functools.lru_cache(1 << 16)(csv_writer.shortest)
+        for region, found in self.series.items():
             for series in found:
-                label = f",{writing.texts((region, series.name, series.kind))},"
+                label = f",{csv_writer.texts((region, series.name, series.kind))},"
                 ends = ["\n"] * len(series.days)
                 if with_lengths:
                     lengths = series.lengths
@@ -154,56 +150,56 @@ class Data:
                 rows = zip(series.days.tolist(), series.values.tolist(), ends, strict=True)
                 yield "".join([f"{stamp(day)}{label}{number(v)}{end}" for day, v, end in rows])
 
-    def _versions_csv(self) -> Iterator[str]:
+    def versions_csv(self) -> Iterator[str]:
         """`_csv` with every version of each value, where there are versions."""
-        if not len(self._published):
-            yield from self._csv(with_lengths=True)
+        if not len(self.published):
+            yield from self.csv(with_lengths=True)
             return
         yield ",".join(TIDY_COLUMNS) + ",days,as_of\n"
-        stamp = functools.cache(self._calendar.stamp)
-        for region, found in self._series.items():
+        stamp = functools.cache(self.calendar.stamp)
+        for region, found in self.series.items():
             for series in found:
-                label = writing.texts((region, series.name, series.kind))
+                label = csv_writer.texts((region, series.name, series.kind))
                 rows = zip(*(part.tolist() for part in _versions(series)), strict=True)
                 for day, as_of, value, length in rows:
-                    text = "" if math.isnan(value) else writing.shortest(value)
+                    text = "" if math.isnan(value) else csv_writer.shortest(value)
                     yield f"{stamp(day)},{label},{text},{length or ''},{stamp(as_of)}\n"
 
     @functools.cached_property
-    def _published(self) -> Ints:
+    def published(self) -> Ints:
         """The days on which values were published, if the table says."""
-        versions = (s.versions for found in self._series.values() for s in found if s.versions)
+        versions = (s.versions for found in self.series.values() for s in found if s.versions)
         return np.unique(np.concatenate([np.empty(0, np.int64), *(v.as_of for v in versions)]))
 
     @functools.cached_property
-    def _last_day(self) -> int:
-        return max(int(s.days[-1]) for found in self._series.values() for s in found)
+    def last_day(self) -> int:
+        return max(int(s.days[-1]) for found in self.series.values() for s in found)
 
-    def _changed(self, change: Callable[[Series], Series]) -> "Data":
+    def changed(self, change: Callable[[Series], Series]) -> "Dataset":
         """With each series changed, and without those that this leaves empty."""
         changed = {
             name: tuple(series for series in map(change, found) if len(series.days))
-            for name, found in self._series.items()
+            for name, found in self.series.items()
         }
         kept = {name: found for name, found in changed.items() if found}
-        return replace(self, _series=kept, _places={name: self._places[name] for name in kept})
+        return replace(self, series=kept, places={name: self.places[name] for name in kept})
 
-    def _shared(self, other: "Data") -> list[tuple[str, str]]:
+    def shared(self, other: "Dataset") -> list[tuple[str, str]]:
         if len(self.regions) == len(other.regions) == 1:
             return [(self.regions[0], other.regions[0])]
         known = defaultdict(list)
-        for name, place in other._places.items():
+        for name, place in other.places.items():
             for alias in {name, *(place.aliases if not place.within else ())}:
                 known[alias].append(name)
         pairs = []
-        for name, place in self._places.items():
+        for name, place in self.places.items():
             has_own_codes = not place.within or len(self.regions) == 1
             aliases = (name, *sorted(place.aliases if has_own_codes else ()))
             pairs += [(name, known[alias][0]) for alias in aliases if len(known[alias]) == 1][:1]
         return pairs
 
 
-def merged(parts: Sequence[Part], source: str, sha256: str, notes: Sequence[Note]) -> Data:
+def merged(parts: Sequence[Part], source: str, sha256: str, notes: Sequence[Note]) -> Dataset:
     """Tables that continue one another's series, or add series or regions."""
     found: dict[str, dict[tuple[str, Kind], Series]] = defaultdict(dict)
     known: dict[str, Place] = {}
@@ -229,7 +225,7 @@ def merged(parts: Sequence[Part], source: str, sha256: str, notes: Sequence[Note
     calendar, publisher = parts[0].calendar, parts[0].publisher.name or None
     columns = {header: taken for part in parts for header, taken in part.columns.items()}
     distinct = tuple(dict.fromkeys(notes))
-    return Data(series_of, known, calendar, distinct, source, sha256, publisher, columns)
+    return Dataset(series_of, known, calendar, distinct, source, sha256, publisher, columns)
 
 
 def _sum(

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epistage.arrays import Ints
-from epistage.data.column import Column, joint_codes
-from epistage.data.parsing.headers import place_rank
+from epistage.data.io.column import Column, joint_codes
+from epistage.data.io.parsing.headers import place_rank
 from epistage.errors import InputError, listing, suggest
 from epistage.language import say
 

@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 
 from epistage.arrays import Floats, Ints
-from epistage.data import anomalies
 from epistage.data.calendar import When
-from epistage.data.checks import COUNTED
+from epistage.data.quality import anomalies
+from epistage.data.quality.checks import COUNTED
 from epistage.data.series import Region, Series, noun
 from epistage.documents import Section
 from epistage.errors import InputError, listing, suggest

@@ -1,5 +1,6 @@
 """Series of values by day."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, get_args
@@ -9,7 +10,7 @@ import numpy as np
 from epistage.arrays import Flags, Floats, Ints
 from epistage.data import periods
 from epistage.data.calendar import Calendar
-from epistage.language import marked, term
+from epistage.language import marked, say, term
 
 Kind = Literal["new", "total", "current"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -20,6 +21,23 @@ _RECENT = 8
 
 def noun(series: str) -> str:
     return term(_NOUNS.get(series, series.replace("_", " ")))
+
+
+def new(series: str) -> str:
+    return say("new {series}", _unprefixed(series))
+
+
+def new_in(series: str, days: int) -> str:
+    if days == 1:
+        return say("new {series} a day", _unprefixed(series))
+    if days == 7:
+        return say("new {series} a week", _unprefixed(series))
+    return say("new {series} in {days} days", _unprefixed(series), days)
+
+
+def _unprefixed(series: str) -> str:
+    """A header like new_tests has said "new" already."""
+    return noun(re.sub(r"(?i)^(new[ _]|新增)(?=.)", "", series))
 
 
 class Note(NamedTuple):

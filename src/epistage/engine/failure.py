@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from epistage.arrays import Floats
-from epistage.engine.kernel import START_SLACK
+from epistage.engine.codegen.kernel import START_SLACK
 from epistage.engine.schemes import SCHEMES
 from epistage.errors import InputError
 from epistage.language import say

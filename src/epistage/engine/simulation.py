@@ -11,17 +11,17 @@ import numpy as np
 
 from epistage import limits
 from epistage.arrays import Floats
+from epistage.engine.codegen.equations import output_names
 from epistage.engine.extinction import Extinction
 from epistage.engine.failure import explain
 from epistage.engine.schemes import Method
 from epistage.engine.solver import STEPS_PER_DAY, TOLERANCE, Schedule, Solver
-from epistage.engine.system import output_names
 from epistage.errors import InputError, suggest, warn
 from epistage.language import say, separated
 from epistage.model.definition import POPULATION, Definition
-from epistage.model.doubts import model_doubts
 from epistage.model.expression import Number
-from epistage.model.variant import with_formulas
+from epistage.model.lint import lint
+from epistage.model.transforms.formulas import with_formulas
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -138,7 +138,7 @@ def prepare(
         limits.check(people, limits.WHOLE_PEOPLE, say("people to count"), "", hint)
     schedule = Schedule(days, starts, tolerance, STEPS_PER_DAY, method.substeps, method.key)
     shape = _common_shape(flat) if np.ndarray in map(type, flat) else ()
-    warn(model_doubts(model, inputs))
+    warn(lint(model, inputs))
     return Job(solver, flat, shape, schedule, is_whole and bool(model.infected))
 
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from epistage import threads
 from epistage.arrays import Flags, Floats
-from epistage.engine import jit
-from epistage.engine.kernel import Plan
-from epistage.engine.system import output_names
+from epistage.engine.codegen import jit
+from epistage.engine.codegen.equations import output_names
+from epistage.engine.codegen.kernel import Plan
 from epistage.model.definition import Definition
 
 TOLERANCE = 1e-6

@@ -6,10 +6,10 @@ import numpy as np
 
 from epistage.arrays import Floats, Ints
 from epistage.engine.simulation import check_size
-from epistage.fitting.beginning import failure
-from epistage.fitting.channel import Channel
-from epistage.fitting.distributions import NegativeBinomial
-from epistage.fitting.estimate import Estimate
+from epistage.inference.estimate import Estimate
+from epistage.inference.initialisation import failure
+from epistage.observation.distributions import NegativeBinomial
+from epistage.observation.observation_model import ObservationModel
 
 _MOST_FAILURES = 0.01
 _NOISY_DRAWS = 10_000  # noise is cheap, so each run gets several helpings of it
@@ -22,7 +22,7 @@ class Projection:
     """The last axis runs over the best fit, then the draws."""
 
     estimate: Estimate
-    scores: Floats
+    z: Floats
     values: Floats
     """Both [unknown, run]."""
     outputs: Floats
@@ -31,61 +31,65 @@ class Projection:
     @classmethod
     def of(cls, estimate: Estimate, last_day: int, spare_days: int = 0) -> "Projection":
         """Run to `last_day`, and on through as many of the spare days as the model can."""
-        problem = estimate.problem
-        days = last_day - problem.day_zero
-        check_size(problem.solver.model, days + spare_days, estimate.draws.shape[1])
-        scores = np.column_stack([estimate.best, estimate.draws])
-        values = problem.values(scores)
-        solution = problem.solve(values, last_day + spare_days)
+        posterior = estimate.posterior
+        days = last_day - posterior.day_zero
+        check_size(posterior.solver.model, days + spare_days, estimate.draws.shape[1])
+        z = np.column_stack([estimate.best, estimate.draws])
+        values = posterior.values(z)
+        solution = posterior.solve(values, last_day + spare_days)
         failed = np.isnan(solution.outputs[0, days])
         if failed[0] or failed.mean() > _MOST_FAILURES:
             raise failure(estimate.setup, values, solution, int(failed.argmax()))
         outputs = solution.outputs[..., ~failed] if failed.any() else solution.outputs
         reached = np.count_nonzero(~np.isnan(outputs[0]).any(axis=1))
-        return cls(estimate, scores[:, ~failed], values[:, ~failed], outputs[:, :reached])
+        return cls(estimate, z[:, ~failed], values[:, ~failed], outputs[:, :reached])
 
     def inputs(self, stage: int) -> dict[str, Floats]:
         """Each [run]."""
-        inputs = self.estimate.problem.inputs
+        inputs = self.estimate.posterior.inputs
         return dict(zip(inputs.model.inputs, inputs.filled(self.values)[stage], strict=True))
 
-    def expected(self, channel: Channel, starts: Ints, ends: Ints) -> Floats:
+    def expected(self, obs_model: ObservationModel, starts: Ints, ends: Ints) -> Floats:
         """[period, run], with no observation noise."""
-        found: Floats = channel.expected(
-            self.outputs[channel.row], self._own(channel), starts, ends
+        found: Floats = obs_model.expected(
+            self.outputs[obs_model.row], self._own(obs_model), starts, ends
         )
         return found
 
-    def observed(self, channel: Channel, starts: Ints, ends: Ints, purpose: str) -> Floats:
+    def observed(
+        self, obs_model: ObservationModel, starts: Ints, ends: Ints, purpose: str
+    ) -> Floats:
         """[period, draw]: what would be reported, on the scale that was fitted."""
-        base, seen = channel.base or 0.0, channel.observed
+        base, seen = obs_model.base or 0.0, obs_model.observed
         copies = self._copies(len(ends))
         expected, at_last, own = (
             np.tile(array[..., 1:], copies)
             for array in (
-                self.expected(channel, starts, ends) + base,
-                self.expected(channel, seen.starts[-1:], seen.ends[-1:])[0] + base,
-                channel.split(self._own(channel))[0],
+                self.expected(obs_model, starts, ends) + base,
+                self.expected(obs_model, seen.starts[-1:], seen.ends[-1:])[0] + base,
+                obs_model.split(self._own(obs_model))[0],
             )
         )
-        rng = self.estimate.rng(f"{purpose} {channel.row}")
-        return channel.likelihood.draw(ends, expected, at_last, own, rng)
+        rng = self.estimate.rng(f"{purpose} {obs_model.row}")
+        return obs_model.likelihood.draw(ends, expected, at_last, own, rng)
 
-    def reported(self, channel: Channel, starts: Ints, ends: Ints, purpose: str) -> Floats:
+    def reported(
+        self, obs_model: ObservationModel, starts: Ints, ends: Ints, purpose: str
+    ) -> Floats:
         """Like `observed`, but new counts even where totals were fitted as they stand."""
-        if channel.base is None:
-            return self.observed(channel, starts, ends, purpose)
+        if obs_model.base is None:
+            return self.observed(obs_model, starts, ends, purpose)
         # That likelihood says nothing of a period's count, so its noise is measured here.
-        seen = channel.increments
-        fitted = self.expected(channel, seen.starts, seen.ends)[:, 0]
+        seen = obs_model.increments
+        fitted = self.expected(obs_model, seen.starts, seen.ends)[:, 0]
         excess = np.sum((seen.values - fitted) ** 2 - fitted) / (fitted @ fitted + 1)
-        expected = np.tile(self.expected(channel, starts, ends)[:, 1:], self._copies(len(ends)))
-        rng = self.estimate.rng(f"{purpose} {channel.row}")
+        expected = np.tile(self.expected(obs_model, starts, ends)[:, 1:], self._copies(len(ends)))
+        rng = self.estimate.rng(f"{purpose} {obs_model.row}")
         drawn: Floats = NegativeBinomial(expected, max(excess, 1e-9)).draw(rng)
         return drawn
 
-    def _own(self, channel: Channel) -> Floats:
-        own: Floats = dict(self.estimate.problem.with_own(self.values))[channel]
+    def _own(self, obs_model: ObservationModel) -> Floats:
+        own: Floats = dict(self.estimate.posterior.with_own(self.values))[obs_model]
         return own
 
     def _copies(self, periods: int) -> int:

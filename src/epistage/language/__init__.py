@@ -35,6 +35,9 @@ class Said(str):
 
     again: Callable[[], str]
 
+    def __add__(self, other: str) -> str:
+        return said(str(self) + str(other), _joined, self, other)
+
 
 def current() -> Language:
     return _language.get()
@@ -62,14 +65,14 @@ def say(template: str, *values: object) -> str:
     }
     pieces = _parsed(catalogue(current()).get(template, template))
     text = _run_together(x for words, name, _ in pieces for x in (words, fields.get(name, "")))
-    return _said(text, say, template, *values)
+    return said(text, say, template, *values)
 
 
 def term(text: str) -> str:
     """For what is known only at run time, like a series' name. A user's own words stay as given."""
     if isinstance(text, Said):
         return text.again()
-    return _said(catalogue(current()).get(text, text), term, text)
+    return said(catalogue(current()).get(text, text), term, text)
 
 
 def marked(text: str) -> str:
@@ -83,9 +86,16 @@ def retold(text: str) -> str:
 
 def separated(parts: Iterable[str], separator: str = ", ") -> str:
     """By this language's own form of the separator. A space is what parts sentences."""
-    parts = [part for part in parts if part]
-    pieces = [x for part in parts for x in (term(separator), retold(part))]
-    return _said(_run_together(pieces[1:]), separated, parts, separator)
+    parts = list(parts)
+    pieces = [x for part in filter(None, map(retold, parts)) for x in (term(separator), part)]
+    return said(_run_together(pieces[1:]), separated, parts, separator)
+
+
+def said(text: str, function: Callable[..., str], *arguments: object) -> str:
+    """Mark `text` as what this call gives, so that `retold` can make it for another reader."""
+    result = Said(text)
+    result.again = functools.partial(function, *arguments)
+    return result
 
 
 @functools.cache
@@ -118,7 +128,5 @@ def _run_together(pieces: Iterable[str]) -> str:
     return text
 
 
-def _said(text: str, function: Callable[..., str], *arguments: object) -> str:
-    said = Said(text)
-    said.again = functools.partial(function, *arguments)
-    return said
+def _joined(first: str, second: str) -> str:
+    return retold(first) + retold(second)

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from epistage.model.definition import Definition, Flow
-from epistage.model.dual import Dual
+from epistage.model.dual_numbers import Dual
 from epistage.model.expression import Number
 
 

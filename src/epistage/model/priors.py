@@ -27,7 +27,7 @@ class _Family:
     rule: str
     valid: Callable[..., bool]
     value: Callable[..., Number]
-    score: Callable[..., Number]
+    z_score: Callable[..., Number]
     slope: Callable[..., Number]
     """d value / d score, given (score, value, *arguments)."""
 
@@ -57,7 +57,7 @@ _FAMILIES = {
         say("both must be above 0"),
         valid=lambda median, sd: median > 0 and sd > 0,
         value=lambda z, median, sd: median * np.exp(sd * z),
-        score=lambda x, median, sd: np.log(np.maximum(x, 0) / median) / sd,
+        z_score=lambda x, median, sd: np.log(np.maximum(x, 0) / median) / sd,
         slope=lambda z, x, median, sd: sd * x,
     ),
     "normal": _Family(
@@ -65,7 +65,7 @@ _FAMILIES = {
         say("sd must be above 0"),
         valid=lambda mean, sd: sd > 0,
         value=lambda z, mean, sd: mean + sd * z,
-        score=lambda x, mean, sd: (x - mean) / sd,
+        z_score=lambda x, mean, sd: (x - mean) / sd,
         slope=lambda z, x, mean, sd: sd,
     ),
     "uniform": _Family(
@@ -73,7 +73,7 @@ _FAMILIES = {
         say("low must be below high"),
         valid=lambda low, high: low < high,
         value=lambda z, low, high: low + (high - low) * special.ndtr(z),
-        score=lambda x, low, high: special.ndtri(np.clip((x - low) / (high - low), 0, 1)),
+        z_score=lambda x, low, high: special.ndtri(np.clip((x - low) / (high - low), 0, 1)),
         slope=lambda z, x, low, high: (high - low) * np.exp(_log_phi(z)),
     ),
     "beta": _Family(
@@ -81,7 +81,7 @@ _FAMILIES = {
         say("both must be above 0"),
         valid=lambda a, b: a > 0 and b > 0,
         value=lambda z, a, b: special.betaincinv(a, b, special.ndtr(z)),
-        score=lambda x, a, b: special.ndtri(special.betainc(a, b, np.clip(x, 0, 1))),
+        z_score=lambda x, a, b: special.ndtri(special.betainc(a, b, np.clip(x, 0, 1))),
         slope=lambda z, x, a, b: np.exp(_log_phi(z) - _beta_log_density(x, a, b)),
     ),
     "gamma": _Family(
@@ -89,7 +89,7 @@ _FAMILIES = {
         say("both must be above 0"),
         valid=lambda shape, rate: shape > 0 and rate > 0,
         value=_gamma_value,
-        score=lambda x, shape, rate: -special.ndtri(special.gammaincc(shape, max(x, 0) * rate)),
+        z_score=lambda x, shape, rate: -special.ndtri(special.gammaincc(shape, max(x, 0) * rate)),
         slope=lambda z, x, shape, rate: np.exp(_log_phi(z) - _gamma_log_density(x, shape, rate)),
     ),
     "exponential": _Family(
@@ -97,7 +97,7 @@ _FAMILIES = {
         say("it must be above 0"),
         valid=lambda rate: rate > 0,
         value=lambda z, rate: -special.log_ndtr(-z) / rate,
-        score=lambda x, rate: -special.ndtri_exp(-rate * max(x, 0)),
+        z_score=lambda x, rate: -special.ndtri_exp(-rate * max(x, 0)),
         slope=lambda z, x, rate: np.exp(_log_phi(z) + rate * x) / rate,
     ),
 }
@@ -112,11 +112,11 @@ class Prior:
     def __str__(self) -> str:
         return f"{self.family}({', '.join(f'{argument:.6g}' for argument in self.arguments)})"
 
-    def value(self, score: Number) -> Number:
+    def value(self, z_score: Number) -> Number:
         """The quantity whose rank in this prior is that of `score` in the standard normal."""
-        return _FAMILIES[self.family].value(_uncut(score, self._cut), *self.arguments)
+        return _FAMILIES[self.family].value(_uncut(z_score, self._cut), *self.arguments)
 
-    def score(self, value: float) -> float:
+    def z_score(self, value: float) -> float:
         """The inverse of `value`: infinite where the prior rules the value out."""
         uncut = self._uncut_score(value)
         if self._cut is None:
@@ -153,7 +153,7 @@ class Prior:
 
     def _uncut_score(self, value: float) -> float:
         with np.errstate(divide="ignore"):
-            return float(_FAMILIES[self.family].score(value, *self.arguments))
+            return float(_FAMILIES[self.family].z_score(value, *self.arguments))
 
 
 class Priors:
@@ -189,11 +189,11 @@ class Priors:
         return found
 
 
-def _uncut(score: Number, cut: Sequence[Number] | None) -> Number:
+def _uncut(z_score: Number, cut: Sequence[Number] | None) -> Number:
     if cut is None:
-        return score
+        return z_score
     below, above, mass = cut
-    lower, upper = below + mass * special.ndtr(score), above + mass * special.ndtr(-score)
+    lower, upper = below + mass * special.ndtr(z_score), above + mass * special.ndtr(-z_score)
     return np.copysign(special.ndtri(np.minimum(lower, upper)), lower - upper)
 
 

@@ -9,7 +9,7 @@ from epistage.errors import InputError
 from epistage.language import say
 from epistage.model import noise
 from epistage.model.definition import POPULATION, TIME, Definition
-from epistage.model.dual import Dual, slope_of
+from epistage.model.dual_numbers import Dual, slope_of
 from epistage.model.expression import Number
 
 # Slopes are taken with next to nobody infected. With nobody, max(0, I) would have two.

@@ -10,13 +10,13 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from epistage import documents, limits
 from epistage.arrays import Floats
-from epistage.data import plain
-from epistage.data.files.load import Source
-from epistage.data.parsing import numbers
+from epistage.data.io import plain_table
+from epistage.data.io.files.formats import Source
+from epistage.data.io.parsing import numbers
 from epistage.documents import Section
 from epistage.errors import InputError, suggest
-from epistage.fitting.ranges import Z_95
 from epistage.language import say
+from epistage.quantiles import Z_95
 
 _OXFORD = re.compile(r"([CH]\d)(?:M|EV)?_(.+)")
 # The highest level of each indicator that acts on transmission, from the tracker's codebook.
@@ -69,7 +69,7 @@ def oxford(series: Iterable[str]) -> dict[str, Measure]:
 
 def read(source: Source) -> dict[str, Measure]:
     """From a table with a row for each measure."""
-    table = plain.read(source)
+    table = plain_table.read(source)
     spans = {key: (key, f"{key}_low", f"{key}_high") for key in ("effect", "cost")}
     numeric = ("levels", "now", *spans["effect"], *spans["cost"])
     known, names = (*numeric, "series", "flag", "about"), table.need("measure", "name")
@@ -79,9 +79,11 @@ def read(source: Source) -> dict[str, Measure]:
             raise InputError(say('unknown column "{header}"', column.header), table.name, hint)
     columns = {key: table.columns[key] for key in numeric if key in table.columns}
     values = dict(zip(columns, numbers.parse(list(columns.values()), [], None, []), strict=True))
-    texts = {key: plain.labels(found) for key in ("series", "flag") if (found := table.find(key))}
+    texts = {
+        key: plain_table.labels(found) for key in ("series", "flag") if (found := table.find(key))
+    }
     measures: dict[str, Measure] = {}
-    for row, name in enumerate(plain.labels(names)):
+    for row, name in enumerate(plain_table.labels(names)):
         where = names.line(row)
         if not name or name in measures:
             problem = say("each measure needs a name of its own")

@@ -12,10 +12,10 @@ from epistage import limits
 from epistage.arrays import Floats
 from epistage.documents import Section
 from epistage.errors import InputError, suggest
-from epistage.fitting.problem import Problem
-from epistage.fitting.ranges import LEVELS, Range, quantiles
+from epistage.inference.posterior import Posterior
 from epistage.language import say
 from epistage.model.definition import Definition
+from epistage.quantiles import Interval, Quantiles
 
 Positive = Annotated[float, Field(gt=0)]
 
@@ -48,23 +48,23 @@ class Demand:
     need: Need
     bands: Floats
     """[low, median, high; day]"""
-    peak: Range
+    peak: Interval
     chance_over: float | None
-    days_over: Range | None
+    days_over: Interval | None
 
     @classmethod
     def of(cls, need: Need, demand: Floats) -> "Demand":
         """`demand` is [day, run]."""
-        peak = Range.of(demand.max(axis=0))
+        peak = Interval.of(demand.max(axis=0))
         if need.capacity is None:
             return cls(need, bands(demand), peak, None, None)
         days = np.sum(demand > need.capacity, axis=0)
-        return cls(need, bands(demand), peak, float(np.mean(days > 0)), Range.of(days))
+        return cls(need, bands(demand), peak, float(np.mean(days > 0)), Interval.of(days))
 
 
-def named(model: Definition, problem: Problem) -> dict[str, Output]:
+def named(model: Definition, posterior: Posterior) -> dict[str, Output]:
     """Compartments and reports. `model` is the problem's own, or one that was made from it."""
-    totals = {channel.name for channel in problem.channels if channel.from_level}
+    totals = {obs_model.name for obs_model in posterior.obs_models if obs_model.from_level}
     found = {name: Output(row, False) for row, name in enumerate(model.compartments)}
     for row, report in enumerate(model.reports, len(model.compartments)):
         is_total = report.name in totals
@@ -104,7 +104,7 @@ def demand(need: Need, daily: Floats, first: int) -> Floats:
 
 def bands(curves: Floats) -> Floats:
     """[low, median, high; day], from [day, run]."""
-    return quantiles(curves, (LEVELS[0], 0.5, LEVELS[1]))
+    return Quantiles.of(curves).values
 
 
 def table(demands: Mapping[str, Mapping[str, Demand]], heading: str) -> pd.DataFrame:

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from epistage.arrays import Floats
-from epistage.fitting.ranges import Range
 from epistage.language import marked
 from epistage.policy import outputs
-from epistage.policy.evidence.indicators import COMPOSITE
-from epistage.policy.evidence.learning import Evidence
-from epistage.policy.evidence.regression import mean_range
-from epistage.policy.plans.planning import NONE, OPTIMAL, PLANS, Planned
+from epistage.policy.effects.evidence import Evidence
+from epistage.policy.effects.indicators import COMPOSITE
+from epistage.policy.effects.regression import mean_range
+from epistage.policy.planning.best_plan import NONE, OPTIMAL, PLANS, Planned
+from epistage.quantiles import Interval
 
 GAP = "economic gap"
 CONTROL = marked("cost of control")
@@ -26,7 +26,7 @@ _RANGE = ["estimate", "low", "high"]
 
 def plans(found: Planned) -> pd.DataFrame:
     """The three plans at the study's own weight, and the best one at each other weight."""
-    own = found.world.policy.weight
+    own = found.objective.policy.weight
     rows = [(name, own, *losses) for name, *losses in zip(PLANS, *found.scores[:2], strict=True)]
     rows += [(OPTIMAL, x.weight, x.epidemic, x.economic) for x in found.curve if x.weight != own]
     frame = pd.DataFrame(rows, columns=["plan", "weight", "epidemic_loss", "economic_loss"])
@@ -35,8 +35,8 @@ def plans(found: Planned) -> pd.DataFrame:
 
 
 def calendar(found: Planned) -> pd.DataFrame:
-    policy, edges = found.world.policy, found.world.edges
-    stamp, levels = found.world.dynamics.calendar.stamp, found.choices.levels[:, None]
+    policy, edges = found.objective.policy, found.objective.edges
+    stamp, levels = found.objective.dynamics.calendar.stamp, found.choices.levels[:, None]
     shown = [(n, policy.weight, x.intensities * levels) for n, x in found.outcomes.items()]
     shown += [
         (OPTIMAL, x.weight, x.plan.astype(float)) for x in found.curve if x.weight != policy.weight
@@ -56,16 +56,16 @@ def averted(count: str) -> str:
     return f"{count} averted"
 
 
-def figures(found: Planned, plan: str) -> dict[str, Range]:
+def figures(found: Planned, plan: str) -> dict[str, Interval]:
     """Over the plan's periods. Differences from no measures are taken draw by draw."""
     own, none = found.outcomes[plan], found.outcomes[NONE]
-    counts = {name: Range.of(total) for name, total in own.totals.items()}
+    counts = {name: Interval.of(total) for name, total in own.totals.items()}
     money = {CONTROL: own.control}
-    if found.world.harms is not None:
+    if found.objective.harms is not None:
         money |= {HARM: own.harm, LOSS: own.control + own.harm}
     if plan != NONE:
-        counts |= {averted(n): Range.of(none.totals[n] - x) for n, x in own.totals.items()}
-        if found.world.harms is not None:
+        counts |= {averted(n): Interval.of(none.totals[n] - x) for n, x in own.totals.items()}
+        if found.objective.harms is not None:
             money |= {HARM_AVERTED: none.harm - own.harm, NET: money[LOSS] - none.harm}
     return counts | {name: mean_range(draws) for name, draws in money.items()}
 
@@ -77,7 +77,7 @@ def outcomes(found: Planned) -> pd.DataFrame:
 
 def projections(found: Planned) -> pd.DataFrame:
     """By week, with what really happened."""
-    dates, frames = found.world.dynamics.calendar.column(found.weeks), []
+    dates, frames = found.objective.dynamics.calendar.column(found.weeks), []
     for plan, outcome in found.outcomes.items():
         for name, weekly in (outcome.weekly | {GAP: outcome.gap}).items():
             if weekly is not None:
@@ -90,7 +90,7 @@ def projections(found: Planned) -> pd.DataFrame:
 
 
 def real_gap(found: Planned) -> Floats:
-    economy = found.world.evidence.economy
+    economy = found.objective.evidence.economy
     if economy is None or not len(found.weeks):
         return np.full(len(found.weeks), np.nan)
     return economy.composite_on(found.region, found.weeks)
@@ -101,9 +101,9 @@ def needs(found: Planned) -> pd.DataFrame:
     return _in_region(found, outputs.table(demands, "plan"))
 
 
-def stopped(draws: Floats) -> Range:
+def stopped(draws: Floats) -> Interval:
     """The share of transmission, from draws of the fall in its log."""
-    return Range(*(-float(np.expm1(-x)) for x in mean_range(draws)))
+    return Interval(*(-float(np.expm1(-x)) for x in mean_range(draws)))
 
 
 def effects(evidence: Evidence, regions: Sequence[str]) -> pd.DataFrame:
@@ -122,7 +122,7 @@ def economy(evidence: Evidence, regions: Sequence[str]) -> dict[str, pd.DataFram
     """The split of each gap, the gaps themselves, and their relations to cases."""
     if not (found := evidence.economy):
         return {}
-    measures, column = list(evidence.measures), evidence.sources.data._calendar.column
+    measures, column = list(evidence.measures), evidence.sources.data.calendar.column
     split, gaps = [], []
     for region in regions:
         for name, weight in (found.weights(region) | {COMPOSITE: 1.0}).items():

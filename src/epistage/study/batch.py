@@ -12,25 +12,26 @@ import pandas as pd
 
 from epistage import progress, workers
 from epistage._version import __version__
-from epistage.data.dataset import Data
-from epistage.data.writing import to_csv
+from epistage.analysis.assessment import assess
+from epistage.data.dataset import Dataset
+from epistage.data.io.csv_writer import to_csv
 from epistage.errors import InputError, placed, warn
-from epistage.fitting.estimate import estimate
-from epistage.fitting.observations import Window
-from epistage.fitting.schema import Settings
-from epistage.fitting.setup import set_up
-from epistage.forecasting import quantiles
-from epistage.forecasting.assessment import assess
+from epistage.forecasting import fit_forecast
 from epistage.forecasting.horizon import Horizon
+from epistage.inference.estimate import estimate
+from epistage.inference.schema import Settings
+from epistage.inference.series_selection import Window
+from epistage.inference.setup import set_up
 from epistage.language import say, speaking
-from epistage.model.check import define
 from epistage.model.definition import Definition
-from epistage.report import batch as overview
-from epistage.report.batch import FAILED, TOO_FEW, Row
-from epistage.report.page import Words
-from epistage.study import folder, results
-from epistage.study.checkpoint import Checkpoint
-from epistage.study.results import MODEL, POPULATIONS, REPORT, SERIES, STUDY, SUMMARY
+from epistage.model.model_file import define
+from epistage.report.pages import regions_page as overview
+from epistage.report.pages.fit_page import Words
+from epistage.report.pages.regions_page import FAILED, TOO_FEW, Row
+from epistage.storage import results_folder
+from epistage.storage.checkpoint import Checkpoint
+from epistage.study import fit_files
+from epistage.study.fit_files import MODEL, POPULATIONS, REPORT, SERIES, STUDY, SUMMARY
 from epistage.study.schema import BatchSection, DataSection, ForecastSection, ReportSection, Study
 
 REGIONS = "regions.csv"
@@ -67,12 +68,14 @@ class Finished:
         return cls(Row(region, status, total=total, reason=reason), {}, [], {}, {})
 
 
-def run(data: Data, model: Definition, study: Study, out: Path) -> tuple[pd.DataFrame, list[str]]:
+def run(
+    data: Dataset, model: Definition, study: Study, out: Path
+) -> tuple[pd.DataFrame, list[str]]:
     """The table of regions, and the findings."""
-    folder.check(out, (*results.NAMES, REGIONS))
+    results_folder.check(out, (*fit_files.NAMES, REGIONS))
     batch, settings = study.batch or BatchSection(), study.fit
     chosen = {each.regions[0]: each for each in map(data.select, batch.regions)}
-    regions = list(chosen.values()) or [data._only(name) for name in data.regions]
+    regions = list(chosen.values()) or [data.only(name) for name in data.regions]
     if settings.backlogs:
         hint = say("Name its --region, or let --repair backlogs find each region's own.")
         raise InputError(say("a backlog belongs to one region"), "backlog", hint)
@@ -83,10 +86,10 @@ def run(data: Data, model: Definition, study: Study, out: Path) -> tuple[pd.Data
     work = Work(model.text, model.origin, settings.hastened(), batch, study.forecast, study.report)
 
     if chosen:
-        series = {name: each._series[name] for name, each in chosen.items()}
-        data = replace(data, _series=series, _places={n: x._places[n] for n, x in chosen.items()})
+        series = {name: each.series[name] for name, each in chosen.items()}
+        data = replace(data, series=series, places={n: x.places[n] for n, x in chosen.items()})
     inputs = _inputs(data, work)
-    checkpoint = Checkpoint.of(out, *inputs.values(), *(note.text for note in data._notes))
+    checkpoint = Checkpoint.of(out, *inputs.values(), *(note.text for note in data.notes))
     finished = _finished(work, regions, checkpoint)
     rows = [each.row for each in finished]
     if not any(row.stages for row in rows):
@@ -97,18 +100,18 @@ def run(data: Data, model: Definition, study: Study, out: Path) -> tuple[pd.Data
         raise InputError(problem, data.source, hint)
 
     progress.report(progress.WRITING, 0.0)
-    doubts = [*overview.warnings(rows, bool(settings.quick)), *(note.text for note in data._notes)]
+    doubts = [*overview.warnings(rows, bool(settings.quick)), *(note.text for note in data.notes)]
     columns = [field.name for field in fields(Row) if field.name != "curves"]
     table = pd.DataFrame(map(vars, rows), columns=columns).astype({"stages": "Int64"})
-    files = results.encoded(inputs | {REGIONS: to_csv(table)})
-    folder.write(out, files | _files(data, model, work, finished, doubts))
+    files = fit_files.encoded(inputs | {REGIONS: to_csv(table)})
+    results_folder.write(out, files | _files(data, model, work, finished, doubts))
     checkpoint.clear()
     progress.report(progress.WRITING, 1.0)
     warn(doubts)
     return table, overview.findings(rows)
 
 
-def _finished(work: Work, regions: Sequence[Data], checkpoint: Checkpoint) -> list[Finished]:
+def _finished(work: Work, regions: Sequence[Dataset], checkpoint: Checkpoint) -> list[Finished]:
     kept = ((place, checkpoint.load(place)) for place in range(len(regions)))
     found = {place: Finished(**x | {"row": Row(**x["row"])}) for place, x in kept if x}
     if found:
@@ -127,12 +130,12 @@ def _finished(work: Work, regions: Sequence[Data], checkpoint: Checkpoint) -> li
     return [found[place] for place in range(len(regions))]
 
 
-def _fit_region(work: Work, data: Data) -> Finished:
+def _fit_region(work: Work, data: Dataset) -> Finished:
     with speaking(work.report.lang):  # a worker does not inherit it
         return _tried(work, data)
 
 
-def _tried(work: Work, data: Data) -> Finished:
+def _tried(work: Work, data: Dataset) -> Finished:
     (name,) = data.regions
     try:
         if (total := _total(data, work.settings)) < work.batch.fewest:
@@ -151,15 +154,15 @@ def _in_a_line(error: InputError) -> str:
     return " ".join(say("{headline}. {hint}", headline, error.hint).split())
 
 
-def _lost(data: Data) -> Finished:
+def _lost(data: Dataset) -> Finished:
     return Finished.without_a_fit(
         data.regions[0], FAILED, say("it ended every worker that took it")
     )
 
 
-def _total(data: Data, settings: Settings) -> float:
+def _total(data: Dataset, settings: Settings) -> float:
     """The most that any series to be fitted comes to, or reaches."""
-    region = data._region()
+    region = data.region()
     window, names = Window.of(settings, region), settings.series
     series = region.between(window.start, window.end).series
     chosen = [s for s in series if s.name in names or (s.is_usual and not names)] or series
@@ -167,19 +170,19 @@ def _total(data: Data, settings: Settings) -> float:
     return float(np.max([0.0, *sizes]))
 
 
-def _fitted(work: Work, data: Data) -> Finished:
+def _fitted(work: Work, data: Dataset) -> Finished:
     assessment = assess(estimate(set_up(data, _model(work.model, work.origin), work.settings)))
-    ahead = quantiles.forecast(assessment.estimate, Horizon.parse(work.forecast.horizon))
+    ahead = fit_forecast.forecast(assessment.estimate, Horizon.parse(work.forecast.horizon))
     words, own = Words.of(assessment, ahead), {}
     if work.batch.reports:
         report = ReportSection(charts=work.report.charts, lang=work.report.lang)
-        own = results.files(assessment, ahead, work.forecast, report)
-    tables = results.tables(assessment, ahead)
+        own = fit_files.files(assessment, ahead, work.forecast, report)
+    tables = fit_files.tables(assessment, ahead)
     if not work.batch.reports:  # as large as all the others together, and seldom read
         del tables["classes.csv"]
     return Finished(
         row=Row.of(assessment),
-        summary=results.summary(assessment, words)["regions"][data.regions[0]],
+        summary=fit_files.summary(assessment, words)["regions"][data.regions[0]],
         warnings=words.doubts,
         tables={name: to_csv(table) for name, table in tables.items()},
         files={name: base64.b64encode(content).decode() for name, content in own.items()},
@@ -189,11 +192,11 @@ def _fitted(work: Work, data: Data) -> Finished:
 _model = functools.lru_cache(maxsize=8)(define)
 
 
-def _inputs(data: Data, work: Work) -> dict[str, str]:
+def _inputs(data: Dataset, work: Work) -> dict[str, str]:
     """The study file and the inputs that give the same numbers again."""
-    texts = {SERIES: "".join(data._csv(with_lengths=True)), MODEL: work.model}
+    texts = {SERIES: "".join(data.csv(with_lengths=True)), MODEL: work.model}
     if data.populations:
-        texts[POPULATIONS] = results.populations_csv(data)
+        texts[POPULATIONS] = fit_files.populations_csv(data)
     study = Study(
         model=MODEL,
         data=DataSection(file=SERIES),
@@ -204,11 +207,11 @@ def _inputs(data: Data, work: Work) -> dict[str, str]:
             update={"populations": POPULATIONS if data.populations else None}
         ),
     )
-    return texts | {STUDY: results.as_toml(study, exclude={"parts"})}
+    return texts | {STUDY: fit_files.as_toml(study, exclude={"parts"})}
 
 
 def _files(
-    data: Data, model: Definition, work: Work, finished: Sequence[Finished], doubts: list[str]
+    data: Dataset, model: Definition, work: Work, finished: Sequence[Finished], doubts: list[str]
 ) -> dict[str, bytes]:
     files: dict[str, bytes] = {}
     rows, words = [each.row for each in finished], []
@@ -217,7 +220,7 @@ def _files(
         report = f"fits/{number}/{REPORT}" if each.files else ""
         words.append((each.summary.get("findings", []), each.warnings, report))
     summary = {
-        "format": results.FORMAT,
+        "format": fit_files.FORMAT,
         "version": __version__,
         "seed": work.settings.seed,
         "input": {"name": data.source, "sha256": data.sha256},
@@ -236,10 +239,10 @@ def _files(
         "The model {model}, fitted to each region on its own.", model.name
     )
     texts = {
-        SUMMARY: results.as_json(summary),
+        SUMMARY: fit_files.as_json(summary),
         REPORT: overview.page(title, about, rows, words, doubts),
     }
     for name in dict.fromkeys(name for each in finished for name in each.tables):
         parts = [each.tables[name].partition("\n") for each in finished if name in each.tables]
         texts[name] = "".join([parts[0][0], "\n", *(part[2] for part in parts)])
-    return files | results.encoded(texts)
+    return files | fit_files.encoded(texts)

@@ -5,23 +5,24 @@ from pathlib import Path
 from typing import Any
 
 from epistage._version import __version__
-from epistage.data.dataset import Data
+from epistage.data.dataset import Dataset
+from epistage.data.io.csv_writer import to_csv
 from epistage.data.places import Place
-from epistage.data.writing import to_csv
+from epistage.diagnostics.forecast_checks import cautions
 from epistage.errors import warn
-from epistage.forecasting import backtest, hubverse
-from epistage.forecasting.ensemble import rounds
-from epistage.forecasting.ensemble.rounds import Round
-from epistage.forecasting.ensemble.schema import Request, Rolling
+from epistage.evaluation import backtest, scores, truth
+from epistage.evaluation.scores import Scored
+from epistage.forecasting import hub_format
 from epistage.forecasting.horizon import Horizon
-from epistage.forecasting.scoring import scores, truth
-from epistage.forecasting.scoring.scores import Scored
+from epistage.forecasting.statistical import rounds
+from epistage.forecasting.statistical.rounds import Round
+from epistage.forecasting.statistical.schema import Request, Rolling
 from epistage.language import say
-from epistage.report import fans
-from epistage.report.cautions import cautions
-from epistage.report.skill import Skill
-from epistage.study import folder, inputs, results
-from epistage.study.results import POPULATIONS, REPORT, SERIES, STUDY, SUMMARY
+from epistage.report.pages import forecast_page
+from epistage.report.pages.scores_page import ScoresPage
+from epistage.storage import results_folder
+from epistage.study import fit_files, inputs
+from epistage.study.fit_files import POPULATIONS, REPORT, SERIES, STUDY, SUMMARY
 from epistage.study.schema import (
     BacktestSection,
     DataSection,
@@ -41,52 +42,56 @@ class Tested:
 
     rounds: backtest.Rounds
     rolling: Rolling
-    truth: Data | None
+    truth: Dataset | None
     scored: Scored
 
 
 def run(study: Study, base: Path, out: Path) -> list[str]:
-    folder.check(out, (REPORT, SUMMARY, STUDY, SERIES, FORECAST))
+    results_folder.check(out, (REPORT, SUMMARY, STUDY, SERIES, FORECAST))
     data, request = inputs.read(study.data, base), study.ensemble or EnsembleSection()
     if request.populations is not None:
         data = inputs.with_populations(data, request.populations, base)
     if study.backtest is None:
         made = forecast(data, study.forecast, request)
-        folder.write(out, of_round(made, study.forecast, study.report))
-        return fans.findings(made)
+        results_folder.write(out, of_round(made, study.forecast, study.report))
+        return forecast_page.findings(made)
     outcomes = inputs.read(study.backtest.truth, base) if study.backtest.truth else None
     tested = backtested(data, study.forecast, request, study.backtest, outcomes)
-    folder.write(out, of_backtest(tested, study.forecast, study.report))
-    return list(Skill(tested.scored).findings())
+    results_folder.write(out, of_backtest(tested, study.forecast, study.report))
+    return list(ScoresPage(tested.scored).findings())
 
 
-def forecast(data: Data, section: ForecastSection, request: Request) -> Round:
+def forecast(data: Dataset, section: ForecastSection, request: Request) -> Round:
     made = rounds.forecast(data, Horizon.parse(section.horizon), request)
     warn(cautions(made))
     return made
 
 
 def backtested(
-    data: Data, section: ForecastSection, request: Request, rolling: Rolling, outcomes: Data | None
+    data: Dataset,
+    section: ForecastSection,
+    request: Request,
+    rolling: Rolling,
+    outcomes: Dataset | None,
 ) -> Tested:
     made = backtest.run(data, Horizon.parse(section.horizon), request, rolling)
     predictions = made.predictions()
     if outcomes is not None:
         # Under the data's own names, so that the folder's copy matches them too.
         names = truth.region_names(predictions.keys, outcomes)
-        series = {own: outcomes._region(theirs).series for own, theirs in names.items()}
+        series = {own: outcomes.region(theirs).series for own, theirs in names.items()}
         if series:
-            outcomes = replace(outcomes, _series=series, _places={n: Place(n) for n in series})
+            outcomes = replace(outcomes, series=series, places={n: Place(n) for n in series})
     scored = scores.score(predictions, outcomes or made.data, against="baseline")
-    notes = [note.text for note in data._notes]
+    notes = [note.text for note in data.notes]
     scored = replace(scored, remarks=[*made.remarks, *scored.remarks, *notes])
     warn(scored.remarks)
     return Tested(made, rolling, outcomes, scored)
 
 
 def of_round(made: Round, section: ForecastSection, report: ReportSection) -> dict[str, bytes]:
-    report = results.titled(report, say("Forecast: {source}", made.data.source))
-    series, stamp = fans.Fans.of(made), made.data._calendar.stamp
+    report = fit_files.titled(report, say("Forecast: {source}", made.data.source))
+    series, stamp = forecast_page.SeriesSection.of(made), made.data.calendar.stamp
     regions: dict[str, Any] = {}
     for each in series:
         for row, last in zip(
@@ -98,27 +103,27 @@ def of_round(made: Round, section: ForecastSection, report: ReportSection) -> di
                 "likely": row.direction or None,
             }
     summary = _summary(made.data, made.request, cautions(made)) | {
-        "findings": fans.findings(made),
+        "findings": forecast_page.findings(made),
         "weights": {name: found.weights for name, found in made.series.items()},
         "regions": regions,
     }
     texts = {
-        REPORT: fans.page(made, report.title, report.about),
-        SUMMARY: results.as_json(summary),
-        FORECAST: to_csv(hubverse.table(made.blocks(), made.data._calendar)),
+        REPORT: forecast_page.page(made, report.title, report.about),
+        SUMMARY: fit_files.as_json(summary),
+        FORECAST: to_csv(hub_format.table(made.blocks(), made.data.calendar)),
         **_rerun(made.data, made.request, section, report, None),
     }
     charts = (chart for each in series if report.charts for chart in each.charts())
     figures = {f"forecast-{number}": chart for number, chart in enumerate(charts, 1)}
-    return results.encoded(texts) | results.pictures(figures, report)
+    return fit_files.encoded(texts) | fit_files.pictures(figures, report)
 
 
 def of_backtest(
     tested: Tested, section: ForecastSection, report: ReportSection
 ) -> dict[str, bytes]:
-    made, calendar = tested.rounds, tested.rounds.data._calendar
+    made, calendar = tested.rounds, tested.rounds.data.calendar
     first, last = map(calendar.label, (made.days[0], made.days[-1]))
-    report = results.titled(report, say("Backtest: {source}", made.data.source))
+    report = fit_files.titled(report, say("Backtest: {source}", made.data.source))
     report = report.model_copy(
         update={"about": report.about or say("Rounds from {first} to {last}.", first, last)}
     )
@@ -130,9 +135,9 @@ def of_backtest(
     texts = _rerun(made.data, made.request, section, report, rolling)
     for member, blocks in made.blocks.items():
         name = FORECAST if member == made.request.member else f"forecast-{member}.csv"
-        texts[name] = to_csv(hubverse.table(blocks, calendar))
+        texts[name] = to_csv(hub_format.table(blocks, calendar))
     if tested.truth:
-        texts[TRUTH] = "".join(tested.truth._csv(with_lengths=True))
+        texts[TRUTH] = "".join(tested.truth.csv(with_lengths=True))
     own = tested.scored.each().query("model == @made.request.member")
     means = own.groupby(["location", "target"])[["wis", "log_wis", "cov50", "cov95"]].mean()
     summary = _summary(made.data, made.request, tested.scored.remarks) | {
@@ -142,26 +147,26 @@ def of_backtest(
             for region, rows in means.groupby("location")
         },
     }
-    return results.encoded(texts) | of_scores(tested.scored, report, summary)
+    return fit_files.encoded(texts) | of_scores(tested.scored, report, summary)
 
 
 def of_scores(
     scored: Scored, report: ReportSection, summary: dict[str, Any] | None = None
 ) -> dict[str, bytes]:
-    skill = Skill(scored)
-    head = {"format": results.FORMAT, "version": __version__, "warnings": scored.remarks}
+    skill = ScoresPage(scored)
+    head = {"format": fit_files.FORMAT, "version": __version__, "warnings": scored.remarks}
     texts = {
         REPORT: skill.page(report.title or say("Scores"), report.about, scored.remarks),
-        SUMMARY: results.as_json((summary or head) | {"findings": list(skill.findings())}),
+        SUMMARY: fit_files.as_json((summary or head) | {"findings": list(skill.findings())}),
         SCORES: to_csv(skill.summary),
         EACH: to_csv(scored.dated()),
     }
-    return results.encoded(texts) | results.pictures(skill.figures(), report)
+    return fit_files.encoded(texts) | fit_files.pictures(skill.figures(), report)
 
 
-def _summary(data: Data, request: Request, doubts: list[str]) -> dict[str, Any]:
+def _summary(data: Dataset, request: Request, doubts: list[str]) -> dict[str, Any]:
     return {
-        "format": results.FORMAT,
+        "format": fit_files.FORMAT,
         "version": __version__,
         "seed": request.seed,
         "input": {"name": data.source, "sha256": data.sha256},
@@ -171,16 +176,16 @@ def _summary(data: Data, request: Request, doubts: list[str]) -> dict[str, Any]:
 
 
 def _rerun(
-    data: Data,
+    data: Dataset,
     request: Request,
     section: ForecastSection,
     report: ReportSection,
     rolling: BacktestSection | None,
 ) -> dict[str, str]:
     """The study file and the inputs that give the same numbers again."""
-    texts = {SERIES: "".join(data._versions_csv())}
+    texts = {SERIES: "".join(data.versions_csv())}
     if data.populations:
-        texts[POPULATIONS] = results.populations_csv(data)
+        texts[POPULATIONS] = fit_files.populations_csv(data)
     settings = dict(request) | {"populations": POPULATIONS if data.populations else None}
     study = Study(
         data=DataSection(file=SERIES),
@@ -189,4 +194,4 @@ def _rerun(
         ensemble=EnsembleSection.model_validate(settings),
         backtest=rolling,
     )
-    return texts | {STUDY: results.as_toml(study, exclude={"model", "fit", "parts"})}
+    return texts | {STUDY: fit_files.as_toml(study, exclude={"model", "fit", "parts"})}

@@ -5,16 +5,17 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from epistage.data import populations, sources
-from epistage.data.dataset import Data
+from epistage.data.dataset import Dataset
+from epistage.data.io import downloads, populations
+from epistage.data.io.reader import read as read_file
+from epistage.data.io.reader import read_published
 from epistage.data.places import ALL, Place
-from epistage.data.reader import read_published, read_with
 from epistage.errors import InputError
 from epistage.language import say
 from epistage.study.schema import DataSection
 
 
-def read(section: DataSection, base: Path) -> Data:
+def read(section: DataSection, base: Path) -> Dataset:
     if section.file is None:
         try:
             data = read_published(section.source or "", section)
@@ -22,18 +23,18 @@ def read(section: DataSection, base: Path) -> Data:
             needs = say("This study needs {about}\n", section.about) if section.about else ""
             raise InputError(error.problem, error.where, needs + error.hint) from None
     else:
-        data = read_with(_path(section.file, section.about, base), section)
+        data = read_file(_path(section.file, section.about, base), section)
     if section.name is None or data.regions != (ALL,):
         return data
     place = Place(section.name, population=data.populations.get(ALL))
-    return replace(data, _series={place.name: data._series[ALL]}, _places={place.name: place})
+    return replace(data, series={place.name: data.series[ALL]}, places={place.name: place})
 
 
-def reader(base: Path) -> Callable[[DataSection], Data]:
+def reader(base: Path) -> Callable[[DataSection], Dataset]:
     """`read`, once for each table."""
-    known: dict[str, Data] = {}
+    known: dict[str, Dataset] = {}
 
-    def once(section: DataSection) -> Data:
+    def once(section: DataSection) -> Dataset:
         if (key := section.model_dump_json()) not in known:
             known[key] = read(section, base)
         return known[key]
@@ -41,8 +42,8 @@ def reader(base: Path) -> Callable[[DataSection], Data]:
     return once
 
 
-def with_populations(data: Data, source: str, base: Path) -> Data:
-    is_published = source in sources.SOURCES and not (base / source).is_file()
+def with_populations(data: Dataset, source: str, base: Path) -> Dataset:
+    is_published = source in downloads.SOURCES and not (base / source).is_file()
     return populations.added(data, source if is_published else base / source)
 
 

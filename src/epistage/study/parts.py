@@ -9,11 +9,11 @@ from typing import Any
 
 from epistage import documents, limits
 from epistage.data.calendar import Calendar, When
-from epistage.data.dataset import Data
+from epistage.data.dataset import Dataset
 from epistage.errors import InputError
-from epistage.fitting.observations import Window
-from epistage.fitting.schema import Settings
-from epistage.fitting.setup import Setup, set_up
+from epistage.inference.schema import Settings
+from epistage.inference.series_selection import Window
+from epistage.inference.setup import Setup, set_up
 from epistage.language import say
 from epistage.model import catalog
 from epistage.study import inputs
@@ -57,7 +57,7 @@ def blaming(fit: str) -> Iterator[None]:
         raise InputError(error.problem, where, error.hint, error.excerpt) from None
 
 
-def _jobs(study: Study, part: Part, read: Callable[[DataSection], Data]) -> list[Job]:
+def _jobs(study: Study, part: Part, read: Callable[[DataSection], Dataset]) -> list[Job]:
     found: list[Job] = []
     for region in part.regions or [""]:
         for name, variant in (part.fits or {"": Variant()}).items():
@@ -87,9 +87,9 @@ def merged(*layers: Settings) -> Settings:
     return documents.validate(content, Settings)
 
 
-def _windows(job: Job, part: Part, data: Data) -> Iterator[Job]:
+def _windows(job: Job, part: Part, data: Dataset) -> Iterator[Job]:
     settings = job.settings
-    region = data._region(settings.region)
+    region = data.region(settings.region)
     calendar, window = region.calendar, Window.of(settings, region)
     if settings.end is None:
         hint = say("Give the last day of the first window, with --to or end.")

@@ -10,29 +10,29 @@ import numpy as np
 import pandas as pd
 
 from epistage import documents
-from epistage.data.dataset import Data
+from epistage.analysis.assessment import Assessment
+from epistage.data.dataset import Dataset
+from epistage.data.io.csv_writer import to_csv
 from epistage.data.series import Series
-from epistage.data.writing import to_csv
 from epistage.errors import InputError
-from epistage.fitting.schema import Settings
-from epistage.fitting.setup import Setup, set_up
-from epistage.forecasting import quantiles
-from epistage.forecasting.assessment import Assessment
+from epistage.forecasting import fit_forecast
 from epistage.forecasting.horizon import Horizon
+from epistage.inference.schema import Settings
+from epistage.inference.setup import Setup, set_up
 from epistage.language import say
 from epistage.model import catalog
 from epistage.policy import measures, tables
-from epistage.policy.evidence import indicators, learning
-from epistage.policy.evidence.learning import Evidence, Sources
-from epistage.policy.evidence.panel import COUNTS
-from epistage.policy.plans import constraints, planning
+from epistage.policy.effects import indicators
+from epistage.policy.effects.evidence import Evidence, Indicators, Sources, learn
+from epistage.policy.effects.panel import COUNTS
+from epistage.policy.planning import best_plan, constraints
 from epistage.policy.scenarios.schema import WhatIf
 from epistage.policy.schema import Policy
-from epistage.report.page import Figures, Words, page
-from epistage.report.policy.page import PolicyReport
-from epistage.report.what_if import WhatIfs
-from epistage.study import inputs, parts, results
-from epistage.study.results import MODEL, POPULATIONS, REPORT, SERIES, STUDY, SUMMARY
+from epistage.report.pages.fit_page import Figures, Words, page
+from epistage.report.pages.policy_page import PolicyReport
+from epistage.report.pages.what_if_section import WhatIfSection
+from epistage.study import fit_files, inputs, parts
+from epistage.study.fit_files import MODEL, POPULATIONS, REPORT, SERIES, STUDY, SUMMARY
 from epistage.study.schema import (
     DataSection,
     ForecastSection,
@@ -42,7 +42,7 @@ from epistage.study.schema import (
 )
 
 NAMES = (
-    *results.NAMES,
+    *fit_files.NAMES,
     "plans.csv",
     "calendar.csv",
     "outcomes.csv",
@@ -78,18 +78,16 @@ def prepare(study: Study, section: PolicySection, base: Path) -> tuple[Sources, 
             setups.append(
                 set_up(data, model, study.fit.model_copy(update={"region": region or None}))
             )
-    if len({setup.problem.last_day for setup in setups}) > 1:
+    if len({setup.posterior.last_day for setup in setups}) > 1:
         hint = say("Give the last day to learn from, as end under [fit].")
         raise InputError(say("the regions' data end on different days"), "policy", hint)
     return checked(data, policy, found, [setup.region.name for setup in setups]), setups
 
 
-def checked(
-    data: Data, policy: Policy, found: learning.Indicators, regions: Sequence[str]
-) -> Sources:
+def checked(data: Dataset, policy: Policy, found: Indicators, regions: Sequence[str]) -> Sources:
     if len(set(regions)) < len(regions):
         raise InputError(say("a region is listed twice"), "policy, regions", say("Keep one."))
-    own = {data._region(name).name: x for name, x in policy.constraints_in.items()}
+    own = {data.region(name).name: x for name, x in policy.constraints_in.items()}
     if unplanned := own.keys() - set(regions):
         problem = say('no plan is made for "{unplanned}"', min(unplanned))
         raise InputError(problem, "policy, constraints_in", say("Add it to regions."))
@@ -100,15 +98,15 @@ def checked(
 
 
 def plan(ready: Sources, settings: Settings, assessments: Sequence[Assessment]) -> Plans:
-    evidence = learning.learn(ready, assessments[0].estimate)
-    planned = [planning.plan(each.estimate, evidence) for each in assessments]
+    evidence = learn(ready, assessments[0].estimate)
+    planned = [best_plan.plan(each.estimate, evidence) for each in assessments]
     return Plans(settings, PolicyReport(evidence, planned, assessments))
 
 
 def frames(report: PolicyReport) -> dict[str, pd.DataFrame]:
     regions = [each.region for each in report.planned]
     makers = [tables.plans, tables.calendar, tables.outcomes, tables.projections]
-    if any(each.outcomes[planning.OPTIMAL].demands for each in report.planned):
+    if any(each.outcomes[best_plan.OPTIMAL].demands for each in report.planned):
         makers.append(tables.needs)
     found = {
         make.__name__: pd.concat(map(make, report.planned), ignore_index=True) for make in makers
@@ -121,38 +119,38 @@ def files(
     plans: Plans,
     forecast: ForecastSection,
     report: ReportSection,
-    what_ifs: Sequence[WhatIfs | None] = (),
+    what_ifs: Sequence[WhatIfSection | None] = (),
 ) -> dict[str, bytes]:
     """Each fit has a whole results folder of its own inside."""
     found: dict[str, bytes] = {}
     shown, summaries, usual = plans.report, [], []
     own_tables = frames(shown)
     for number, (assessment, own) in enumerate(zip_longest(plans.report.fits, what_ifs), 1):
-        ahead = quantiles.forecast(assessment.estimate, Horizon.parse(forecast.horizon))
-        inner = results.files(assessment, ahead, forecast, ReportSection(lang=report.lang), own)
+        ahead = fit_forecast.forecast(assessment.estimate, Horizon.parse(forecast.horizon))
+        inner = fit_files.files(assessment, ahead, forecast, ReportSection(lang=report.lang), own)
         found |= {f"fits/{number}/{name}": content for name, content in inner.items()}
-        summaries.append(results.summary(assessment, Words.of(assessment, ahead, own)))
-        all_tables = results.tables(assessment, ahead)
-        scenarios = results.scenario_tables(own.outcomes) if own else {}
+        summaries.append(fit_files.summary(assessment, Words.of(assessment, ahead, own)))
+        all_tables = fit_files.tables(assessment, ahead)
+        scenarios = fit_files.scenario_tables(own.outcomes) if own else {}
         if "needs" in own_tables:  # that name is then the plans'
             scenarios.pop("needs.csv", None)
-        usual.append({name: all_tables[name] for name in results.TABLES} | scenarios)
+        usual.append({name: all_tables[name] for name in fit_files.TABLES} | scenarios)
     if len(plans.report.fits) == 1:
-        report = results.titled(report, results.title(assessment))
+        report = fit_files.titled(report, fit_files.title(assessment))
         figures = Figures.of(assessment, Horizon.parse(forecast.horizon), own)
         words = Words.of(assessment, ahead, own, shown)
         text = page(assessment, words, figures, report.title, report.about, shown)
     else:
-        report = results.titled(report, say("Measures and plans"))
+        report = fit_files.titled(report, say("Measures and plans"))
         text = shown.page(report.title, report.about)
     texts = {
         REPORT: text,
-        SUMMARY: results.as_json(_summary(shown, summaries)),
+        SUMMARY: fit_files.as_json(_summary(shown, summaries)),
         **{name: to_csv(pd.concat(each[name] for each in usual)) for name in usual[0]},
         **{f"{name}.csv": to_csv(frame) for name, frame in own_tables.items()},
         **_rerun(plans, forecast, report, own.outcomes.settings if own else None),
     }
-    return found | results.encoded(texts) | results.pictures(shown.figures(), report)
+    return found | fit_files.encoded(texts) | fit_files.pictures(shown.figures(), report)
 
 
 def _summary(report: PolicyReport, summaries: list[dict[str, Any]]) -> dict[str, Any]:
@@ -182,21 +180,21 @@ def _rerun(
     ready = plans.report.evidence.sources
     regions = [each.region for each in plans.report.planned]
     texts = {
-        SERIES: "".join(_used(plans, ready)._csv(with_lengths=True)),
-        MODEL: plans.report.fits[0].estimate.problem.solver.model.text,
+        SERIES: "".join(_used(plans, ready).csv(with_lengths=True)),
+        MODEL: plans.report.fits[0].estimate.posterior.solver.model.text,
     }
     if ready.data.populations:
-        texts[POPULATIONS] = results.populations_csv(ready.data)
+        texts[POPULATIONS] = fit_files.populations_csv(ready.data)
     sections = {}
     for number, (name, (indicator, found)) in enumerate(ready.indicators.items(), 1):
         file = f"inputs/indicator-{number}.csv"
         series = indicators.matched(indicator, found, ready.data)[0]
-        texts[file] = "".join(replace(found[0], _series=series)._csv(with_lengths=True))
+        texts[file] = "".join(replace(found[0], series=series).csv(with_lengths=True))
         sections[name] = dict(indicator) | {"regions": {}, "data": {"file": file}}
     settings = dict(ready.policy) | {
         "regions": regions,
         "populations": POPULATIONS if ready.data.populations else None,
-        "since": ready.data._calendar.when(ready.since),
+        "since": ready.data.calendar.when(ready.since),
         "indicators": sections,
     }
     study = Study(
@@ -208,12 +206,12 @@ def _rerun(
         what_if=what_if,
         policy=PolicySection.model_validate(settings),
     )
-    return texts | {STUDY: results.as_toml(study, exclude={"parts"})}
+    return texts | {STUDY: fit_files.as_toml(study, exclude={"parts"})}
 
 
-def _used(plans: Plans, ready: Sources) -> Data:
+def _used(plans: Plans, ready: Sources) -> Dataset:
     """The planned regions whole; of the others, only what was learnt from."""
-    policy, last = ready.policy, plans.report.fits[0].estimate.problem.last_day
+    policy, last = ready.policy, plans.report.fits[0].estimate.posterior.last_day
     steps = {name for m in policy.measures.values() for name in (m.series, m.flag, policy.support)}
 
     def kept(series: Series) -> Series:
@@ -223,8 +221,8 @@ def _used(plans: Plans, ready: Sources) -> Data:
         return series
 
     others = {
-        region: tuple(kept(s) for s in ready.data._series[region] if s.name in (*steps, *COUNTS))
+        region: tuple(kept(s) for s in ready.data.series[region] if s.name in (*steps, *COUNTS))
         for region in (plans.report.evidence.panel.regions if plans.report.evidence.panel else ())
     }
-    own = {x.region: ready.data._region(x.region).series for x in plans.report.planned}
-    return replace(ready.data, _series=others | own)
+    own = {x.region: ready.data.region(x.region).series for x in plans.report.planned}
+    return replace(ready.data, series=others | own)

@@ -4,13 +4,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from epistage.data.io.downloads import SOURCES
 from epistage.data.schema import ReadOptions
-from epistage.data.sources import SOURCES
 from epistage.documents import Section, listed
 from epistage.errors import InputError, suggest
-from epistage.fitting.schema import Settings
-from epistage.forecasting.ensemble.schema import Request, Rolling
 from epistage.forecasting.horizon import HORIZON, Horizon
+from epistage.forecasting.statistical.schema import Request, Rolling
+from epistage.inference.schema import Settings
 from epistage.language import Language, say
 from epistage.policy.scenarios.schema import WhatIf
 from epistage.policy.schema import Indicator, Policy

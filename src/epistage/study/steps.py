@@ -5,23 +5,24 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from epistage import documents, progress
+from epistage.analysis.assessment import Assessment, assess
+from epistage.analysis.model_comparison import NamedFit
+from epistage.diagnostics.fit_checks import doubts
 from epistage.errors import InputError, suggest, warn
-from epistage.fitting.estimate import estimate
-from epistage.fitting.schema import Settings
-from epistage.fitting.setup import Setup, set_up
-from epistage.forecasting import quantiles
-from epistage.forecasting.assessment import Assessment, assess
-from epistage.forecasting.comparison import Named
+from epistage.forecasting import fit_forecast
 from epistage.forecasting.horizon import Horizon
+from epistage.inference.estimate import estimate
+from epistage.inference.schema import Settings
+from epistage.inference.setup import Setup, set_up
 from epistage.language import say, speaking
 from epistage.model import catalog
-from epistage.policy.evidence.learning import Sources
+from epistage.policy.effects.evidence import Sources
 from epistage.policy.scenarios import outcomes
 from epistage.policy.scenarios.schema import WhatIf
-from epistage.report.doubts import doubts
-from epistage.report.page import Words
-from epistage.report.what_if import WhatIfs
-from epistage.study import batch, collected, folder, forecasts, inputs, parts, policy, results
+from epistage.report.pages.fit_page import Words
+from epistage.report.pages.what_if_section import WhatIfSection
+from epistage.storage import results_folder
+from epistage.study import batch, comparison_files, fit_files, forecasts, inputs, parts, policy
 from epistage.study.schema import ForecastSection, PolicySection, ReportSection, Study
 
 _BUILT_IN = Path(__file__).parent / "builtin"
@@ -53,7 +54,7 @@ def _run(study: Study, base: Path, out: Path) -> list[str]:
         return _run_parts(study, base, out)
     if study.policy:
         return _run_policy(study, study.policy, base, out)
-    folder.check(out, results.NAMES)
+    results_folder.check(out, fit_files.NAMES)
     model, data = catalog.load(study.model, base), inputs.read(study.data, base)
     if study.batch and study.batch.populations is not None:
         data = data.select(study.fit.region) if study.fit.region else data
@@ -66,14 +67,16 @@ def _run(study: Study, base: Path, out: Path) -> list[str]:
     assessment = fit(setup)
     what_ifs = what_if(assessment, study.what_if) if study.what_if else None
     progress.report(progress.WRITING, 0.0)
-    ahead = quantiles.forecast(assessment.estimate, Horizon.parse(study.forecast.horizon))
-    folder.write(out, results.files(assessment, ahead, study.forecast, study.report, what_ifs))
+    ahead = fit_forecast.forecast(assessment.estimate, Horizon.parse(study.forecast.horizon))
+    results_folder.write(
+        out, fit_files.files(assessment, ahead, study.forecast, study.report, what_ifs)
+    )
     progress.report(progress.WRITING, 1.0)
     return Words.of(assessment, ahead, what_ifs).findings
 
 
 def _run_parts(study: Study, base: Path, out: Path) -> list[str]:
-    folder.check(out, collected.NAMES)
+    results_folder.check(out, comparison_files.NAMES)
     # All are set up before any is fitted, so that a slip in the last costs no time.
     planned = parts.plan(study, base)
     finished, total, done = [], sum(map(len, planned)), itertools.count(1)
@@ -81,12 +84,12 @@ def _run_parts(study: Study, base: Path, out: Path) -> list[str]:
         fits = []
         for name, setup in setups.items():
             with parts.blaming(name):
-                fits.append(Named(name, assess(estimate(setup))))
+                fits.append(NamedFit(name, assess(estimate(setup))))
             progress.report(say("Making {total} fits", total), next(done) / total)
-        finished.append(collected.Finished(part, fits))
-    files, found = collected.files(study, finished)
-    folder.write(out, files)
-    messages = collected.warnings_of([fit for each in finished for fit in each.fits])
+        finished.append(comparison_files.Finished(part, fits))
+    files, found = comparison_files.files(study, finished)
+    results_folder.write(out, files)
+    messages = comparison_files.warnings_of([fit for each in finished for fit in each.fits])
     if len(messages) > _MOST_WARNINGS:
         messages = [
             say("The fits have {count} warnings, which the report lists under each.", len(messages))
@@ -96,17 +99,17 @@ def _run_parts(study: Study, base: Path, out: Path) -> list[str]:
 
 
 def _run_policy(study: Study, section: PolicySection, base: Path, out: Path) -> list[str]:
-    folder.check(out, policy.NAMES)
+    results_folder.check(out, policy.NAMES)
     sources, setups = policy.prepare(study, section, base)
     _check_early(study, setups)
     fits = [assess(estimate(each)) for each in setups]
     what_ifs = [what_if(each, study.what_if) if study.what_if else None for each in fits]
     plans = plan(sources, study.fit, fits)
     progress.report(progress.WRITING, 0.0)
-    folder.write(out, policy.files(plans, study.forecast, study.report, what_ifs))
+    results_folder.write(out, policy.files(plans, study.forecast, study.report, what_ifs))
     progress.report(progress.WRITING, 1.0)
     if len(fits) == 1:
-        ahead = quantiles.forecast(fits[0].estimate, Horizon.parse(study.forecast.horizon))
+        ahead = fit_forecast.forecast(fits[0].estimate, Horizon.parse(study.forecast.horizon))
         return Words.of(fits[0], ahead, what_ifs[0], plans.report).findings
     return [*(x for each in what_ifs if each for x in each.findings()), *plans.report.findings]
 
@@ -126,8 +129,8 @@ def fit(setup: Setup) -> Assessment:
 
 def what_if(
     assessment: Assessment, settings: WhatIf, baselines: outcomes.Baselines | None = None
-) -> WhatIfs:
-    found = WhatIfs(assessment, outcomes.run(assessment.estimate, settings, baselines))
+) -> WhatIfSection:
+    found = WhatIfSection(assessment, outcomes.run(assessment.estimate, settings, baselines))
     warn(found.warnings())
     return found
 
@@ -142,8 +145,8 @@ def files(
     assessment: Assessment,
     forecast: ForecastSection,
     report: ReportSection,
-    what_ifs: WhatIfs | None = None,
+    what_ifs: WhatIfSection | None = None,
 ) -> dict[str, bytes]:
     """One fit's results folder."""
-    ahead = quantiles.forecast(assessment.estimate, Horizon.parse(forecast.horizon))
-    return results.files(assessment, ahead, forecast, report, what_ifs)
+    ahead = fit_forecast.forecast(assessment.estimate, Horizon.parse(forecast.horizon))
+    return fit_files.files(assessment, ahead, forecast, report, what_ifs)

@@ -6,8 +6,8 @@ from pathlib import Path
 from epistage import documents
 from epistage.errors import InputError, suggest
 from epistage.language import say
-from epistage.model.check import define
 from epistage.model.definition import Definition
+from epistage.model.model_file import define
 
 _FOLDER = Path(__file__).parent
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from epistage.arrays import Floats, Ints
 from epistage.errors import InputError, listing, suggest
-from epistage.fitting.dates import NEAR, Dates
-from epistage.fitting.setup import Setup
+from epistage.inference.setup import Setup
+from epistage.inference.stage_dates import NEAR, StageDates
 from epistage.language import say
-from epistage.model import rewrite
 from epistage.model.definition import Definition
 from epistage.model.expression import constant
+from epistage.model.transforms import rewrite
 from epistage.policy.scenarios.schema import Change
 
 # A change comes fully into force 1% above its threshold. A sharp switch would flip without end
@@ -49,15 +49,15 @@ class Scenario:
 
     @classmethod
     def of(cls, setup: Setup, changes: Sequence[Change], where: str, until: int) -> "Scenario":
-        problem = setup.problem
-        fitted = problem.solver.model
+        posterior = setup.posterior
+        fitted = posterior.solver.model
         model, current = rewrite.counting_infections(fitted), {n: n for n in fitted.parameters}
         switches: dict[str, tuple[float, Window]] = {}
         shifts: dict[str, Ints] = {}
         holds, firsts, numbers = [], [until], itertools.count(1)
         for change in changes:
             window = _window(setup, change, where, until)
-            firsts.append(_first_day(problem.dates, change, window))
+            firsts.append(_first_day(posterior.dates, change, window))
             fitted.check_changeable([*change.hold, *change.shift], where)
             holds += [(name, window) for name in change.hold]
             for name, days in change.shift.items():
@@ -66,11 +66,11 @@ class Scenario:
                 new = f"{name} after change {next(numbers)}"
                 model, inputs = _overriding(model, name, current[name], new, change)
                 values = (1.0, scale, offset, *change.above.values())
-                spans = (window, *[Window(problem.day_zero, math.inf)] * (len(values) - 1))
+                spans = (window, *[Window(posterior.day_zero, math.inf)] * (len(values) - 1))
                 switches |= dict(zip(inputs, zip(values, spans, strict=True), strict=True))
                 current[name] = new
         for name, moves in shifts.items():
-            if (np.diff(np.add(problem.stage_days, moves)) <= 0).any():
+            if (np.diff(np.add(posterior.stage_days, moves)) <= 0).any():
                 hint = say("Shift by fewer days, or let the window take in the other stage too.")
                 trouble = say("the shift of {name} takes a stage past another", name)
                 raise InputError(trouble, where, hint)
@@ -79,25 +79,27 @@ class Scenario:
         except CycleError:
             trouble = say("an initial value depends on a parameter that its own class would change")
             raise InputError(trouble, where, say("Give that initial value a number.")) from None
-        return cls(setup, model, switches, holds, shifts, max(min(firsts), problem.day_zero))
+        return cls(setup, model, switches, holds, shifts, max(min(firsts), posterior.day_zero))
 
     def inputs(self, values: Floats, days: Ints) -> Floats:
         """[day, input, run], from the unknowns' `values` [unknown, run]."""
-        problem = self.setup.problem
-        dates, own = problem.dates, problem.solver.model.inputs
+        posterior = self.setup.posterior
+        dates, own = posterior.dates, posterior.solver.model.inputs
         found = np.empty((len(days), len(self.model.inputs), values.shape[1]))
-        found[:, : len(own)] = problem.filled(values)[dates.piece_of(days)]
+        found[:, : len(own)] = posterior.filled(values)[dates.piece_of(days)]
         for name, moves in self.shifts.items():
-            staged = problem.inputs.filled(values)[:, own.index(name)]
-            starts = np.maximum.accumulate(dates.starts(values[problem.date_rows]) + moves[:, None])
+            staged = posterior.inputs.filled(values)[:, own.index(name)]
+            starts = np.maximum.accumulate(
+                dates.starts(values[posterior.date_rows]) + moves[:, None]
+            )
             steps = zip(starts[1:], np.diff(staged, axis=0), strict=True)
             course = staged[0] + sum(dates.share(days, start) * step for start, step in steps)
             found[:, own.index(name)] = course
         for name, window in self.holds:
             course = found[:, own.index(name)]
             start = np.full(values.shape[1], window.start)
-            if (stage := _found_near(problem.dates, window.start)) is not None:
-                start = np.floor(dates.starts(values[problem.date_rows])[stage]).astype(np.int64)
+            if (stage := _found_near(posterior.dates, window.start)) is not None:
+                start = np.floor(dates.starts(values[posterior.date_rows])[stage]).astype(np.int64)
             before = course[(start - days[0] - 1).clip(0, len(days) - 1), np.arange(len(start))]
             course[:] = np.where(
                 (start <= days[:, None]) & (days[:, None] < window.end), before, course
@@ -108,11 +110,11 @@ class Scenario:
 
 
 def _window(setup: Setup, change: Change, where: str, until: int) -> Window:
-    calendar, problem, delay = setup.region.calendar, setup.problem, setup.settings.delay
-    start = problem.last_day if change.start is None else calendar.day(change.start, where)
+    calendar, posterior, delay = setup.region.calendar, setup.posterior, setup.settings.delay
+    start = posterior.last_day if change.start is None else calendar.day(change.start, where)
     end = math.inf if change.end is None else calendar.day(change.end, where)
-    if not problem.day_zero <= start + delay < until:
-        first, last = (calendar.label(day - delay) for day in (problem.day_zero, until - 1))
+    if not posterior.day_zero <= start + delay < until:
+        first, last = (calendar.label(day - delay) for day in (posterior.day_zero, until - 1))
         hint = say(
             "A change can begin from {first} to {last}. For a later one, give a later until.",
             first,
@@ -124,7 +126,7 @@ def _window(setup: Setup, change: Change, where: str, until: int) -> Window:
     return Window(start + delay, end + delay)
 
 
-def _first_day(dates: Dates, change: Change, window: Window) -> int:
+def _first_day(dates: StageDates, change: Change, window: Window) -> int:
     """On which a change can make a difference, in any draw."""
     first, stage = window.start, _found_near(dates, window.start)
     if stage is not None and (change.hold or change.shift):
@@ -132,25 +134,25 @@ def _first_day(dates: Dates, change: Change, window: Window) -> int:
     return first + min([0, *change.shift.values()])
 
 
-def _found_near(dates: Dates, day: int) -> int | None:
+def _found_near(dates: StageDates, day: int) -> int | None:
     """The stage that a date means, if its own was found from the data and so differs by draw."""
     return next((stage for stage in dates.moving if abs(dates.days[stage] - day) <= NEAR), None)
 
 
 def _moved(setup: Setup, name: str, window: Window, where: str) -> Ints:
     """1 for each stage that begins in the window. With no end, that is the stage at its start."""
-    problem = setup.problem
-    days = np.array(problem.stage_days)
+    posterior = setup.posterior
+    days = np.array(posterior.stage_days)
     last = window.end if math.isfinite(window.end) else window.start
-    is_moved = (window.start <= days) & (days <= last) & (days > problem.day_zero)
-    if (stage := _found_near(problem.dates, window.start)) is not None:
+    is_moved = (window.start <= days) & (days <= last) & (days > posterior.day_zero)
+    if (stage := _found_near(posterior.dates, window.start)) is not None:
         is_moved[stage] = True
     if not is_moved.any():
-        hint = setup.stages_hint(problem.stage_days[1:])
+        hint = setup.stages_hint(posterior.stage_days[1:])
         raise InputError(say("no stage begins on the dates of the shift"), where, hint)
-    column = problem.inputs.fixed[:, problem.inputs.model.inputs.index(name)]
-    if name not in problem.inputs.vary and len(np.unique(column)) == 1:
-        hint = say("Shift one that does: {vary}.", listing(problem.inputs.vary))
+    column = posterior.inputs.fixed[:, posterior.inputs.model.inputs.index(name)]
+    if name not in posterior.inputs.vary and len(np.unique(column)) == 1:
+        hint = say("Shift one that does: {vary}.", listing(posterior.inputs.vary))
         raise InputError(say("{name} does not change between stages", name), where, hint)
     return is_moved.astype(np.int64)
 

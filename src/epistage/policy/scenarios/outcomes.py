@@ -13,15 +13,15 @@ from epistage.engine.failure import explain
 from epistage.engine.simulation import check_size
 from epistage.engine.solver import Schedule, Solver
 from epistage.errors import InputError
-from epistage.fitting.estimate import Estimate
-from epistage.fitting.ranges import Range
-from epistage.fitting.setup import Setup
+from epistage.inference.estimate import Estimate
+from epistage.inference.setup import Setup
 from epistage.language import say
 from epistage.model.definition import POPULATION
 from epistage.policy import outputs
 from epistage.policy.outputs import Demand, Output
 from epistage.policy.scenarios.changes import Scenario
 from epistage.policy.scenarios.schema import AS_FITTED, WhatIf
+from epistage.quantiles import Interval
 
 DAYS_AHEAD = 90
 _INPUTS_AT_ONCE = 4_000_000
@@ -35,8 +35,8 @@ class Outcome:
     is_count: bool
     bands: Floats
     """[low, median, high; day], from day 0."""
-    size: Range
-    averted: Range
+    size: Interval
+    averted: Interval
     chance_lower: float
 
 
@@ -75,7 +75,7 @@ class Outcomes:
             for series, x in result.series.items()
         ]
         averted = ["averted", "averted_low", "averted_high"]
-        columns = ["scenario", "series", "figure", *Range._fields, *averted, "chance_lower"]
+        columns = ["scenario", "series", "figure", *Interval._fields, *averted, "chance_lower"]
         return self._in_region(pd.DataFrame(rows, columns=columns))
 
     def curves(self) -> pd.DataFrame:
@@ -103,32 +103,34 @@ class Outcomes:
 
 def prepare(setup: Setup, settings: WhatIf) -> tuple[dict[str, Scenario], int]:
     """The scenarios, checked, and the last day."""
-    problem, calendar = setup.problem, setup.region.calendar
-    until = problem.last_day + DAYS_AHEAD
+    posterior, calendar = setup.posterior, setup.region.calendar
+    until = posterior.last_day + DAYS_AHEAD
     if settings.until is not None:
         until = calendar.day(settings.until, "what_if, until")
-    if until <= problem.day_zero:
-        hint = say("Give a day after {day}.", calendar.label(problem.day_zero))
+    if until <= posterior.day_zero:
+        hint = say("Give a day after {day}.", calendar.label(posterior.day_zero))
         raise InputError(say("the scenarios end before they begin"), "what_if, until", hint)
     hint = say("Give an earlier until.")
-    limits.check(until - problem.last_day, limits.HORIZON_DAYS, say("days ahead"), "what_if", hint)
+    limits.check(
+        until - posterior.last_day, limits.HORIZON_DAYS, say("days ahead"), "what_if", hint
+    )
     scenarios = {
         name: Scenario.of(setup, changes, say('the scenario "{name}"', name), until)
         for name, changes in {AS_FITTED: [], **settings.scenarios}.items()
     }
-    outputs.check_needs(settings.needs, outputs.named(scenarios[AS_FITTED].model, problem))
+    outputs.check_needs(settings.needs, outputs.named(scenarios[AS_FITTED].model, posterior))
     return scenarios, until
 
 
 def run(estimate: Estimate, settings: WhatIf, baselines: Baselines | None = None) -> Outcomes:
     """`baselines` is added to, for a caller who will be back with other scenarios."""
-    problem = estimate.problem
+    posterior = estimate.posterior
     scenarios, until = prepare(estimate.setup, settings)
     model = scenarios[AS_FITTED].model
-    named = outputs.named(model, problem)
-    days = np.arange(problem.day_zero, until + 1)
+    named = outputs.named(model, posterior)
+    days = np.arange(posterior.day_zero, until + 1)
     check_size(model, len(days), estimate.draws.shape[1])
-    first = min(problem.last_day, until - 1, *(each.first_day for each in scenarios.values()))
+    first = min(posterior.last_day, until - 1, *(each.first_day for each in scenarios.values()))
     shown = {name: named[name] for name in [r.name for r in model.reports] or model.compartments}
     infected = [model.compartments.index(name) for name in model.infected]
 
@@ -144,7 +146,7 @@ def run(estimate: Estimate, settings: WhatIf, baselines: Baselines | None = None
         found = fitted if name == AS_FITTED else solved(name)
         own, theirs = _sound(found.outputs, fitted.outputs), _sound(fitted.outputs, found.outputs)
         left = [each[infected, -1].sum(axis=0) + 1 for each in (own, theirs)]
-        counted = first - problem.day_zero + 1
+        counted = first - posterior.day_zero + 1
         results[name] = Result(
             series={n: _outcome(x, found.bands[n], own, theirs, counted) for n, x in shown.items()},
             demands={
@@ -161,12 +163,12 @@ def _solve(
     estimate: Estimate, scenario: Scenario, days: Ints, settings: WhatIf, name: str
 ) -> Floats:
     """[output, day, draw]"""
-    problem, model = estimate.problem, scenario.model
-    engine, seed = settings.engine or problem.solver.scheme, estimate.setup.settings.seed
+    posterior, model = estimate.posterior, scenario.model
+    engine, seed = settings.engine or posterior.solver.scheme, estimate.setup.settings.seed
     method = schemes.choose(model, engine, None, None, seed)
     solver, length = Solver(model, method.scheme), len(days) - 1
     schedule = Schedule(length, tuple(range(length)), substeps=method.substeps, key=method.key)
-    values = problem.values(estimate.draws)
+    values = posterior.values(estimate.draws)
     runs, step = values.shape[1], max(16, _INPUTS_AT_ONCE // (length * len(model.inputs)))
     found, failures = np.empty((solver.output_rows, len(days), runs)), 0
 
@@ -201,4 +203,4 @@ def _outcome(output: Output, bands: Floats, own: Floats, fitted: Floats, counted
     curves = (output.daily(each[:, counted - 1 :])[1:] for each in (own, fitted))
     size, theirs = ((np.sum if output.is_count else np.max)(x, axis=0) for x in curves)
     lower = float(np.mean(size < theirs * (1 - 1e-9)))
-    return Outcome(output.is_count, bands, Range.of(size), Range.of(theirs - size), lower)
+    return Outcome(output.is_count, bands, Interval.of(size), Interval.of(theirs - size), lower)

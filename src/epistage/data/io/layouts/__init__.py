@@ -1,0 +1,1 @@
+"""How a table is laid out: where it is, and what its rows and columns hold."""

@@ -1,0 +1,98 @@
+"""The name and the kind of each series, where headers leave them open or claim the same."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from epistage.arrays import Floats
+from epistage.data.io.parsing.headers import STATED, Meaning
+from epistage.data.series import Kind, Note
+from epistage.language import say
+
+_MOST_FALLS_IN_A_TOTAL = 0.05
+_FEW_VALUES = 6
+
+
+def kind_of(runs: Sequence[Floats]) -> Kind | None:
+    """From the values of one series in each region. None if they never change."""
+    runs = [values[~np.isnan(values)] for values in runs]
+    values, steps = np.concatenate(runs), np.concatenate([np.diff(run) for run in runs])
+    falls, rises = steps[steps < 0], steps[steps > 0]
+    if not steps.any():
+        return None
+    # A total is revised downward now and then, but by little beside its growth or its size.
+    seldom = len(falls) <= max(1, _MOST_FALLS_IN_A_TOTAL * len(steps)) and len(falls) < len(rises)
+    if seldom and -falls.sum() < max(0.1 * rises.sum(), 0.03 * values.max()) and values.min() >= 0:
+        return "total"
+    # Or it drops to 0 for good, when it is no longer kept.
+    kept = [np.trim_zeros(run, "b") for run in runs]
+    stopped = [
+        len(a) >= 10 and len(b) > len(a) and (np.diff(a) >= 0).all()
+        for a, b in zip(kept, runs, strict=True)
+    ]
+    return "total" if 2 * sum(map(bool, stopped)) > len(stopped) else "new"
+
+
+def settle(
+    meanings: Mapping[str, Meaning], runs: Mapping[str, Sequence[Floats]], notes: list[Note]
+) -> dict[str, tuple[str, Kind]]:
+    """For each header, a name and a kind that no other has."""
+    kinds = {
+        header: found.kind or _guess(header, meanings, runs) for header, found in meanings.items()
+    }
+    stated = {found.series for found in meanings.values() if found.claim == STATED}
+    settled: dict[str, tuple[str, Kind]] = {}
+    for header in sorted(meanings, key=lambda header: -meanings[header].claim):
+        found, kind = meanings[header], kinds[header]
+        rival = next((h for h, taken in settled.items() if taken == (found.series, kind)), None)
+        if rival or (found.claim < STATED and found.series in stated):
+            if rival and meanings[rival].claim == found.claim:
+                text = say(
+                    'The columns "{rival}" and "{header}" both hold {kind} {series}. The first '
+                    'was taken. For the second, use --column "{header}={series}".',
+                    rival,
+                    header,
+                    kind,
+                    found.series,
+                )
+                notes.append(Note(text, found.series))
+            name = f"{header} (unused)" if header == found.series else header
+            found = replace(found, series=name)
+        elif not found.kind and (doubt := _doubt(header, found, kind, runs[header])):
+            notes.append(Note(doubt, found.series))
+        settled[header] = found.series, kind
+    return settled
+
+
+def _doubt(header: str, found: Meaning, kind: Kind, runs: Sequence[Floats]) -> str | None:
+    is_short = max(np.count_nonzero(~np.isnan(run)) for run in runs) < _FEW_VALUES
+    if kind == "current" or not (kind == "total" or (is_short and found.claim)):
+        return None
+    reason = say("has few values") if is_short else say("hardly ever falls")
+    taken = say("running totals") if kind == "total" else say("new counts")
+    other = "new" if kind == "total" else "total"
+    return say(
+        '"{header}" {reason} and does not say its kind, so it was read as {taken}. If that is '
+        'wrong, use --column "{header}={series}:{other}".',
+        header,
+        reason,
+        taken,
+        found.series,
+        other,
+    )
+
+
+def _guess(
+    header: str, meanings: Mapping[str, Meaning], runs: Mapping[str, Sequence[Floats]]
+) -> Kind:
+    own, values = meanings[header], np.concatenate(runs[header])
+    # Beside "total cases", plain "cases" are the new ones.
+    if {m.kind for m in meanings.values() if m.series == own.series and m.kind} == {"total"}:
+        return "new"
+    if not own.claim and (values[~np.isnan(values)] % 1 != 0).any():
+        return "current"  # a measurement
+    # A column that never changes is most likely of the same kind as the others.
+    others = (m.kind or kind_of(runs[other]) for other, m in meanings.items() if m.claim)
+    counted = (kind for kind in others if kind in ("new", "total"))
+    return kind_of(runs[header]) or next(counted, "new")

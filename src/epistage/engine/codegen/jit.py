@@ -1,0 +1,97 @@
+"""From a model to machine code for this processor, by way of the disk cache."""
+
+import functools
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite
+import numpy as np
+from llvmlite import binding as llvm
+
+from epistage import cache, progress
+from epistage.engine.codegen.kernel import ENTRY, SIGNATURE, write_kernel
+from epistage.model.definition import Definition
+
+Kernel = Callable[..., None]
+
+_lock = threading.Lock()  # LLVM's context is not safe to share between threads
+_loaded: dict[str, tuple[Kernel, object]] = {}
+
+
+def kernel(model: Definition, scheme: str, lanes: int, sensitivities: bool) -> Kernel:
+    """The compiled kernel. Models that differ only in their numbers and priors share one."""
+    key = repr((_structure(model), scheme, lanes, sensitivities, _toolchain()))
+
+    def build() -> bytes:
+        progress.report(progress.COMPILING, 0.0)
+        machine = target_machine()
+        code: bytes = machine.emit_object(optimised(model, scheme, lanes, sensitivities, machine))
+        progress.report(progress.COMPILING, 1.0)
+        return code
+
+    with _lock:
+        if key not in _loaded:
+            _loaded[key] = _link(cache.cached("kernels", key, build))
+        return _loaded[key][0]
+
+
+def optimised(model: Definition, scheme: str, lanes: int, sensitivities: bool, machine: Any) -> Any:
+    with np.errstate(all="ignore"):
+        module = llvm.parse_assembly(str(write_kernel(model, scheme, lanes, sensitivities)))
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    options = llvm.create_pipeline_tuning_options(speed_level=1)
+    options.loop_unrolling = options.loop_vectorization = options.slp_vectorization = False
+    passes = llvm.create_pass_builder(machine, options)
+    passes.getModulePassManager().run(module, passes)
+    return module
+
+
+def vector_width() -> int:
+    """The floats in one of this processor's vectors; or in two, where they are very short."""
+    return 8 if "+avx512f" in _processor()[1] else 4
+
+
+def target_machine() -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    cpu, features = _processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(cpu=cpu, features=features, opt=2, jit=True)
+
+
+def _link(code: bytes) -> tuple[Kernel, object]:
+    """The function, and the linker that owns its memory and must be kept as long."""
+    linker = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+    linker.add_object_file(llvm.ObjectFileRef.from_data(code))
+    linker.finalize_object()
+    return SIGNATURE(linker.get_function_address(ENTRY)), linker
+
+
+def _structure(model: Definition) -> object:
+    return (
+        model.engine,
+        model.compartments,
+        model.inputs,
+        [(name, formula.program) for name, formula in model.formulas.items()],
+        [(flow.name, flow.source, flow.target, flow.rate.program) for flow in model.flows],
+        [(name, size.program) for name, size in model.noise.items()],
+        [(report.is_count, report.expression.program) for report in model.reports],
+    )
+
+
+@functools.cache
+def _processor() -> tuple[str, str]:
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # not every system tells; the name alone implies a safe set
+        features = ""
+    return llvm.get_host_cpu_name(), features
+
+
+@functools.cache
+def _toolchain() -> tuple[object, ...]:
+    """All else that the machine code depends on, the source of the code generator included."""
+    source = cache.source_hash("engine", "model")
+    return source, llvmlite.__version__, llvm.get_process_triple(), _processor()

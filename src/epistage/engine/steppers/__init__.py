@@ -1,0 +1,1 @@
+"""The numerical schemes, each of which takes the state through one day."""

@@ -1,0 +1,61 @@
+"""Where a search begins, and what to say if the model runs nowhere."""
+
+import numpy as np
+
+from epistage.arrays import Floats
+from epistage.engine.failure import explain
+from epistage.engine.solver import Solution
+from epistage.errors import InputError
+from epistage.inference.posterior import Posterior
+from epistage.inference.setup import Setup
+from epistage.language import say
+from epistage.model.lint import lint
+
+_CANDIDATES_PER_START = 40
+
+
+def failure(setup: Setup, values: Floats, solution: Solution, run: int = 0) -> InputError:
+    """Why one run of a solution halted."""
+    posterior = setup.posterior
+    return explain(
+        posterior.solver.model,
+        posterior.solver.scheme,
+        posterior.filled(values)[..., run],
+        solution.halts[:, run],
+        lambda t: f"{setup.region.calendar.label(posterior.day_zero + t)} (t = {t:.4g})",
+    )
+
+
+def guess(posterior: Posterior) -> Floats:
+    guesses = [0.0 if u.guess is None else u.prior.z_score(u.guess) for u in posterior.unknowns]
+    return np.linalg.solve(posterior.mixing, np.clip(guesses, -4, 4)).astype(float)
+
+
+def starts(setup: Setup, posterior: Posterior, rng: np.random.Generator) -> Floats:
+    """The model's own values, and the best of many draws from the priors."""
+    count = setup.settings.starts
+    candidates = rng.standard_normal((len(posterior.unknowns), _CANDIDATES_PER_START * count))
+    candidates[:, 0] = guess(posterior)
+    # Far from the data, generous noise keeps the ranking and the first steps sensible.
+    for row, unknown in enumerate(posterior.unknowns):
+        if not unknown.stages:
+            candidates[row] = unknown.prior.family == "lognormal"
+    density = posterior.log_posterior(candidates)
+    if not np.isfinite(density).any():
+        raise cannot_run(setup, candidates[:, :1])
+    if np.isfinite(density[0]):
+        density[0] = np.inf
+    return candidates[:, np.argsort(-density, kind="stable")[:count]]
+
+
+def cannot_run(setup: Setup, z: Floats) -> InputError:
+    posterior = setup.posterior
+    values = posterior.values(z)
+    solution = posterior.solve(values, posterior.last_day)
+    if solution.failed.any():
+        return failure(setup, values, solution)
+    model = posterior.solver.model
+    start = dict(zip(model.inputs, posterior.inputs.filled(values)[0, :, 0], strict=True))
+    hint = say("Check that its reports are never negative, and that its rates are per day.")
+    hint = "\n".join(lint(model, start)) or hint
+    return InputError(say("no values within the priors can be fitted"), model.origin, hint)

@@ -1,0 +1,1 @@
+"""The published papers' own estimators."""

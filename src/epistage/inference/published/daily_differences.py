@@ -1,0 +1,199 @@
+"""Least squares on daily differences: each day's change against the rates of the day before.
+
+Compartments that the data show are taken from them, and any others are carried on by daily steps.
+Where the rates are linear in the unknowns and need only the former, this is a linear regression.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from epistage.arrays import Flags, Floats
+from epistage.errors import InputError, listing
+from epistage.inference import initialisation
+from epistage.inference.posterior import Posterior
+from epistage.inference.published import back_calculation
+from epistage.language import say
+from epistage.model.dual_numbers import Dual, slope_of, value_of
+from epistage.model.expression import Number
+from epistage.model.priors import Priors
+from epistage.observation.observation_model import ObservationModel
+
+_SINGULAR = 1e-7
+_TOLERANCE = 1e-12
+_FARTHEST_SCORE, _BOUND_SCORE = 8.0, 2.5
+_MOST_LEVERAGE = 0.95
+WHERE = say("least squares on daily differences")
+
+
+@dataclass(frozen=True, eq=False)
+class Differences:
+    posterior: Posterior
+    smoothing: int
+    weighted: bool
+    """By one over the level of the day before, as Poisson counts would have it."""
+
+    @cached_property
+    def series(self) -> dict[ObservationModel, Floats]:
+        """[day], NaN where unknown."""
+        days, found = self.posterior.last_day - self.posterior.day_zero + 1, {}
+        for obs_model in self.posterior.obs_models:
+            values = back_calculation.daily(obs_model, self.smoothing)[1]
+            found[obs_model] = np.pad(values, (0, days - len(values)), constant_values=np.nan)
+        return found
+
+    @cached_property
+    def people(self) -> dict[str, Floats]:
+        """[day], for each compartment that some series is in proportion to."""
+        model, days = self.posterior.inputs.model, np.arange(len(self._stages))
+        filled = self.posterior.inputs.filled(self._guess[:, None])[self._stages, :, 0]
+        inputs = dict(zip(model.inputs, filled.T, strict=True))
+        one = [1.0] * len(model.compartments)
+        return {
+            name: self.series[obs_model]
+            / back_calculation.reported(model, obs_model.name, inputs, days, one)
+            for name, obs_model in self._sources.items()
+        }
+
+    def solve(self, draws: int, rng: np.random.Generator) -> tuple[Floats, bool]:
+        """The model's scores [unknown, run], the estimate before the draws; and if it settled."""
+        unknowns = self.posterior.inputs.unknowns
+        supports = np.array([unknown.prior.support for unknown in unknowns]).reshape(-1, 2)
+        start, is_free = self._start()
+        start = np.clip(start, *supports.T)
+
+        def errors(free: Floats) -> tuple[Floats, Floats, Floats]:
+            start[is_free] = free
+            found, slopes, days = self.errors(start)
+            return found, slopes[:, is_free], days
+
+        first = errors(start[is_free])[0]
+        if len(first) <= is_free.sum() or not is_free.any() or not np.isfinite(first).all():
+            hint = say("It needs daily data for a compartment, and more days than unknowns.")
+            raise InputError(say("there is too little to regress"), WHERE, hint)
+        from scipy.optimize import least_squares
+
+        found = least_squares(
+            lambda free: errors(free)[0],
+            start[is_free],
+            lambda free: errors(free)[1],
+            bounds=supports[is_free].T,
+            x_scale="jac",
+            ftol=_TOLERANCE,
+            xtol=_TOLERANCE,
+            gtol=_TOLERANCE,
+        )
+        residuals, slopes, days = errors(found.x)
+        self._check_rank(slopes, is_free)
+        covariance = np.zeros((len(start), len(start)))
+        covariance[np.ix_(is_free, is_free)] = self._covariance(residuals, slopes, days)
+        return self._scores(start, covariance, draws, rng), bool(found.success)
+
+    def errors(self, values: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each equation's error, its slopes in the unknowns' `values`, and its day."""
+        found, slopes, days = [], [], []
+        with np.errstate(all="ignore"):
+            for day, error, level in self._equations(values):
+                scale = np.sqrt(np.fmax(level, 1.0)) if self.weighted else 1.0
+                found.append(value_of(error) / scale)
+                slopes.append((slope_of(error) + np.zeros(len(values))) / scale)
+                days.append(day)
+        return np.array(found), np.reshape(slopes, (len(days), len(values))), np.array(days)
+
+    def _equations(self, values: Floats) -> Iterator[tuple[int, Number, float]]:
+        """The day, the error, and the level that it starts from."""
+        inputs, model = self.posterior.inputs, self.posterior.inputs.model
+        filled = inputs.filled(values[:, None])[..., 0]
+        seeds = inputs.seeds(np.eye(len(values))[..., None])[..., 0]
+        staged = [
+            {
+                name: Dual(x, s) if s.any() else x
+                for name, x, s in zip(model.inputs, *pair, strict=True)
+            }
+            for pair in zip(filled, seeds, strict=True)
+        ]
+        state = dict(zip(model.compartments, model.initial_state(staged[0]), strict=True))
+        for day, stage in enumerate(self._stages):
+            for name, seen in self.people.items():
+                if np.isfinite(seen[day]):
+                    if day and np.isfinite(seen[day - 1]):
+                        yield day - 1, state[name] - seen[day], seen[day - 1]
+                    state[name] = seen[day]
+            people = [np.maximum(number, 0.0) for number in state.values()]
+            scope = model.scope(staged[stage], float(day), people)
+            changes = model.net_change([flow.rate.evaluate(scope) for flow in model.flows])
+            state = dict(zip(state, map(np.add, people, changes), strict=True))
+            for obs_model, seen in self.series.items():
+                if obs_model not in self._sources.values() and np.isfinite(seen[day]):
+                    report = partial(
+                        back_calculation.reported, model, obs_model.name, staged[stage], day
+                    )
+                    expected = report(people)
+                    if obs_model.from_level:
+                        expected = report(list(state.values())) - expected
+                    yield day, expected - seen[day], seen[max(day - 1, 0)]
+
+    def _start(self) -> tuple[Floats, Flags]:
+        """Initial values that the data show are theirs, and are not regressed."""
+        shown = [self.people.get(u.name, [np.nan])[0] for u in self.posterior.inputs.unknowns]
+        return np.where(np.isnan(shown), self._guess, shown), np.isnan(shown)
+
+    def _check_rank(self, slopes: Floats, is_free: Flags) -> None:
+        from scipy import linalg
+
+        unseen = linalg.null_space(slopes / (np.linalg.norm(slopes, axis=0) + 1e-300), _SINGULAR)
+        names = np.array([unknown.name for unknown in self.posterior.inputs.unknowns])[is_free]
+        if tied := dict.fromkeys(names[np.sum(unseen**2, axis=1) > 1e-6].tolist()):
+            hint = say(
+                "Fix one with --set, or give it as a formula of the others; or fit more series."
+            )
+            problem = say("the data cannot separate {tied}", listing(sorted(tied)))
+            raise InputError(problem, WHERE, hint)
+
+    def _covariance(self, residuals: Floats, slopes: Floats, days: Floats) -> Floats:
+        """The sandwich (HC3), with Newey and West's weights for days that smoothing links."""
+        scale = np.linalg.norm(slopes, axis=0)
+        response = np.linalg.pinv(slopes / scale) / scale[:, None]
+        leverage = np.sum(slopes * response.T, axis=1)
+        inflated = residuals / (1 - np.minimum(leverage, _MOST_LEVERAGE))
+        # An equation that an unknown has to itself is met exactly, and shows no noise.
+        sizes = np.where(leverage < _MOST_LEVERAGE, inflated, np.sqrt(np.mean(residuals**2)))
+        links = np.maximum(1 - np.abs(days[:, None] - days) / self.smoothing, 0)
+        return np.asarray((response * sizes) @ links @ (response * sizes).T)
+
+    def _scores(
+        self, values: Floats, covariance: Floats, draws: int, rng: np.random.Generator
+    ) -> Floats:
+        """Draws are made in the scores, to stay in bounds; none is wider than its prior."""
+        priors = [unknown.prior for unknown in self.posterior.inputs.unknowns]
+        best = np.array([prior.z_score(x) for prior, x in zip(priors, values, strict=True)])
+        # On a bound itself, a rate such as 1 / (1 - p) could not be simulated.
+        ends = np.reshape([prior.support for prior in priors], (-1, 2))
+        is_low, is_high = np.isclose(values[:, None], ends, 1e-6, 1e-6).T
+        best = np.select([is_low, is_high], [-_BOUND_SCORE, _BOUND_SCORE], best)
+        best = np.nan_to_num(best, posinf=_FARTHEST_SCORE, neginf=-_FARTHEST_SCORE)
+        together = Priors(priors)
+        slopes = together.slopes(best[:, None], together.values(best[:, None]))[:, 0]
+        variances, axes = np.linalg.eigh(covariance / np.outer(slopes, slopes))
+        offsets = axes * np.sqrt(variances.clip(0, 1)) @ rng.standard_normal((len(best), draws))
+        z = np.column_stack([best, best[:, None] + offsets])
+        return np.asarray(np.linalg.solve(self.posterior.inputs.mixing, z))
+
+    @cached_property
+    def _sources(self) -> dict[str, ObservationModel]:
+        model, obs_models = self.posterior.inputs.model, self.posterior.obs_models
+        # A level shows its compartment more directly than a count does, so it comes last and wins.
+        ordered = sorted((c for c in obs_models if not c.from_level), key=lambda c: not c.is_count)
+        return {name: c for c in ordered if (name := back_calculation.source(model, c.name))}
+
+    @cached_property
+    def _stages(self) -> list[int]:
+        days = np.arange(self.posterior.day_zero, self.posterior.last_day + 1)
+        return list(np.searchsorted(self.posterior.stage_days, days, "right") - 1)
+
+    @cached_property
+    def _guess(self) -> Floats:
+        z = initialisation.guess(self.posterior)[:, None]
+        return self.posterior.values(z)[: len(self.posterior.inputs.unknowns), 0]

@@ -1,0 +1,1 @@
+"""From a checked model to another with more in it."""

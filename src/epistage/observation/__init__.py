@@ -1,0 +1,1 @@
+"""From what a model does to what is reported of it."""

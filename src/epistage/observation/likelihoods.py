@@ -1,0 +1,154 @@
+"""How observations scatter about what the model expects.
+
+Expected values are [period, run] and a likelihood's own unknowns are [run]. Both may be `Dual`s,
+which carry the derivatives through to the distribution's parameters.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from epistage.arrays import Floats, Ints
+from epistage.data.series import Periods
+from epistage.language import say
+from epistage.model.dual_numbers import linear
+from epistage.model.expression import Number
+from epistage.model.priors import Prior
+from epistage.observation import distributions
+
+_FLOOR = 1e-6  # a count that the model all but rules out is unlikely, not impossible
+_DISPERSION = Prior("lognormal", (0.03, 2.5))
+
+
+class Likelihood(ABC):
+    about: str
+    needs_counts = True
+    """Whether a negative value is impossible."""
+    log_jacobian = 0.0
+    """What turns the log density of the `response` into that of the observations."""
+
+    def __init__(self, observed: Periods) -> None:
+        self.observed = observed
+        self.response: Floats = observed.values[:, None]
+        """The observations, on the scale that `distribution` describes."""
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        return {}
+
+    @abstractmethod
+    def distribution(self, expected: Number, *own: Number) -> Any:
+        """The distribution of each observation, given those before it."""
+
+    def draw(
+        self, days: Ints, expected: Floats, at_last: Floats, own: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """Observations for `days`. `at_last` is the expected value of the last one fitted."""
+        drawn: Floats = self.distribution(expected, *own).draw(rng)
+        return drawn
+
+
+class Poisson(Likelihood):
+    about = say("Poisson")
+
+    def distribution(self, expected: Number, *own: Number) -> Any:
+        return distributions.Poisson(expected + _FLOOR)
+
+
+class NegativeBinomial(Likelihood):
+    about = say("negative binomial")
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        return {"dispersion": _DISPERSION}
+
+    def distribution(self, expected: Number, *own: Number) -> Any:
+        return distributions.NegativeBinomial(expected + _FLOOR, *own)
+
+
+class LeastSquares(Likelihood):
+    about = say("least squares")
+    needs_counts = False
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        return {"sd": Prior("lognormal", (0.05 * float(np.abs(self.response).max()) or 1.0, 3.0))}
+
+    def distribution(self, expected: Number, *own: Number) -> Any:
+        return distributions.Normal(expected, *own)
+
+    def draw(
+        self, days: Ints, expected: Floats, at_last: Floats, own: Floats, rng: np.random.Generator
+    ) -> Floats:
+        drawn = super().draw(days, expected, at_last, own, rng)
+        return drawn if self.response.min() < 0 else np.maximum(drawn, 0.0)
+
+
+class Correlated(Likelihood):
+    """Errors that linger, as they do in a level: who is ill today was mostly ill yesterday.
+
+    The variance is scatter * mean + dispersion * mean². On the square-root scale the errors are
+    Gaussian, and their correlation falls by a factor of e in `memory` days.
+
+    Errors that were both large and lasting would excuse a curve that runs far from the data, so
+    the memory is bounded, and the longer it is, the less dispersion is allowed.
+    """
+
+    about = say("errors correlated from day to day")
+    _SHIFT = 3 / 8  # Anscombe's, which steadies the variance of small counts
+    _LONGEST_MEMORY = 14.0
+
+    def __init__(self, observed: Periods) -> None:
+        super().__init__(observed)
+        self.response = np.sqrt(self.response + self._SHIFT)
+        self.log_jacobian = -float(np.log(2 * self.response).sum())
+        self._gaps = np.diff(observed.ends, prepend=observed.ends[:1] - 1)[:, None].astype(float)
+        self._follows = (np.arange(len(observed)) > 0)[:, None].astype(float)
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        return {
+            "scatter": Prior("lognormal", (2.0, 2.0)),
+            "dispersion": Prior("lognormal", (0.003, 2.0)),
+            "memory": Prior("lognormal", (4.0, 1.5), (0.0, self._LONGEST_MEMORY)),
+        }
+
+    def distribution(self, expected: Number, *own: Number) -> Any:
+        centre, width = self._marginal(expected, *own)
+        before = linear(lambda a: np.roll(a, 1, axis=-2), (self.response - centre) / width)
+        kept = np.exp(-self._gaps / own[2]) * self._follows
+        return distributions.Normal(
+            centre + width * kept * before, width * np.sqrt(1 - kept * kept)
+        )
+
+    def draw(
+        self, days: Ints, expected: Floats, at_last: Floats, own: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """After the fitted days, errors go on from the last one that was seen."""
+        errors = rng.standard_normal(expected.shape)
+        centre, width = self._marginal(at_last, *own)
+        previous_day, previous = self.observed.ends[-1], (self.response[-1] - centre) / width
+        for row in np.flatnonzero(days > previous_day):
+            kept = np.exp((previous_day - days[row]) / own[2])
+            errors[row] = kept * previous + np.sqrt(1 - kept * kept) * errors[row]
+            previous_day, previous = days[row], errors[row]
+        centre, width = self._marginal(expected, *own)
+        drawn: Floats = np.maximum(np.maximum(centre + width * errors, 0) ** 2 - self._SHIFT, 0)
+        return drawn
+
+    def _marginal(
+        self, expected: Number, scatter: Number, dispersion: Number, memory: Number
+    ) -> Number:
+        dispersion = 1 / (1 / dispersion + memory * memory)
+        # Squaring adds the variance to the mean, so the dispersion's share is taken off first.
+        level = expected / (1 + dispersion / 4) + self._SHIFT
+        return np.sqrt(level), np.sqrt(scatter + dispersion * level) / 2
+
+
+LIKELIHOODS: dict[str, type[Likelihood]] = {
+    "negbin": NegativeBinomial,
+    "poisson": Poisson,
+    "least-squares": LeastSquares,
+    "correlated": Correlated,
+}

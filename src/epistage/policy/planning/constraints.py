@@ -1,0 +1,119 @@
+"""A user's constraints, to the choices that they leave; and which binds, if they leave none."""
+
+import decimal
+import functools
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from epistage.errors import InputError, listing, suggest
+from epistage.language import say, separated
+from epistage.policy import outputs
+from epistage.policy.outputs import Need
+from epistage.policy.planning.choices import Choices
+from epistage.policy.planning.objective import YEAR, Objective
+from epistage.policy.planning.search import Search
+from epistage.policy.schema import Constraints, Policy
+
+_UPWARDS = decimal.Context(prec=3, rounding=decimal.ROUND_UP)
+
+
+def in_region(policy: Policy, region: str) -> Constraints:
+    own = policy.constraints_in.get(region, Constraints())
+    found = policy.constraints.model_copy(update={k: getattr(own, k) for k in own.model_fields_set})
+    for name in (*found.banned, *found.highest, *found.shortest_of):
+        if name not in policy.measures:
+            hint = suggest(name, policy.measures)
+            raise InputError(say('there is no measure "{name}"', name), "constraints", hint)
+    if (longest := max([found.shortest, *found.shortest_of.values()])) > policy.periods:
+        problem = say(
+            "a level cannot stand for {longest} periods in a plan of {periods}",
+            longest,
+            policy.periods,
+        )
+        raise InputError(problem, "constraints, shortest", say("Shorten it, or plan more periods."))
+    return found
+
+
+def capacities(objective: Objective, constraints: Constraints) -> dict[str, Need]:
+    needs = objective.policy.needs
+    outputs.check_needs(needs, objective.outputs)
+    for name in constraints.capacity:
+        if name not in needs and name not in objective.outputs:
+            hint = suggest(name, [*needs, *outputs.nameable(objective.outputs)])
+            problem = say('there is no need, compartment or report "{name}"', name)
+            raise InputError(problem, "constraints, capacity", hint)
+    return {
+        name: needs.get(name, Need(of=name)).model_copy(update={"capacity": most})
+        for name, most in constraints.capacity.items()
+    }
+
+
+def choices(objective: Objective, constraints: Constraints, draws: int) -> Choices:
+    policy, evidence = objective.policy, objective.evidence
+    levels = np.array([measure.levels for measure in policy.measures.values()])
+    highest = constraints.highest | dict.fromkeys(constraints.banned, 0)
+    shortest = [constraints.shortest_of.get(name, constraints.shortest) for name in policy.measures]
+    years = np.diff(objective.edges) / YEAR
+    tail = np.eye(len(years))[-1] * policy.tail / YEAR * (policy.after == "hold")
+    return Choices(
+        simulate=functools.partial(objective.losses, capacities(objective, constraints)),
+        effects=evidence.effects[:, :draws],
+        costs=evidence.costs_in(objective.estimate.setup.region.name)[:, :draws],
+        levels=levels,
+        highest=np.minimum(levels, [highest.get(n, m.levels) for n, m in policy.measures.items()]),
+        shortest=np.array(shortest),
+        years=years,
+        years_paid=years + tail,
+        confidence=constraints.confidence,
+        budget=constraints.budget,
+    )
+
+
+def infeasible(objective: Objective, search: Search, needs: Mapping[str, Need]) -> InputError:
+    """With no measures the budget is kept, so a capacity is always part of the trouble."""
+    found, where = (
+        search.choices,
+        say("the plan for {region}", objective.estimate.setup.region.name),
+    )
+    if (cheapest := search.cheapest_within_capacity()) is not None:
+        problem = say(
+            "the budget binds: {budget:g} cannot keep {needs} within capacity",
+            found.budget,
+            listing(needs),
+        )
+        least = _UPWARDS.create_decimal(float(found.spending(found.intensities(cheapest))))
+        hint = say("The cheapest plan found that does costs {least:f}.", least)
+        return InputError(problem, where, hint)
+
+    def excess(choices: Choices) -> dict[str, float]:
+        """For each need that even the strictest plan exceeds, its peak over its capacity."""
+        strictest = choices.intensities(choices.constant(choices.highest[None]))
+        margins = choices.score(strictest).margins[:-1, 0]
+        return {name: float(np.exp(x)) for name, x in zip(needs, margins, strict=True) if x > 0}
+
+    if over := excess(found.unlimited()):
+        name = max(over, key=over.__getitem__)
+        capacity = needs[name].capacity or 0
+        problem = say(
+            "the capacity for {name} binds: with every measure at its highest, {peak:,.0f} may be "
+            "needed, against {capacity:,.0f}",
+            name,
+            over[name] * capacity,
+            capacity,
+        )
+        return InputError(problem, where, say("Raise the capacity, or lower the confidence."))
+    limited, enough = [], []
+    for row, name in enumerate(objective.policy.measures):
+        if found.highest[row] < found.levels[row]:
+            freed = np.where(np.arange(len(found.levels)) == row, found.levels, found.highest)
+            limited.append(name)
+            if not excess(replace(found, highest=freed)):
+                enough.append(name)
+    problem = say(
+        "the limits on measures bind: what is allowed cannot keep {needs} within capacity",
+        listing(excess(found)),
+    )
+    measures = separated(enough, " or ") or listing(limited)
+    return InputError(problem, where, say("Allow more of {measures}.", measures))
