@@ -14,8 +14,8 @@ from scipy.integrate import odeint
 
 import epistage
 from epistage.inference.change_points.staging import stage
+from epistage.inference.preparation import set_up
 from epistage.inference.schema import Settings
-from epistage.inference.setup import set_up
 from epistage.model import catalog
 
 SIGMA, GAMMA, POPULATION = 1 / 5.2, 1 / 7, 1e7

@@ -9,6 +9,8 @@ import numpy as np
 from epistage.arrays import Floats
 
 LOW, MEDIAN, HIGH = CENTRAL_95 = (0.025, 0.5, 0.975)
+SURE = 0.95
+"""The share of draws that must agree, for a thing to be stated as a fact."""
 Z_95 = 1.959964
 """The standard deviations from the middle of a normal distribution to `HIGH`."""
 

@@ -5,8 +5,8 @@ from scipy import stats
 
 import epistage
 from epistage.data.series import Periods
+from epistage.inference.preparation import set_up
 from epistage.inference.schema import Settings
-from epistage.inference.setup import set_up
 from epistage.observation import distributions, weekday
 from epistage.observation.likelihoods import Correlated
 

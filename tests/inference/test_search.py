@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from epistage.inference import smc
-from epistage.inference.estimate import _modes
+from epistage.inference import laplace, smc
 from epistage.inference.optimiser import maximise
 from epistage.inference.posterior import Expansion
 from epistage.inference.transport_map import TransportMap
@@ -38,7 +37,7 @@ def test_each_start_climbs_to_scipys_summit_and_both_summits_count():
 
 def test_separate_summits_share_the_draws():
     modes_found = maximise(expand_ridge, np.array([[2.0, -3.0, 0.9], [2.0, 0.0, -2.0]]))
-    assert list(_modes(modes_found).values()) == pytest.approx([0.5, 0.5], abs=0.01)
+    assert list(modes_found.shares().values()) == pytest.approx([0.5, 0.5], abs=0.01)
 
 
 def quantiles_on_a_grid(log_density, levels):
@@ -76,10 +75,10 @@ def test_draws_match_quadrature_where_the_gaussian_fails(density, mode, curvatur
 
 
 def test_the_gaussian_is_not_trusted_on_a_ridge():
-    assert not smc.gaussian(ridge, *RIDGE_SUMMIT, 1000, np.random.default_rng(0)).trusted
+    assert not laplace.sample(ridge, *RIDGE_SUMMIT, 1000, np.random.default_rng(0)).trusted
 
 
-@pytest.mark.parametrize("method", [smc.sample, smc.gaussian])
+@pytest.mark.parametrize("method", [smc.sample, laplace.sample])
 def test_a_gaussian_in_many_dimensions(method):
     rng = np.random.default_rng(0)
     design = rng.normal(0, 5, (15, 20))

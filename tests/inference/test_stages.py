@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 import epistage
+from epistage.inference.preparation import set_up
 from epistage.inference.published import regression_tree
 from epistage.inference.schema import Settings
-from epistage.inference.setup import set_up
 from epistage.inference.stage_dates import StageDates
 from epistage.model import catalog
 

@@ -9,7 +9,7 @@ import pytest
 
 import epistage
 from epistage.analysis.assessment import assess
-from epistage.inference.estimate import estimate
+from epistage.inference.estimators import estimate
 from epistage.study import parts, steps
 
 from support import command, quiet_fit

@@ -3,24 +3,27 @@
 from dataclasses import dataclass
 
 from epistage import threads
-from epistage.analysis import attribution, compartments, peaks
+from epistage.analysis import attribution, compartments, peaks, reproduction_numbers
 from epistage.analysis.aic import Criterion
 from epistage.analysis.attribution import Attribution
 from epistage.analysis.compartments import Crossing
 from epistage.analysis.goodness_of_fit import Metrics, metrics_on
 from epistage.analysis.identifiability import Combinations, Spectrum
 from epistage.analysis.parameter_estimates import ParameterEstimate, parameters
-from epistage.analysis.peaks import Peak, Stage
+from epistage.analysis.peaks import Peak
 from epistage.analysis.posterior_predictive import Predictive, last_observed, predictive
 from epistage.analysis.profile_likelihood import Profile, profiles
 from epistage.analysis.random_paths import Paths, paths
+from epistage.analysis.reproduction_numbers import Stage
 from epistage.analysis.rt import Rt, over_time
+from epistage.diagnostics import Diagnostic
 from epistage.forecasting.projection import Projection
 from epistage.inference.estimate import Estimate
 from epistage.quantiles import Interval, Quantiles
 
 _NEAR_DAYS = 28
 _CLASS_DAYS = 90
+_POOR_R2 = 0.5
 FITTED, HELD_OUT, HELD_OUT_NEAR = "fitted", "held_out", f"held_out_{_NEAR_DAYS}d"
 
 
@@ -44,7 +47,24 @@ class Assessment:
     paths: Paths | None
     predictives: list[Predictive]
     metrics: dict[str, dict[str, Metrics]]
-    """For the fitted days and, apart from them, the held-out ones: each series' scores."""
+    """For the fitted days and, apart from them, the held-out ones: each series' goodness of fit."""
+    diagnostics: tuple[Diagnostic, ...] = ()
+    """They are added by `diagnostics.fit_checks`."""
+
+    @property
+    def undescribed(self) -> list[str]:
+        """The series whose pattern the curve largely misses. A low R² alone may be mere noise."""
+        pairs = zip(self.metrics[FITTED].items(), self.estimate.residuals, strict=True)
+        return [
+            name
+            for (name, metrics), residuals in pairs
+            if residuals.correlation and metrics.r2 is not None and metrics.r2 < _POOR_R2
+        ]
+
+    @property
+    def severe_diagnostics(self) -> list[Diagnostic]:
+        """Those that extend to whatever is built on the fit."""
+        return [each for each in self.diagnostics if each.severity == "severe"]
 
 
 def assess(estimate: Estimate) -> Assessment:
@@ -55,7 +75,7 @@ def assess(estimate: Estimate) -> Assessment:
     predictives = threads.share(
         lambda x: predictive(projection, x, last_observed(x)), fitted_series
     )
-    stages, spectrum = peaks.stages(ahead), Spectrum.of(estimate)
+    stages, spectrum = reproduction_numbers.stages(ahead), Spectrum.of(estimate)
     below = estimate.setup.settings.below
     return Assessment(
         estimate=estimate,
@@ -65,9 +85,11 @@ def assess(estimate: Estimate) -> Assessment:
         stages=stages,
         attributions=attribution.usual(ahead, stages),
         rt=over_time(ahead),
-        effective_r=peaks.effective_r(ahead),
-        assumed_stays=peaks.assumed_stays(ahead) if posterior.solver.model.infections else {},
-        depleted=peaks.depleted(ahead),
+        effective_r=reproduction_numbers.effective_r(ahead),
+        assumed_stays=reproduction_numbers.assumed_stays(ahead)
+        if posterior.solver.model.infections
+        else {},
+        depleted=reproduction_numbers.depleted(ahead),
         peaks=peaks.peaks(ahead),
         final_sizes={
             c.name: compartments.final_size(ahead, c) for c in posterior.obs_models if c.is_count

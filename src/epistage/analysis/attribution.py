@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from epistage.analysis.peaks import Stage
+from epistage.analysis.reproduction_numbers import Stage
 from epistage.arrays import Floats
 from epistage.forecasting.projection import Projection
 from epistage.inference.estimate import Estimate

@@ -1,4 +1,4 @@
-"""How many combinations of a model's unknowns the data determine, and what the priors decide."""
+"""How many combinations of a model's unknowns the data determine."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from epistage.arrays import Flags, Floats
 from epistage.inference.estimate import Estimate
-from epistage.inference.posterior import Posterior
+from epistage.language import say
 
 MOST_SCORE_SD = 1 / 3
 """A score's posterior variance is how far its mean follows a shift of the prior: here, a ninth."""
@@ -22,6 +22,17 @@ class Combinations:
     """The combinations that the fitted series depend on at all, however exact they were."""
     determined: int
     """Those that these data pin down, by the same standard as for a single unknown."""
+
+    @property
+    def described(self) -> str:
+        count, total = self.determined, self.unknowns
+        if count == total:
+            return say("The data carry enough to determine all {total} fitted values.", total)
+        these = say("1 combination") if count == 1 else say("{count} combinations", count)
+        sentence = say("These data determine {these} of the {total} fitted values.", these, total)
+        if (most := self.visible) < total:
+            sentence += say(" No amount of such data could determine more than {count}.", most)
+        return sentence
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,18 +61,3 @@ class Spectrum:
     def unseen_variance(self) -> Floats:
         """For each of the model's scores, its prior variance along directions that no data see."""
         return np.asarray(np.median((self.axes**2 * ~self.is_visible[:, None]).sum(axis=2), axis=0))
-
-
-def prior_influence(posterior: Posterior, z: Floats, result: Floats) -> dict[str, float]:
-    """The factor by which a positive result changes if a prior is moved up by its own sd.
-
-    To first order, that is the posterior covariance of the result's log with the prior's score.
-    So it needs no second fit. `scores` is [unknown, draw], and `result` is [draw].
-    """
-    logs = np.log(np.maximum(result, 1e-9))
-    shifts = posterior.mixing @ z @ (logs - logs.mean()) / len(logs)
-    found: dict[str, float] = {}
-    for unknown, shift in zip(posterior.inputs.unknowns, shifts, strict=False):
-        # A parameter has one prior, whatever the number of its stages.
-        found[unknown.name] = found.get(unknown.name, 1.0) * float(np.exp(shift))
-    return found

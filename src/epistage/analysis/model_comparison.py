@@ -11,6 +11,7 @@ import pandas as pd
 from epistage.analysis.assessment import FITTED, HELD_OUT, Assessment
 from epistage.analysis.goodness_of_fit import Metrics, metrics_on
 from epistage.analysis.posterior_predictive import Predictive
+from epistage.diagnostics import Diagnostic, in_region
 
 
 class NamedFit(NamedTuple):
@@ -48,6 +49,15 @@ def by_series(fits: Sequence[NamedFit]) -> list[SeriesComparison]:
     ]
 
 
+def diagnostics(fits: Sequence[NamedFit]) -> list[Diagnostic]:
+    """Those of every fit, each led by its fit's name."""
+    return [
+        in_region(each, fit.estimate.setup.region.name, name)
+        for name, fit in fits
+        for each in fit.diagnostics
+    ]
+
+
 def table(fits: Sequence[NamedFit]) -> pd.DataFrame:
     rows: dict[NamedFit, list[dict[str, Any]]] = {fit: [] for fit in fits}
     for contest in by_series(fits):
@@ -62,7 +72,7 @@ def _row(fit: NamedFit, contest: SeriesComparison) -> dict[str, Any]:
     posterior, stamp = setup.posterior, setup.region.calendar.stamp
     (peak,) = (peak for peak in assessment.peaks if peak.obs_model.name == series)
     day, size = peak.day.estimate, peak.size.estimate
-    if assessment.estimate.descent:
+    if setup.estimator.projects_best_fit:
         day, size = peak.of_best
     metrics = {days: assessment.metrics[days].get(series) for days in (FITTED, HELD_OUT)}
     metrics["shared"] = contest.shared.get(fit.name)

@@ -37,12 +37,12 @@ def parameters(estimate: Estimate, spectrum: Spectrum) -> list[ParameterEstimate
     posterior = estimate.posterior
     z = np.column_stack([estimate.best, estimate.draws])
     values = posterior.values(z)
-    found, dates = list(_fixed(estimate)), posterior.dates.unknowns
+    found = list(_fixed(estimate))
     unseen = np.zeros(len(z))
     unseen[: len(posterior.inputs.unknowns)] = spectrum.unseen_variance()
     rows = zip(posterior.unknowns, posterior.mixing @ z, values, unseen, strict=True)
     for unknown, z_score, value, ridge in rows:
-        if unknown.stages or not (weekday.is_own(unknown.name) or unknown in dates):
+        if unknown.kind in ("model", "noise"):
             interval = Interval.about(value[0], value[1:])
             # On a ridge, only the other unknowns' priors keep an interval narrow.
             is_on_ridge = ridge > _RIDGE_SHARE * z_score[1:].var()
@@ -51,9 +51,10 @@ def parameters(estimate: Estimate, spectrum: Spectrum) -> list[ParameterEstimate
             is_known = bool(z_score[1:].std() < MOST_SCORE_SD) and not is_wide
             row = unknown.name, unknown.stages, interval, is_known, unknown.prior, float(z_score[0])
             found.append(ParameterEstimate(*row))
-    for obs_model, own in posterior.with_own(values):
+    for obs_model in posterior.obs_models:
         if obs_model.has_weekday:
-            for day, factor in zip(WEEKDAYS, weekday.factors(obs_model.split(own)[1]), strict=True):
+            factors = weekday.factors(obs_model.weekdays(posterior.named(values)))
+            for day, factor in zip(WEEKDAYS, factors, strict=True):
                 interval = Interval.about(factor[0], factor[1:])
                 is_known = interval.high < 2 * interval.low
                 found.append(

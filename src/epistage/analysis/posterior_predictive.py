@@ -23,7 +23,7 @@ class Predictive:
     """Their values are NaN where nothing was observed."""
     held_out: Flags
     curve: Floats
-    """The best fit; after the fitted days the projection's median, unless by gradient descent."""
+    """The best fit; after the fitted days the projection's median, for most estimators."""
     quantiles: Quantiles
     """[period], with observation noise."""
 
@@ -42,7 +42,8 @@ def predictive(projection: Projection, fitted_series: FittedSeries, last_day: in
     best = projection.expected(obs_model, periods.starts, periods.ends)[:, 0] + (
         obs_model.base or 0.0
     )
-    curve = best if projection.estimate.descent else np.where(held_out, quantiles.median, best)
+    is_median = held_out & (not projection.estimate.setup.estimator.projects_best_fit)
+    curve = np.where(is_median, quantiles.median, best)
     # Whole counts near 0 give a band of 0 to 0, just below the curve.
     return Predictive(obs_model, periods, held_out, curve, quantiles.reaching(curve))
 

@@ -51,7 +51,7 @@ def table(estimate: Estimate, found: list[Profile]) -> pd.DataFrame:
 
 def _profile(estimate: Estimate, row: int) -> Profile:
     # With the same discount for a missed pattern as the intervals have.
-    posterior = estimate.posterior.weighted([found.weight for found in estimate.residuals])
+    posterior = estimate.discounted
     axis, unknown = posterior.mixing[row], posterior.unknowns[row]
     centre, spread = axis @ estimate.best, (axis @ estimate.draws).std()
     points = []

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from epistage.analysis.peaks import SURE
 from epistage.arrays import Floats, Ints
 from epistage.forecasting.projection import Projection
 from epistage.inference.estimate import Estimate
 from epistage.model import reproduction
-from epistage.quantiles import Interval, Quantiles
+from epistage.quantiles import SURE, Interval, Quantiles
 
 _DRAWS = 200
 _MATRIX_VALUES = 2_000_000  # at once

@@ -10,6 +10,7 @@ from epistage.analysis import model_comparison
 from epistage.analysis.model_comparison import NamedFit
 from epistage.api.charts import stacked
 from epistage.api.fit import Fit
+from epistage.diagnostics import Diagnostic
 from epistage.errors import InputError
 from epistage.forecasting.horizon import HORIZON, Horizon
 from epistage.language import say
@@ -30,6 +31,11 @@ class Comparison:
     @property
     def findings(self) -> list[str]:
         return comparison_findings(self._fits)
+
+    @property
+    def diagnostics(self) -> list[Diagnostic]:
+        """Those of every fit, each led by its fit's name."""
+        return model_comparison.diagnostics(self._fits)
 
     def to_frame(self) -> pd.DataFrame:
         """As in comparison.csv."""

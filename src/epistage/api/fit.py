@@ -26,7 +26,7 @@ from epistage.api.policy import Plan, Scenarios, planned
 from epistage.api.saving import saved, told
 from epistage.data.dataset import Dataset
 from epistage.data.io.files.formats import Source
-from epistage.diagnostics.fit_checks import doubts
+from epistage.diagnostics import Diagnostic, messages
 from epistage.engine.simulation import whole
 from epistage.errors import InputError
 from epistage.forecasting import fit_forecast, hub_format
@@ -35,8 +35,8 @@ from epistage.forecasting.hub_format import SeriesForecast
 from epistage.forecasting.projection import Projection
 from epistage.inference.estimate import Estimate
 from epistage.inference.nuts import sampler
+from epistage.inference.preparation import set_up
 from epistage.inference.schema import Settings
-from epistage.inference.setup import set_up
 from epistage.language import say
 from epistage.policy.scenarios.schema import WhatIf
 from epistage.report.charts import fit_charts
@@ -52,11 +52,17 @@ if TYPE_CHECKING:
 class Forecast:
     _estimate: Estimate
     _series: list[SeriesForecast]
+    _diagnostics: tuple[Diagnostic, ...]
 
     def __repr__(self) -> str:
         names = ", ".join(series.target for series in self._series)
         last = max(series.ends[-1] for series in self._series)
         return f"<Forecast of {names} to {self._estimate.setup.region.calendar.label(last)}>"
+
+    @property
+    def diagnostics(self) -> list[Diagnostic]:
+        """The reasons to doubt the fit that this forecast rests on."""
+        return list(self._diagnostics)
 
     def to_frame(self) -> pd.DataFrame:
         """The 23 quantiles of each series and period, in the layout of the forecast hubs."""
@@ -82,7 +88,13 @@ class Fit:
 
     @property
     def warnings(self) -> list[str]:
-        return doubts(self._assessment)
+        """The messages of the `diagnostics`."""
+        return messages(self.diagnostics)
+
+    @property
+    def diagnostics(self) -> list[Diagnostic]:
+        """Every reason to doubt the fit."""
+        return list(self._assessment.diagnostics)
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -107,8 +119,7 @@ class Fit:
     @property
     def losses(self) -> pd.DataFrame | None:
         """As in loss.csv, if the method was gradient descent."""
-        descent = self._assessment.estimate.descent
-        return descent.table() if descent else None
+        return self._assessment.estimate.loss_table()
 
     @property
     def stages(self) -> pd.DataFrame:
@@ -156,7 +167,11 @@ class Fit:
     def forecast(self, horizon: str = HORIZON) -> Forecast:
         """From the last fitted day, if the last stage goes on: daily ("28d") or weekly ("4w")."""
         estimate = self._assessment.estimate
-        return Forecast(estimate, fit_forecast.forecast(estimate, Horizon.parse(horizon)))
+        return Forecast(
+            estimate,
+            fit_forecast.forecast(estimate, Horizon.parse(horizon)),
+            self._assessment.diagnostics,
+        )
 
     def plot(self, horizon: str = HORIZON) -> "altair.VConcatChart":
         """The data, the fit and the projection, as an Altair chart."""
@@ -186,10 +201,7 @@ class Fit:
         posterior, found = estimate.posterior, estimate.convergence
         values = posterior.values(estimate.draws)
         values = values.reshape(len(values), sampler.CHAINS if found else 1, -1)
-        named = {
-            f"{u.name}[{u.stages.start + 1}]" if u.name in posterior.inputs.vary else u.name: draws
-            for u, draws in zip(posterior.unknowns, values, strict=True)
-        }
+        named = posterior.named(values)
         statistics = {"diverging": found.diverging} if found else None
         return sampler.arviz().from_dict(named, sample_stats=statistics)
 

@@ -12,7 +12,7 @@ from epistage.app.state import STEPS, File, Fitted, Forecast, Reading, State
 from epistage.data.io import reader
 from epistage.data.schema import ReadOptions
 from epistage.errors import InputError
-from epistage.inference.setup import set_up
+from epistage.inference.preparation import set_up
 from epistage.language import say
 from epistage.model import catalog
 from epistage.study import forecasts, policy, steps

@@ -14,7 +14,7 @@ from epistage.data import repairs
 from epistage.data.io.parsing.headers import CODE, DATE, IGNORE, LABEL, POPULATION, REGION, VALUE
 from epistage.data.quality.checks import COUNTED
 from epistage.data.series import new, noun
-from epistage.diagnostics.fit_checks import doubts, grave_doubts
+from epistage.diagnostics import messages
 from epistage.diagnostics.forecast_checks import cautions
 from epistage.errors import InputError, placed
 from epistage.forecasting import fit_forecast
@@ -148,7 +148,7 @@ def _fit(state: State) -> Names:
     return found | {
         "fitted": placed(study.fit.region or "", fit_page.described(assessment.estimate)),
         "charts": fit_charts.fits(assessment.estimate, Horizon.parse(study.forecast.horizon).days),
-        "doubts": doubts(assessment),
+        "doubts": messages(assessment.diagnostics),
     }
 
 
@@ -166,6 +166,7 @@ def _forecast(state: State) -> Names:
         }
     return {
         "fitted": fit_page.described(assessment.estimate),
+        "doubts": messages(assessment.diagnostics),
         "told": fit_page.Words.of(assessment, fit_forecast.forecast(assessment.estimate, horizon)),
         "charts": fit_charts.fits(assessment.estimate, horizon.days),
         "metrics": fit_page.metrics(assessment),
@@ -182,7 +183,7 @@ def _what_if(state: State) -> Names:
         "is_dated": estimate.setup.region.calendar.dated,
         "leads": (posterior.day_zero - posterior.last_day, LATEST_START),
         "aheads": {str(days): in_days(days) for days in AHEADS},
-        "grave": grave_doubts(state.fit.assessment),
+        "grave": messages(state.fit.assessment.severe_diagnostics),
         "scenario": Markup(scenario(state)),
     }
 
@@ -190,7 +191,7 @@ def _what_if(state: State) -> Names:
 def _plan(state: State) -> Names:
     return {
         "report": state.plans and state.plans.report,
-        "grave": grave_doubts(state.fit.assessment),
+        "grave": messages(state.fit.assessment.severe_diagnostics),
     }
 
 

@@ -51,10 +51,8 @@ class Projection:
 
     def expected(self, obs_model: ObservationModel, starts: Ints, ends: Ints) -> Floats:
         """[period, run], with no observation noise."""
-        found: Floats = obs_model.expected(
-            self.outputs[obs_model.row], self._own(obs_model), starts, ends
-        )
-        return found
+        unknowns = self.estimate.posterior.named(self.values)
+        return np.asarray(obs_model.expected(self.outputs[obs_model.row], unknowns, starts, ends))
 
     def observed(
         self, obs_model: ObservationModel, starts: Ints, ends: Ints, purpose: str
@@ -62,16 +60,11 @@ class Projection:
         """[period, draw]: what would be reported, on the scale that was fitted."""
         base, seen = obs_model.base or 0.0, obs_model.observed
         copies = self._copies(len(ends))
-        expected, at_last, own = (
-            np.tile(array[..., 1:], copies)
-            for array in (
-                self.expected(obs_model, starts, ends) + base,
-                self.expected(obs_model, seen.starts[-1:], seen.ends[-1:])[0] + base,
-                obs_model.split(self._own(obs_model))[0],
-            )
-        )
+        expected = np.tile(self.expected(obs_model, starts, ends)[:, 1:] + base, copies)
+        at_last = self.expected(obs_model, seen.starts[-1:], seen.ends[-1:])[0, 1:] + base
+        noise = obs_model.noise(self.estimate.posterior.named(np.tile(self.values[:, 1:], copies)))
         rng = self.estimate.rng(f"{purpose} {obs_model.row}")
-        return obs_model.likelihood.draw(ends, expected, at_last, own, rng)
+        return obs_model.likelihood.draw(ends, expected, np.tile(at_last, copies), noise, rng)
 
     def reported(
         self, obs_model: ObservationModel, starts: Ints, ends: Ints, purpose: str
@@ -87,10 +80,6 @@ class Projection:
         rng = self.estimate.rng(f"{purpose} {obs_model.row}")
         drawn: Floats = NegativeBinomial(expected, max(excess, 1e-9)).draw(rng)
         return drawn
-
-    def _own(self, obs_model: ObservationModel) -> Floats:
-        own: Floats = dict(self.estimate.posterior.with_own(self.values))[obs_model]
-        return own
 
     def _copies(self, periods: int) -> int:
         most = _QUICK_DRAWS if self.estimate.setup.settings.quick else _NOISY_DRAWS

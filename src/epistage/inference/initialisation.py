@@ -38,7 +38,7 @@ def starts(setup: Setup, posterior: Posterior, rng: np.random.Generator) -> Floa
     candidates[:, 0] = guess(posterior)
     # Far from the data, generous noise keeps the ranking and the first steps sensible.
     for row, unknown in enumerate(posterior.unknowns):
-        if not unknown.stages:
+        if unknown.kind != "model":
             candidates[row] = unknown.prior.family == "lognormal"
     density = posterior.log_posterior(candidates)
     if not np.isfinite(density).any():

@@ -19,6 +19,9 @@ _ENOUGH = 1e-5  # the gain in log posterior that is not worth another step
 _NEARLY = 0.05
 _WIDEST, _NARROWEST = 2.0, 1e-9
 _PATIENCE = 15
+_MOST_MODES = 3
+_LEAST_MODE_SHARE = 0.01
+_MODE_SEPARATION = 4.0  # in standard deviations
 
 
 class Modes(NamedTuple):
@@ -29,6 +32,17 @@ class Modes(NamedTuple):
     value: Floats
     curvature: Floats
     converged: Flags
+
+    def shares(self) -> dict[int, float]:
+        """The separate modes that matter, with their shares of the posterior by Laplace's rule."""
+        mass, kept = self.value - 0.5 * np.linalg.slogdet(self.curvature).logabsdet, [0]
+        for other in np.flatnonzero(self.converged & (mass > mass[0] + np.log(_LEAST_MODE_SHARE))):
+            gaps = self.z[other] - self.z[kept]
+            distances = np.einsum("mi,mij,mj->m", gaps, self.curvature[kept], gaps)
+            if distances.min() > _MODE_SEPARATION**2 and len(kept) < _MOST_MODES:
+                kept.append(int(other))
+        weights = np.exp(mass[kept] - mass[kept].max())
+        return dict(zip(kept, weights / weights.sum(), strict=True))
 
 
 def holding(expand: Expand, is_free: Flags) -> Expand:

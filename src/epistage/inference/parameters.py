@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from epistage.language import say
 from epistage.model.definition import POPULATION, Definition
 from epistage.model.priors import Prior, parse_prior
 
+Kind = Literal["model", "date", "noise", "weekday"]
+"""An input of the model, the date of a stage, or a part of an observation model."""
+
 # A fixed parameter that is said to change: within a factor of 4 of its value, 19 times in 20.
 _CHANGE_SD = 0.7
 # An unknown population, in multiples of the cases seen so far: from a fraction to thousands.
@@ -21,10 +25,20 @@ _POPULATION_SD = 2.5
 
 @dataclass(frozen=True)
 class Unknown:
+    """One number that is fitted."""
+
     name: str
     prior: Prior
+    kind: Kind = "model"
     stages: range = range(0)
+    """For one of the model's inputs, the stages in which it has this value."""
     guess: float | None = None
+    varies: bool = False
+
+    @property
+    def label(self) -> str:
+        """A name that no other unknown has, like beta[2] for beta in the second stage."""
+        return f"{self.name}[{self.stages.start + 1}]" if self.varies else self.name
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +114,7 @@ def arrange(model: Definition, settings: Settings, stages: int, cases_seen: floa
         if name in settings.guesses:
             guess = model.checked(name, settings.guesses[name], "guesses")
         free = [span for span in spans(stages, name in vary) if np.isnan(column[span.start])]
-        unknowns += [Unknown(name, prior, span, guess) for span in free]
+        unknowns += [Unknown(name, prior, "model", span, guess, name in vary) for span in free]
     _check_used(settings, unknowns)
     return Parameters(model, fixed, tuple(unknowns), vary, _mixing(model, settings, unknowns))
 

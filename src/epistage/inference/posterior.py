@@ -4,7 +4,7 @@ Every unknown is a standard normal score that its prior maps to a value. `scores
 [unknown, run]: the model's unknowns first, then any unknown dates, then each channel's own.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -14,11 +14,12 @@ import numpy as np
 from epistage import threads
 from epistage.arrays import Flags, Floats
 from epistage.engine.solver import Schedule, Solution, Solver
-from epistage.inference.parameters import Parameters, Unknown
+from epistage.inference.parameters import Kind, Parameters, Unknown
 from epistage.inference.stage_dates import StageDates
 from epistage.model.dual_numbers import Dual, value_of
 from epistage.model.expression import Number
 from epistage.model.priors import Priors
+from epistage.observation import weekday
 from epistage.observation.observation_model import ObservationModel
 
 _VALUES_AT_ONCE = 500_000
@@ -50,7 +51,9 @@ class Posterior:
     @cached_property
     def unknowns(self) -> tuple[Unknown, ...]:
         own = (
-            Unknown(f"{obs_model.name}.{name}", prior)
+            Unknown(
+                f"{obs_model.name}.{name}", prior, "weekday" if name in weekday.PRIORS else "noise"
+            )
             for obs_model in self.obs_models
             for name, prior in obs_model.priors.items()
         )
@@ -83,12 +86,13 @@ class Posterior:
         with np.errstate(all="ignore"):
             return self._priors.values(self.mixing @ z)
 
-    def with_own(self, rows: Sequence[Dual] | Floats) -> Iterator[tuple[ObservationModel, Number]]:
-        """Each channel, with those of the unknowns' `rows` that are its own."""
-        first = self.date_rows.stop
-        for obs_model in self.obs_models:
-            yield obs_model, rows[first : first + len(obs_model.priors)]
-            first += len(obs_model.priors)
+    def named(self, rows: Sequence[Dual] | Floats) -> dict[str, Number]:
+        """Label an array's rows, one for each unknown."""
+        return dict(zip(self._labels, rows, strict=True))
+
+    def is_of(self, *kinds: Kind) -> Flags:
+        """Flag the unknowns of these kinds."""
+        return np.array([unknown.kind in kinds for unknown in self.unknowns])
 
     def weighted(self, weights: Sequence[float]) -> "Posterior":
         pairs = zip(self.obs_models, weights, strict=True)
@@ -117,7 +121,7 @@ class Posterior:
         parts = np.array_split(z, -(-z.shape[1] // size), axis=1)
         return np.concatenate(threads.share(self._log_posterior, parts))
 
-    def linearised(self, z: Floats) -> tuple[list[Dual], list[Dual], Flags]:
+    def linearised(self, z: Floats) -> tuple[dict[str, Dual], list[Dual], Flags]:
         """The unknowns and each channel's output, with their slopes in the scores; and failures."""
         own = self.mixing @ z
         values = self._priors.values(own)
@@ -128,7 +132,7 @@ class Posterior:
             slope = np.zeros((len(z), *moves.shape[2:]))
             slope[: moves.shape[1]] = moves[obs_model.row]
             outputs.append(Dual(solution.outputs[obs_model.row], slope))
-        return list(map(Dual, values, seeds[:, :, None])), outputs, solution.failed
+        return self.named(list(map(Dual, values, seeds[:, :, None]))), outputs, solution.failed
 
     def expand(self, z: Floats, is_curved: bool = True) -> Expansion:
         """If not `is_curved`, the curvature is left at the prior's."""
@@ -137,8 +141,8 @@ class Posterior:
         curvature = np.zeros((runs, size, size))
         with np.errstate(all="ignore"):
             values, outputs, failed = self.linearised(z)
-            for (obs_model, own), output in zip(self.with_own(values), outputs, strict=True):
-                moving = obs_model.distribution(output, own)
+            for obs_model, output in zip(self.obs_models, outputs, strict=True):
+                moving = obs_model.distribution(output, values)
                 found, observed = moving._make(map(value_of, moving)), obs_model.likelihood.response
                 value += obs_model.weight * found.log_density(observed).sum(axis=0)
                 for parameter, (z_score, weight) in zip(
@@ -165,10 +169,10 @@ class Posterior:
         values = self.values(z[:, None])
         outputs = self.solve(values, self.last_day).outputs
         return [
-            obs_model.distribution(outputs[obs_model.row], own)
+            obs_model.distribution(outputs[obs_model.row], self.named(values))
             .standardised(obs_model.likelihood.response)
             .ravel()
-            for obs_model, own in self.with_own(values)
+            for obs_model in self.obs_models
         ]
 
     def _seeded(self, values: Floats, seeds: Floats) -> tuple[Floats, Floats]:
@@ -183,12 +187,16 @@ class Posterior:
         solution = self.solver.many(self.filled(values), self._searching)
         total = -0.5 * np.sum(z**2, axis=0)
         with np.errstate(all="ignore"):
-            for obs_model, own in self.with_own(values):
-                found = obs_model.distribution(solution.outputs[obs_model.row], own)
+            for obs_model in self.obs_models:
+                found = obs_model.distribution(solution.outputs[obs_model.row], self.named(values))
                 total += obs_model.weight * found.log_density(obs_model.likelihood.response).sum(
                     axis=0
                 )
         return np.where(np.isfinite(total) & ~solution.failed, total, -np.inf)
+
+    @cached_property
+    def _labels(self) -> list[str]:
+        return [unknown.label for unknown in self.unknowns]
 
     @cached_property
     def _priors(self) -> Priors:

@@ -12,18 +12,27 @@ from epistage.arrays import Floats
 from epistage.inference.posterior import Posterior
 
 _SIGNIFICANT = 2.5  # standard errors
+_RECENT = 7
 _SPARE_OBSERVATIONS = 8  # beyond the unknowns, so that the noise's own size stays determined
 
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    residuals: Floats
+    values: Floats
+    """In standard deviations."""
     correlation: float
     """Of each residual with the next, or 0 if chance could explain it."""
     excess: float
     """The residuals' variance, or 1 if chance could explain it."""
     weight: float
     """The effective number of observations, as a share of their number."""
+
+    @property
+    def latest_side(self) -> int:
+        """1 or -1 if the latest values run above or below the curve, and otherwise 0."""
+        recent = self.values[-_RECENT:]
+        is_clear = abs(recent.sum()) > _SIGNIFICANT * np.sqrt(len(recent) * self.excess)
+        return int(np.sign(recent.sum()) * is_clear)
 
 
 def residuals_at(posterior: Posterior, best: Floats) -> tuple[Residuals, ...]:

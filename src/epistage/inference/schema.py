@@ -140,7 +140,3 @@ class Settings(Section):
     @property
     def edits_stages(self) -> bool:
         return bool(self.add_cuts or self.drop_cuts or self.move_cuts)
-
-    @property
-    def is_linear(self) -> bool:
-        return self.method in ("linear", "weighted")

@@ -11,15 +11,19 @@ raised to 1 by sequential Monte Carlo.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from epistage.arrays import Floats
+from epistage.inference.importance import (
+    Draws,
+    LogDensity,
+    effective_share,
+    gaussian_offsets,
+    log_prior,
+    resampled,
+)
 from epistage.inference.transport_map import TransportMap
-
-LogDensity = Callable[[Floats], Floats]
-"""Of scores [unknown, run], whose prior is the standard normal."""
 
 _CHAINS_PER_UNKNOWN = 40
 _FEWEST_CHAINS = 1000
@@ -31,33 +35,7 @@ _MOST_DAYS = 150_000_000  # to simulate in all, which takes a minute or two
 _FORGOTTEN = 0.3  # the correlation with earlier positions at which those no longer matter
 _SETTLED = 0.15  # the change in any mean or spread, in sds, that is put down to chance
 _ACCEPTANCE = 0.3
-_RULED_OUT = 7.0  # in log weight, below the best tenth of the draws
 _DEGREES_OF_FREEDOM = 10.0
-
-
-class Draws(NamedTuple):
-    z: Floats
-    """[unknown, draw]"""
-    trusted: bool
-
-
-def gaussian(
-    log_density: LogDensity,
-    mode: Floats,
-    curvature: Floats,
-    count: int,
-    rng: np.random.Generator,
-    is_pruned: bool = False,
-) -> Draws:
-    """The Gaussian at the mode. It is trusted if importance weights would change little.
-
-    If it `is_pruned`, draws that the data rule out are dropped.
-    """
-    offsets, expected_fall = _offsets(curvature, 1.0, count, rng)
-    z = mode[:, None] + offsets
-    log_weights = log_density(z) + expected_fall
-    least = np.sort(log_weights)[-1 - count // 10] - _RULED_OUT if is_pruned else -np.inf
-    return Draws(z[:, log_weights > least], _effective_share(log_weights) > 0.3)
 
 
 def sample(
@@ -70,21 +48,64 @@ def sample(
     days: int = 1,
 ) -> Draws:
     """`days` is what one run costs. Where runs are dear, the search for plateaus is left out."""
-    needed = max(_FEWEST_CHAINS, _CHAINS_PER_UNKNOWN * len(mode))
-    # Asking for more draws buys more work, and not fewer rounds.
-    affordable = _MOST_DAYS // (_SWEEPS_A_ROUND * needed * days)
+    size, affordable = _budget(len(mode), count, days)
     is_thorough = affordable >= _WARM_ROUNDS + _ROUNDS
     power = _FIRST_POWER if is_thorough else 1.0
-    chains = _Chains(log_density, mode, curvature, max(count, needed), power, rng)
+    chains = _Chains(
+        log_density, *_about(log_density, mode, curvature, size, power, rng), power, rng
+    )
     if is_thorough:
         chains.settle(_WARM_ROUNDS, lambda share: on_progress(0.4 * share))
     while chains.power < 1:
         chains.raise_power()
         chains.move()
         on_progress(0.3 + 0.4 * chains.power)
-    rounds = min(max(affordable, _FEWEST_ROUNDS), _ROUNDS)
-    trusted = chains.settle(rounds, lambda share: on_progress(0.7 + 0.3 * share))
-    return Draws(rng.permutation(chains.z, axis=1)[:, :count], trusted)
+    return chains.finish(count, affordable, lambda share: on_progress(0.7 + 0.3 * share))
+
+
+def resume(
+    log_density: LogDensity,
+    z: Floats,
+    log_weights: Floats,
+    count: int,
+    rng: np.random.Generator,
+    on_progress: Callable[[float], None] = lambda share: None,
+    days: int = 1,
+) -> Draws:
+    """Start from weighted draws, and so skip the tempering. They must settle as any others do."""
+    size, affordable = _budget(len(z), count, days)
+    z = z[:, resampled(log_weights, size, rng)]
+    chains = _Chains(log_density, z, log_density(z) - log_prior(z), 1.0, rng)
+    return chains.finish(count, affordable, on_progress)
+
+
+def _budget(unknowns: int, count: int, days: int) -> tuple[int, int]:
+    """The chains to run, and the rounds that can be afforded. More draws do not mean fewer."""
+    needed = max(_FEWEST_CHAINS, _CHAINS_PER_UNKNOWN * unknowns)
+    return max(count, needed), _MOST_DAYS // (_SWEEPS_A_ROUND * needed * days)
+
+
+def _about(
+    log_density: LogDensity,
+    mode: Floats,
+    curvature: Floats,
+    count: int,
+    power: float,
+    rng: np.random.Generator,
+) -> tuple[Floats, Floats]:
+    """Points about the mode, and their log likelihoods."""
+    offsets, expected_fall = gaussian_offsets(curvature, power, count, rng)
+    # Each Gaussian draw is pulled towards the mode until it is no worse than it should be.
+    least = power * (log_density(mode[:, None]) - log_prior(mode[:, None]) - 3) - expected_fall - 3
+    fit, stray = np.empty(count), np.ones(count, bool)
+    for _ in range(50):
+        z = mode[:, None] + offsets[:, stray]
+        fit[stray] = log_density(z) - log_prior(z)
+        stray = power * fit < least
+        if not stray.any():
+            break
+        offsets[:, stray] *= 0.6
+    return mode[:, None] + offsets, fit
 
 
 class _Chains:
@@ -93,25 +114,17 @@ class _Chains:
     def __init__(
         self,
         log_density: LogDensity,
-        mode: Floats,
-        curvature: Floats,
-        count: int,
+        z: Floats,
+        fit: Floats,
         power: float,
         rng: np.random.Generator,
     ) -> None:
-        self._log_density, self._rng = log_density, rng
-        self._stride, self.power = 0.7, power
-        offsets, expected_fall = _offsets(curvature, self.power, count, rng)
-        # Each Gaussian draw is pulled towards the mode until it is no worse than it should be.
-        least = self.power * (self._likelihood(mode[:, None]) - 3) - expected_fall - 3
-        self._fit, stray = np.empty(count), np.ones(count, bool)
-        for _ in range(50):
-            self._fit[stray] = self._likelihood(mode[:, None] + offsets[:, stray])
-            stray = self.power * self._fit < least
-            if not stray.any():
-                break
-            offsets[:, stray] *= 0.6
-        self.z = mode[:, None] + offsets
+        self._log_density, self._rng, self._stride = log_density, rng, 0.7
+        self.z, self._fit, self.power = z, fit, power
+
+    def finish(self, count: int, affordable: int, on_progress: Callable[[float], None]) -> Draws:
+        trusted = self.settle(min(max(affordable, _FEWEST_ROUNDS), _ROUNDS), on_progress)
+        return Draws(self._rng.permutation(self.z, axis=1)[:, :count], trusted)
 
     def settle(self, rounds: int, on_progress: Callable[[float], None]) -> bool:
         """Move until the chains have forgotten where they were, and did not drift meanwhile."""
@@ -128,12 +141,9 @@ class _Chains:
 
     def raise_power(self) -> None:
         rise = 1 - self.power
-        while _effective_share(rise * self._fit) < _SURVIVING and rise > 0.02:
+        while effective_share(rise * self._fit) < _SURVIVING and rise > 0.02:
             rise *= 0.85
-        weights = np.exp(rise * (self._fit - self._fit.max()))
-        # Systematic resampling keeps the order, so a chain's copies stay in one half.
-        marks = (self._rng.random() + np.arange(len(weights))) / len(weights)
-        kept = np.searchsorted(np.cumsum(weights / weights.sum())[:-1], marks)
+        kept = resampled(rise * (self._fit - self._fit.max()), len(self._fit), self._rng)
         self.z, self._fit = self.z[:, kept], self._fit[kept]
         self.power = 1.0 if rise == 1 - self.power else self.power + rise
 
@@ -158,32 +168,11 @@ class _Chains:
         spread_there = _DEGREES_OF_FREEDOM + np.sum(there**2, axis=0)
 
         proposed = chart.bend(there)
-        proposed_fit = self._likelihood(proposed)
-        odds = self.power * (proposed_fit - fit) + _prior(proposed) - _prior(z)
+        proposed_fit = self._log_density(proposed) - log_prior(proposed)
+        odds = self.power * (proposed_fit - fit) + log_prior(proposed) - log_prior(z)
         moved = odds + shape * np.log(spread_there / spread_here) > -rng.exponential(size=count)
         z[:, moved], fit[moved] = proposed[:, moved], proposed_fit[moved]
         return float(moved.mean())
-
-    def _likelihood(self, z: Floats) -> Floats:
-        return self._log_density(z) - _prior(z)
-
-
-def _prior(z: Floats) -> Floats:
-    return np.asarray(-0.5 * np.sum(z**2, axis=0))
-
-
-def _offsets(
-    curvature: Floats, power: float, count: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Gaussian offsets from the mode, and how far the Gaussian's log-density falls at each."""
-    stiffness, axes = np.linalg.eigh(curvature)
-    noise = rng.standard_normal((len(curvature), count))
-    return axes / np.sqrt(1 + power * np.maximum(stiffness - 1, 0)) @ noise, -_prior(noise)
-
-
-def _effective_share(log_weights: Floats) -> float:
-    weights = np.exp(log_weights - log_weights.max(initial=-1e300))
-    return float(weights.mean() ** 2 / (np.mean(weights**2) + 1e-300))
 
 
 def _compare(earlier: Floats, now: Floats) -> tuple[float, float]:

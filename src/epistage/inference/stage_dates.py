@@ -36,7 +36,7 @@ class StageDates:
     @cached_property
     def unknowns(self) -> tuple[Unknown, ...]:
         return tuple(
-            Unknown(f"start of stage {stage + 1}", Prior("uniform", self._span(stage)))
+            Unknown(f"start of stage {stage + 1}", Prior("uniform", self._span(stage)), "date")
             for stage in self.moving
         )
 

@@ -9,6 +9,7 @@ from epistage.errors import listing
 from epistage.language import Language, current, retold, said, say, separated
 from epistage.quantiles import Interval
 
+_UNLIMITED = 1000
 # Chinese counts in powers of ten thousand.
 _LARGE: dict[Language, tuple[tuple[float, str], ...]] = {
     "en": ((1e9, "bn"), (1e6, "m")),
@@ -69,6 +70,13 @@ def is_exact(value: Interval) -> bool:
 
 def span(value: Interval, show: Callable[[float], str]) -> str:
     return say("{low} to {high}", show(value.low), show(value.high))
+
+
+def open_span(sizes: Interval) -> str:
+    """Vague enough priors allow more people than there are, and that figure would say nothing."""
+    if sizes.high > _UNLIMITED * max(sizes.low, 1.0):
+        return say("{low} to over {factor:,} times as many", people(sizes.low), _UNLIMITED)
+    return span(sizes, people)
 
 
 def with_range(value: Interval, show: Callable[[float], str]) -> str:

@@ -5,6 +5,7 @@ which carry the derivatives through to the distribution's parameters.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ from epistage.model.dual_numbers import linear
 from epistage.model.expression import Number
 from epistage.model.priors import Prior
 from epistage.observation import distributions
+
+Named = Mapping[str, Number]
+"""Unknowns by their names, each [run]."""
 
 _FLOOR = 1e-6  # a count that the model all but rules out is unlikely, not impossible
 _DISPERSION = Prior("lognormal", (0.03, 2.5))
@@ -38,21 +42,21 @@ class Likelihood(ABC):
         return {}
 
     @abstractmethod
-    def distribution(self, expected: Number, *own: Number) -> Any:
+    def distribution(self, expected: Number, noise: Named) -> Any:
         """The distribution of each observation, given those before it."""
 
     def draw(
-        self, days: Ints, expected: Floats, at_last: Floats, own: Floats, rng: np.random.Generator
+        self, days: Ints, expected: Floats, at_last: Floats, noise: Named, rng: np.random.Generator
     ) -> Floats:
         """Observations for `days`. `at_last` is the expected value of the last one fitted."""
-        drawn: Floats = self.distribution(expected, *own).draw(rng)
+        drawn: Floats = self.distribution(expected, noise).draw(rng)
         return drawn
 
 
 class Poisson(Likelihood):
     about = say("Poisson")
 
-    def distribution(self, expected: Number, *own: Number) -> Any:
+    def distribution(self, expected: Number, noise: Named) -> Any:
         return distributions.Poisson(expected + _FLOOR)
 
 
@@ -63,8 +67,8 @@ class NegativeBinomial(Likelihood):
     def priors(self) -> dict[str, Prior]:
         return {"dispersion": _DISPERSION}
 
-    def distribution(self, expected: Number, *own: Number) -> Any:
-        return distributions.NegativeBinomial(expected + _FLOOR, *own)
+    def distribution(self, expected: Number, noise: Named) -> Any:
+        return distributions.NegativeBinomial(expected + _FLOOR, noise["dispersion"])
 
 
 class LeastSquares(Likelihood):
@@ -75,13 +79,13 @@ class LeastSquares(Likelihood):
     def priors(self) -> dict[str, Prior]:
         return {"sd": Prior("lognormal", (0.05 * float(np.abs(self.response).max()) or 1.0, 3.0))}
 
-    def distribution(self, expected: Number, *own: Number) -> Any:
-        return distributions.Normal(expected, *own)
+    def distribution(self, expected: Number, noise: Named) -> Any:
+        return distributions.Normal(expected, noise["sd"])
 
     def draw(
-        self, days: Ints, expected: Floats, at_last: Floats, own: Floats, rng: np.random.Generator
+        self, days: Ints, expected: Floats, at_last: Floats, noise: Named, rng: np.random.Generator
     ) -> Floats:
-        drawn = super().draw(days, expected, at_last, own, rng)
+        drawn = super().draw(days, expected, at_last, noise, rng)
         return drawn if self.response.min() < 0 else np.maximum(drawn, 0.0)
 
 
@@ -114,36 +118,34 @@ class Correlated(Likelihood):
             "memory": Prior("lognormal", (4.0, 1.5), (0.0, self._LONGEST_MEMORY)),
         }
 
-    def distribution(self, expected: Number, *own: Number) -> Any:
-        centre, width = self._marginal(expected, *own)
+    def distribution(self, expected: Number, noise: Named) -> Any:
+        centre, width = self._marginal(expected, noise)
         before = linear(lambda a: np.roll(a, 1, axis=-2), (self.response - centre) / width)
-        kept = np.exp(-self._gaps / own[2]) * self._follows
+        kept = np.exp(-self._gaps / noise["memory"]) * self._follows
         return distributions.Normal(
             centre + width * kept * before, width * np.sqrt(1 - kept * kept)
         )
 
     def draw(
-        self, days: Ints, expected: Floats, at_last: Floats, own: Floats, rng: np.random.Generator
+        self, days: Ints, expected: Floats, at_last: Floats, noise: Named, rng: np.random.Generator
     ) -> Floats:
         """After the fitted days, errors go on from the last one that was seen."""
         errors = rng.standard_normal(expected.shape)
-        centre, width = self._marginal(at_last, *own)
+        centre, width = self._marginal(at_last, noise)
         previous_day, previous = self.observed.ends[-1], (self.response[-1] - centre) / width
         for row in np.flatnonzero(days > previous_day):
-            kept = np.exp((previous_day - days[row]) / own[2])
+            kept = np.exp((previous_day - days[row]) / noise["memory"])
             errors[row] = kept * previous + np.sqrt(1 - kept * kept) * errors[row]
             previous_day, previous = days[row], errors[row]
-        centre, width = self._marginal(expected, *own)
+        centre, width = self._marginal(expected, noise)
         drawn: Floats = np.maximum(np.maximum(centre + width * errors, 0) ** 2 - self._SHIFT, 0)
         return drawn
 
-    def _marginal(
-        self, expected: Number, scatter: Number, dispersion: Number, memory: Number
-    ) -> Number:
-        dispersion = 1 / (1 / dispersion + memory * memory)
+    def _marginal(self, expected: Number, noise: Named) -> Number:
+        dispersion = 1 / (1 / noise["dispersion"] + noise["memory"] * noise["memory"])
         # Squaring adds the variance to the mean, so the dispersion's share is taken off first.
         level = expected / (1 + dispersion / 4) + self._SHIFT
-        return np.sqrt(level), np.sqrt(scatter + dispersion * level) / 2
+        return np.sqrt(level), np.sqrt(noise["scatter"] + dispersion * level) / 2
 
 
 LIKELIHOODS: dict[str, type[Likelihood]] = {

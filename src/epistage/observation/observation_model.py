@@ -13,7 +13,7 @@ from epistage.model.dual_numbers import linear, value_of
 from epistage.model.expression import Number
 from epistage.model.priors import Prior
 from epistage.observation import weekday
-from epistage.observation.likelihoods import Likelihood
+from epistage.observation.likelihoods import Likelihood, Named
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +77,13 @@ class ObservationModel:
         priors = {name: self.priors[name] for name in likelihood.priors}
         return replace(self, likelihood=likelihood, stated_priors=priors)
 
-    def split(self, own: Number) -> tuple[Number, Number]:
-        count = len(self.priors) - len(weekday.PRIORS) * self.has_weekday
-        return own[:count], own[count:]
+    def noise(self, unknowns: Named) -> dict[str, Number]:
+        """Pick the likelihood's own from all a fit's unknowns, like cases.dispersion."""
+        return {x: unknowns[f"{self.name}.{x}"] for x in self.priors if x not in weekday.PRIORS}
+
+    def weekdays(self, unknowns: Named) -> list[Number]:
+        """Pick those of the weekday pattern from all a fit's unknowns."""
+        return [unknowns[f"{self.name}.{name}"] for name in weekday.PRIORS]
 
     def daily(self, output: Number) -> Number:
         """Each day's count or level [day, run], without the weekday pattern."""
@@ -87,13 +91,13 @@ class ObservationModel:
             return output
         return linear(lambda a: np.diff(a, axis=-2, prepend=a[..., :1, :]), output)
 
-    def expected(self, output: Number, own: Number, starts: Ints, ends: Ints) -> Number:
+    def expected(self, output: Number, unknowns: Named, starts: Ints, ends: Ints) -> Number:
         """[period, run], from the model's `output` [day, run]. It leaves out any `base`."""
         first, last = starts - self.day_zero, ends - self.day_zero
         daily = self.daily(output)
         if self.has_weekday:
             days = len(value_of(output))
-            daily = daily * weekday.on_days(self.split(own)[1], self.day_zero, days)
+            daily = daily * weekday.on_days(self.weekdays(unknowns), self.day_zero, days)
         if (last - first <= 1).all():
             return linear(lambda a: a[..., last, :], daily)
 
@@ -103,8 +107,8 @@ class ObservationModel:
 
         return linear(summed, daily)
 
-    def distribution(self, output: Number, own: Number) -> Number:
-        expected = self.expected(output, own, self.observed.starts, self.observed.ends)
+    def distribution(self, output: Number, unknowns: Named) -> Number:
+        expected = self.expected(output, unknowns, self.observed.starts, self.observed.ends)
         if self.base:
             expected = expected + self.base
-        return self.likelihood.distribution(expected, *self.split(own)[0])
+        return self.likelihood.distribution(expected, self.noise(unknowns))

@@ -21,11 +21,6 @@ _FEWEST_DAYS = 14
 _SIGNIFICANCE = 0.003
 
 
-def is_own(name: str) -> bool:
-    """Whether a channel's unknown, like cases.weekday1, is part of the pattern."""
-    return name.rpartition(".")[2] in PRIORS
-
-
 def factors(unknowns: Sequence[Number]) -> Number:
     """[weekday, run], Monday first."""
     raw = np.exp(_PATTERNS.T @ np.array([value_of(size) for size in unknowns]))

@@ -15,7 +15,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from epistage import cache
-from epistage.errors import InputError, listing, warn
+from epistage.diagnostics import info, warn
+from epistage.errors import InputError, listing
 from epistage.language import say
 
 MANIFEST = ".epistage-files.json"
@@ -82,7 +83,7 @@ def _keep_copy(path: Path) -> None:
         path,
         copy.name,
     )
-    warn([message])
+    warn([info("edited_file_kept", message, file=path.name, copy=copy.name)])
 
 
 def _swap(folder: Path, staging: Path, names: list[str], outdated: list[str]) -> None:

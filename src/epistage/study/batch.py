@@ -12,22 +12,28 @@ import pandas as pd
 
 from epistage import progress, workers
 from epistage._version import __version__
-from epistage.analysis.assessment import assess
+from epistage.analysis.region_summary import (
+    FAILED,
+    TOO_FEW,
+    RegionSummary,
+)
 from epistage.data.dataset import Dataset
 from epistage.data.io.csv_writer import to_csv
-from epistage.errors import InputError, placed, warn
+from epistage.diagnostics import Diagnostic, as_json, info, messages, region_checks, warn
+from epistage.diagnostics.fit_checks import assessed
+from epistage.errors import InputError, placed
 from epistage.forecasting import fit_forecast
 from epistage.forecasting.horizon import Horizon
-from epistage.inference.estimate import estimate
+from epistage.inference.estimators import estimate
+from epistage.inference.preparation import set_up
 from epistage.inference.schema import Settings
 from epistage.inference.series_selection import Window
-from epistage.inference.setup import set_up
 from epistage.language import say, speaking
+from epistage.language.advice import FrontEnd, advising, front_end
 from epistage.model.definition import Definition
 from epistage.model.model_file import define
 from epistage.report.pages import regions_page as overview
 from epistage.report.pages.fit_page import Words
-from epistage.report.pages.regions_page import FAILED, TOO_FEW, Row
 from epistage.storage import results_folder
 from epistage.storage.checkpoint import Checkpoint
 from epistage.study import fit_files
@@ -48,24 +54,29 @@ class Work(NamedTuple):
     batch: BatchSection
     forecast: ForecastSection
     report: ReportSection
+    front_end: FrontEnd
 
 
 @dataclass(frozen=True)
 class Finished:
     """One region. It is plain text and numbers, so that it can be sent and kept as JSON."""
 
-    row: Row
+    row: RegionSummary
     summary: dict[str, Any]
-    warnings: list[str]
+    diagnostics: list[dict[str, Any]]
     tables: dict[str, str]
     files: dict[str, str]
     """Of its own results folder, in base 64."""
+
+    @property
+    def warnings(self) -> list[str]:
+        return [diagnostic["message"] for diagnostic in self.diagnostics]
 
     @classmethod
     def without_a_fit(
         cls, region: str, status: str, reason: str, total: float | None = None
     ) -> "Finished":
-        return cls(Row(region, status, total=total, reason=reason), {}, [], {}, {})
+        return cls(RegionSummary(region, status, total=total, reason=reason), {}, [], {}, {})
 
 
 def run(
@@ -83,7 +94,15 @@ def run(
         settings = settings.model_copy(update={"quick": len(regions) > _LARGE})
     has_reports = len(regions) <= _FEW if batch.reports is None else batch.reports
     batch = batch.model_copy(update={"reports": has_reports, "regions": [], "populations": None})
-    work = Work(model.text, model.origin, settings.hastened(), batch, study.forecast, study.report)
+    work = Work(
+        model.text,
+        model.origin,
+        settings.hastened(),
+        batch,
+        study.forecast,
+        study.report,
+        front_end(),
+    )
 
     if chosen:
         series = {name: each.series[name] for name, each in chosen.items()}
@@ -100,8 +119,8 @@ def run(
         raise InputError(problem, data.source, hint)
 
     progress.report(progress.WRITING, 0.0)
-    doubts = [*overview.warnings(rows, bool(settings.quick)), *(note.text for note in data.notes)]
-    columns = [field.name for field in fields(Row) if field.name != "curves"]
+    doubts = [*region_checks.check(rows, bool(settings.quick)), *data.notes]
+    columns = [field.name for field in fields(RegionSummary) if field.name != "curves"]
     table = pd.DataFrame(map(vars, rows), columns=columns).astype({"stages": "Int64"})
     files = fit_files.encoded(inputs | {REGIONS: to_csv(table)})
     results_folder.write(out, files | _files(data, model, work, finished, doubts))
@@ -113,14 +132,14 @@ def run(
 
 def _finished(work: Work, regions: Sequence[Dataset], checkpoint: Checkpoint) -> list[Finished]:
     kept = ((place, checkpoint.load(place)) for place in range(len(regions)))
-    found = {place: Finished(**x | {"row": Row(**x["row"])}) for place, x in kept if x}
+    found = {place: Finished(**x | {"row": RegionSummary(**x["row"])}) for place, x in kept if x}
     if found:
         message = say(
             "{count:,} of {total:,} regions were kept from an interrupted run.",
             len(found),
             len(regions),
         )
-        warn([message])
+        warn([info("batch_resumed", message, kept=len(found), total=len(regions))])
     left = [place for place in range(len(regions)) if place not in found]
     task = say("Fitting {count:,} regions", len(left))
     for at, one in workers.each(_fit_region, work, [regions[place] for place in left], task, _lost):
@@ -131,7 +150,7 @@ def _finished(work: Work, regions: Sequence[Dataset], checkpoint: Checkpoint) ->
 
 
 def _fit_region(work: Work, data: Dataset) -> Finished:
-    with speaking(work.report.lang):  # a worker does not inherit it
+    with speaking(work.report.lang), advising(work.front_end):  # a worker inherits neither
         return _tried(work, data)
 
 
@@ -171,7 +190,7 @@ def _total(data: Dataset, settings: Settings) -> float:
 
 
 def _fitted(work: Work, data: Dataset) -> Finished:
-    assessment = assess(estimate(set_up(data, _model(work.model, work.origin), work.settings)))
+    assessment = assessed(estimate(set_up(data, _model(work.model, work.origin), work.settings)))
     ahead = fit_forecast.forecast(assessment.estimate, Horizon.parse(work.forecast.horizon))
     words, own = Words.of(assessment, ahead), {}
     if work.batch.reports:
@@ -181,9 +200,9 @@ def _fitted(work: Work, data: Dataset) -> Finished:
     if not work.batch.reports:  # as large as all the others together, and seldom read
         del tables["classes.csv"]
     return Finished(
-        row=Row.of(assessment),
+        row=region_checks.summarised(assessment),
         summary=fit_files.summary(assessment, words)["regions"][data.regions[0]],
-        warnings=words.doubts,
+        diagnostics=as_json(words.diagnostics),
         tables={name: to_csv(table) for name, table in tables.items()},
         files={name: base64.b64encode(content).decode() for name, content in own.items()},
     )
@@ -211,7 +230,11 @@ def _inputs(data: Dataset, work: Work) -> dict[str, str]:
 
 
 def _files(
-    data: Dataset, model: Definition, work: Work, finished: Sequence[Finished], doubts: list[str]
+    data: Dataset,
+    model: Definition,
+    work: Work,
+    finished: Sequence[Finished],
+    doubts: list[Diagnostic],
 ) -> dict[str, bytes]:
     files: dict[str, bytes] = {}
     rows, words = [each.row for each in finished], []
@@ -226,7 +249,8 @@ def _files(
         "input": {"name": data.source, "sha256": data.sha256},
         "model": model.name,
         "findings": overview.findings(rows),
-        "warnings": doubts,
+        "warnings": messages(doubts),
+        "diagnostics": [*as_json(doubts), *(x for each in finished for x in each.diagnostics)],
         "regions": {
             x.row.region: x.summary | {"warnings": x.warnings} for x in finished if x.summary
         },
@@ -240,7 +264,7 @@ def _files(
     )
     texts = {
         SUMMARY: fit_files.as_json(summary),
-        REPORT: overview.page(title, about, rows, words, doubts),
+        REPORT: overview.page(title, about, rows, words, messages(doubts)),
     }
     for name in dict.fromkeys(name for each in finished for name in each.tables):
         parts = [each.tables[name].partition("\n") for each in finished if name in each.tables]

@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from epistage import progress
+from epistage import diagnostics, progress
 from epistage.analysis import model_comparison
 from epistage.analysis.model_comparison import NamedFit
 from epistage.data.io.csv_writer import to_csv
-from epistage.diagnostics.fit_checks import doubts
 from epistage.errors import placed
 from epistage.forecasting import fit_forecast
 from epistage.forecasting.horizon import Horizon
@@ -79,10 +78,6 @@ def files(study: Study, parts: Sequence[Finished]) -> tuple[dict[str, bytes], li
     return found | fit_files.encoded(texts) | fit_files.pictures(figures, study.report), findings
 
 
-def warnings_of(fits: Sequence[NamedFit]) -> list[str]:
-    return [placed(name, doubt) for name, assessment in fits for doubt in doubts(assessment)]
-
-
 def _variant(fit: NamedFit, folder: str) -> Variant:
     return Variant(
         model=f"{folder}/{fit_files.MODEL}",
@@ -114,5 +109,6 @@ def _summary(chapters: Sequence[Chapter], summaries: list[dict[str, Any]]) -> di
         }
         for chapter in chapters
     ]
-    warnings = [doubt for chapter in chapters for doubt in warnings_of(chapter.fits)]
-    return summaries[0] | {"warnings": warnings, "regions": regions, "parts": parts}
+    doubts = model_comparison.diagnostics([fit for chapter in chapters for fit in chapter.fits])
+    listed = {"warnings": diagnostics.messages(doubts), "diagnostics": diagnostics.as_json(doubts)}
+    return summaries[0] | listed | {"regions": regions, "parts": parts}

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
-from epistage import progress
+from epistage import diagnostics, progress
 from epistage._version import __version__
 from epistage.analysis import (
     attribution,
@@ -20,7 +20,7 @@ from epistage.analysis import (
     rt,
 )
 from epistage.analysis.assessment import Assessment
-from epistage.analysis.peaks import Stage
+from epistage.analysis.reproduction_numbers import Stage
 from epistage.data.dataset import Dataset
 from epistage.data.io.csv_writer import to_csv
 from epistage.data.places import ALL
@@ -96,8 +96,8 @@ def tables(assessment: Assessment, forecasts: Sequence[SeriesForecast]) -> dict[
         found["paths.csv"] = random_paths.table(estimate, assessment.paths)
     if assessment.profiles:
         found["profiles.csv"] = profile_likelihood.table(estimate, assessment.profiles)
-    if estimate.descent:
-        found["loss.csv"] = estimate.descent.table()
+    if (losses := estimate.loss_table()) is not None:
+        found["loss.csv"] = losses
     return found
 
 
@@ -201,16 +201,16 @@ def summary(assessment: Assessment, words: Words) -> dict[str, Any]:
         "rates": {curve.rate.parameter: {"r2": curve.r2} for curve in setup.rates},
         "repairs": [retold(repair.description) for repair in setup.repairs],
     }
-    if found := estimate.convergence:
-        names = ("r_hat", "effective_draws", "divergences")
-        region["nuts"] = {name: getattr(found, name) for name in names}
+    if estimate.convergence:
+        region["nuts"] = estimate.convergence.figures
     return {
         "format": FORMAT,
         "version": __version__,
         "seed": setup.settings.seed,
         "input": {"name": setup.data.source, "sha256": setup.data.sha256},
         "model": estimate.posterior.solver.model.name,
-        "warnings": words.doubts,
+        "warnings": diagnostics.messages(words.diagnostics),
+        "diagnostics": diagnostics.as_json(words.diagnostics),
         "regions": {setup.region.name: region},
     }
 

@@ -11,9 +11,10 @@ from epistage import documents, limits
 from epistage.data.calendar import Calendar, When
 from epistage.data.dataset import Dataset
 from epistage.errors import InputError
+from epistage.inference.preparation import set_up
 from epistage.inference.schema import Settings
 from epistage.inference.series_selection import Window
-from epistage.inference.setup import Setup, set_up
+from epistage.inference.setup import Setup
 from epistage.language import say
 from epistage.model import catalog
 from epistage.study import inputs

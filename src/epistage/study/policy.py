@@ -17,8 +17,9 @@ from epistage.data.series import Series
 from epistage.errors import InputError
 from epistage.forecasting import fit_forecast
 from epistage.forecasting.horizon import Horizon
+from epistage.inference.preparation import set_up
 from epistage.inference.schema import Settings
-from epistage.inference.setup import Setup, set_up
+from epistage.inference.setup import Setup
 from epistage.language import say
 from epistage.model import catalog
 from epistage.policy import measures, tables

@@ -5,15 +5,18 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from epistage import documents, progress
-from epistage.analysis.assessment import Assessment, assess
+from epistage.analysis import model_comparison
+from epistage.analysis.assessment import Assessment
 from epistage.analysis.model_comparison import NamedFit
-from epistage.diagnostics.fit_checks import doubts
-from epistage.errors import InputError, suggest, warn
+from epistage.diagnostics import info, warn, warning
+from epistage.diagnostics.fit_checks import assessed
+from epistage.errors import InputError, suggest
 from epistage.forecasting import fit_forecast
 from epistage.forecasting.horizon import Horizon
-from epistage.inference.estimate import estimate
+from epistage.inference.estimators import estimate
+from epistage.inference.preparation import set_up
 from epistage.inference.schema import Settings
-from epistage.inference.setup import Setup, set_up
+from epistage.inference.setup import Setup
 from epistage.language import say, speaking
 from epistage.model import catalog
 from epistage.policy.effects.evidence import Sources
@@ -84,17 +87,16 @@ def _run_parts(study: Study, base: Path, out: Path) -> list[str]:
         fits = []
         for name, setup in setups.items():
             with parts.blaming(name):
-                fits.append(NamedFit(name, assess(estimate(setup))))
+                fits.append(NamedFit(name, assessed(estimate(setup))))
             progress.report(say("Making {total} fits", total), next(done) / total)
         finished.append(comparison_files.Finished(part, fits))
     files, found = comparison_files.files(study, finished)
     results_folder.write(out, files)
-    messages = comparison_files.warnings_of([fit for each in finished for fit in each.fits])
-    if len(messages) > _MOST_WARNINGS:
-        messages = [
-            say("The fits have {count} warnings, which the report lists under each.", len(messages))
-        ]
-    warn(messages)
+    diagnostics = model_comparison.diagnostics([fit for each in finished for fit in each.fits])
+    if (count := len(diagnostics)) > _MOST_WARNINGS:
+        text = say("The fits have {count} warnings, which the report lists under each.", count)
+        diagnostics = [info("fits_have_warnings", text, count=count)]
+    warn(diagnostics)
     return found
 
 
@@ -102,7 +104,7 @@ def _run_policy(study: Study, section: PolicySection, base: Path, out: Path) -> 
     results_folder.check(out, policy.NAMES)
     sources, setups = policy.prepare(study, section, base)
     _check_early(study, setups)
-    fits = [assess(estimate(each)) for each in setups]
+    fits = [assessed(estimate(each)) for each in setups]
     what_ifs = [what_if(each, study.what_if) if study.what_if else None for each in fits]
     plans = plan(sources, study.fit, fits)
     progress.report(progress.WRITING, 0.0)
@@ -122,8 +124,8 @@ def _check_early(study: Study, setups: Sequence[Setup]) -> None:
 
 
 def fit(setup: Setup) -> Assessment:
-    assessment = assess(estimate(setup))
-    warn(doubts(assessment))
+    assessment = assessed(estimate(setup))
+    warn(assessment.diagnostics)
     return assessment
 
 
@@ -131,13 +133,13 @@ def what_if(
     assessment: Assessment, settings: WhatIf, baselines: outcomes.Baselines | None = None
 ) -> WhatIfSection:
     found = WhatIfSection(assessment, outcomes.run(assessment.estimate, settings, baselines))
-    warn(found.warnings())
+    warn(warning("scenario", text) for text in found.warnings())
     return found
 
 
 def plan(sources: Sources, settings: Settings, fits: Sequence[Assessment]) -> policy.Plans:
     plans = policy.plan(sources, settings, fits)
-    warn(plans.report.warnings)
+    warn(warning("plan", text) for text in plans.report.warnings)
     return plans
 
 

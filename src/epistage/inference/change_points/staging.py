@@ -1,7 +1,5 @@
 """A setup's stages: found or given, and then edited as the user asks."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from epistage.arrays import Floats
@@ -10,10 +8,10 @@ from epistage.errors import InputError
 from epistage.inference import initialisation
 from epistage.inference.change_points.candidates import Candidate, StepPosterior
 from epistage.inference.change_points.stage_search import MOST_CUTS, Search, reaches
+from epistage.inference.estimate import Staging
 from epistage.inference.optimiser import holding, maximise
 from epistage.inference.parameters import changeable
 from epistage.inference.published import regression_tree
-from epistage.inference.published.regression_tree import Tree
 from epistage.inference.setup import Setup
 from epistage.inference.stage_dates import NEAR, StageDates
 from epistage.language import say
@@ -22,20 +20,8 @@ _MANY = 4  # stages, among whose values random starts rarely find the best
 _GENTLE_STEP = 0.5
 
 
-@dataclass(frozen=True, eq=False)
-class Staging:
-    was_searched: bool = False
-    is_full: bool = False
-    """Whether the search found as many stages as it may."""
-    tree: Tree | None = None
-    z: Floats | None = None
-    """A point that fits well, in the setup's own unknowns."""
-
-
-NOT_STAGED = Staging()
-
-
-def stage(setup: Setup) -> tuple[Setup, Staging]:
+def stage(setup: Setup) -> tuple[Setup, Staging, Floats | None]:
+    """Return the setup with its stages, how they were found, and any point that fits well."""
     posterior, settings = setup.posterior, setup.settings
     vary = changeable(posterior.inputs.model, setup.given) if settings.finds_stages else ()
     search, trial, grown = Search(setup, vary, posterior.obs_models), None, None
@@ -52,7 +38,7 @@ def stage(setup: Setup) -> tuple[Setup, Staging]:
     kept, placed = _edited(setup, found)
     days = (posterior.day_zero, *sorted(kept | placed))
     moves: tuple[int, ...] = ()
-    if trial and settings.method in ("auto", "gaussian", "nuts") and not settings.sequential:
+    if trial and setup.estimator.fits_dates:
         room = zip(days[1:], reaches(days, posterior.last_day), strict=True)
         moves = tuple(reach * (day not in placed) for day, reach in room)
     if days != posterior.stage_days:
@@ -60,10 +46,10 @@ def stage(setup: Setup) -> tuple[Setup, Staging]:
     z = None
     if trial and trial.cuts == days[1:]:
         z = _carried_over(trial, vary, setup)
-    elif len(days) >= _MANY and not (settings.is_linear or settings.sequential):
+    elif len(days) >= _MANY and setup.estimator.takes_start:
         z = _eased_into(setup)
     is_full = trial is not None and len(trial.cuts) == search.most
-    return setup, Staging(trial is not None, is_full, grown, z)
+    return setup, Staging(trial is not None, is_full, grown), z
 
 
 def _edited(setup: Setup, found: list[int]) -> tuple[set[int], set[int]]:

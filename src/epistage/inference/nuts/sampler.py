@@ -41,6 +41,10 @@ class Convergence:
         return int(self.diverging.sum())
 
     @property
+    def figures(self) -> dict[str, float]:
+        return {name: getattr(self, name) for name in ("r_hat", "effective_draws", "divergences")}
+
+    @property
     def described(self) -> str:
         count = self.divergences
         return say(

@@ -13,9 +13,15 @@ import numpy as np
 from epistage.arrays import Flags, Floats
 from epistage.errors import InputError, listing
 from epistage.inference import initialisation
+from epistage.inference.estimate import Estimate, Estimator
+from epistage.inference.optimiser import holding, maximise
 from epistage.inference.posterior import Posterior
 from epistage.inference.published import back_calculation
-from epistage.language import say
+from epistage.inference.residuals import residuals_at
+from epistage.inference.schema import Settings
+from epistage.inference.setup import Setup
+from epistage.language import say, separated
+from epistage.language.advice import advise, setting
 from epistage.model.dual_numbers import Dual, slope_of, value_of
 from epistage.model.expression import Number
 from epistage.model.priors import Priors
@@ -25,11 +31,65 @@ _SINGULAR = 1e-7
 _TOLERANCE = 1e-12
 _FARTHEST_SCORE, _BOUND_SCORE = 8.0, 2.5
 _MOST_LEVERAGE = 0.95
-WHERE = say("least squares on daily differences")
+_WHERE = say("least squares on daily differences")
+
+
+class DailyDifferences(Estimator):
+    fits_dates = takes_start = False
+
+    def adapted(self, settings: Settings) -> Settings:
+        if settings.ramp:
+            problem = say("the linear methods take each stage's values as constant")
+            raise InputError(problem, "ramp", say("Leave it out, or use --method auto."))
+        return settings.model_copy(update={"engine": settings.engine or "daily", "ramp": 0})
+
+    def fit(
+        self,
+        setup: Setup,
+        rng: np.random.Generator,
+        start: Floats | None = None,
+        previous: Estimate | None = None,
+    ) -> Estimate:
+        posterior, settings = setup.posterior, setup.settings
+        regression = Regression(posterior, settings.smoothing or 1, settings.method == "weighted")
+        z, converged = regression.solve(settings.draws, rng)
+        z = np.pad(z, [(0, len(posterior.unknowns) - len(z)), (0, 0)])
+        # The regression gives rates. Where their curve starts, and how the reports scatter about
+        # it, are then fitted as usual: the first day's count, which may be 0, is a poor start.
+        compartments = posterior.inputs.model.compartments
+        is_left = ~posterior.is_of("model") | [u.name in compartments for u in posterior.unknowns]
+        starts = np.column_stack([z[:, 0], z[:, 0] * ~is_left])
+        rest = maximise(holding(posterior.expand, is_left), starts)
+        if not np.isfinite(rest.value[0]):
+            cause = initialisation.cannot_run(setup, z[:, :1]).problem
+            hint = say(
+                "Noisy days sway a regression. Try --smoothing 3, fewer stages, or --method auto."
+            )
+            problem = say("the rates that it gives cannot be simulated: {cause}", cause)
+            raise InputError(problem, _WHERE, hint)
+        z[is_left] = rest.z[0, is_left, None]
+        residuals = residuals_at(posterior, z[:, 0])
+        return Estimate(setup, z[:, 0], z[:, 1:], residuals, converged, trusted=True)
+
+    def describe(self, settings: Settings) -> str:
+        return say(
+            "The estimates are by {method} on each day's change. The curve above was simulated "
+            "with them, and was not itself fitted.",
+            say("weighted least squares")
+            if settings.method == "weighted"
+            else say("least squares"),
+        )
+
+    def explain_runs(self, series: str) -> str:
+        text = say(
+            "The curve drifts from {what}, as these estimates match only each day's change.", series
+        )
+        advice = advise("For a projection, use {setting}.", setting("method", "auto"))
+        return separated([text, advice], " ")
 
 
 @dataclass(frozen=True, eq=False)
-class Differences:
+class Regression:
     posterior: Posterior
     smoothing: int
     weighted: bool
@@ -72,7 +132,7 @@ class Differences:
         first = errors(start[is_free])[0]
         if len(first) <= is_free.sum() or not is_free.any() or not np.isfinite(first).all():
             hint = say("It needs daily data for a compartment, and more days than unknowns.")
-            raise InputError(say("there is too little to regress"), WHERE, hint)
+            raise InputError(say("there is too little to regress"), _WHERE, hint)
         from scipy.optimize import least_squares
 
         found = least_squares(
@@ -150,7 +210,7 @@ class Differences:
                 "Fix one with --set, or give it as a formula of the others; or fit more series."
             )
             problem = say("the data cannot separate {tied}", listing(sorted(tied)))
-            raise InputError(problem, WHERE, hint)
+            raise InputError(problem, _WHERE, hint)
 
     def _covariance(self, residuals: Floats, slopes: Floats, days: Floats) -> Floats:
         """The sandwich (HC3), with Newey and West's weights for days that smoothing links."""

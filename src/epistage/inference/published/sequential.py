@@ -3,18 +3,71 @@
 Every draw of the earlier stages gets its own fit of the next, so their uncertainty carries on.
 """
 
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from epistage import progress
 from epistage.arrays import Floats
+from epistage.diagnostics import Diagnostic
+from epistage.errors import InputError
+from epistage.inference.estimate import Estimate, Estimator
 from epistage.inference.optimiser import holding, maximise
 from epistage.inference.posterior import Posterior
+from epistage.inference.residuals import residuals_at
+from epistage.inference.setup import FEWEST_VALUES, Setup
 from epistage.language import say
 
 _RUNS_AT_ONCE = 256
 
 
-def continued(
+@dataclass(frozen=True)
+class Sequential(Estimator):
+    first: Estimator
+    """It fits the first stage."""
+    fits_dates = takes_start = False
+
+    def check(self, setup: Setup) -> None:
+        settings, posterior = setup.settings, setup.posterior
+        if settings.method not in ("auto", "gaussian") or settings.profiles:
+            other = "profiles" if settings.profiles else settings.method
+            problem = say(
+                "it cannot go with {other}, for which all stages are taken together", other
+            )
+            raise InputError(problem, "sequential", say("Leave one of them out."))
+        for end in posterior.stage_days[1:2]:
+            if min(np.sum(x.observed.ends <= end) for x in posterior.obs_models) < FEWEST_VALUES:
+                day = setup.region.calendar.label(end)
+                problem = say("too few data up to {day} to fit that stage alone", day)
+                raise InputError(problem, "sequential", say("Fit the stages together."))
+
+    def fit(
+        self,
+        setup: Setup,
+        rng: np.random.Generator,
+        start: Floats | None = None,
+        previous: Estimate | None = None,
+    ) -> Estimate:
+        posterior = setup.posterior
+        if len(posterior.stage_days) == 1:
+            return self.first.fit(setup, rng, start, previous)
+        first, *later = map(posterior.up_to, (*posterior.stage_days[1:], posterior.last_day))
+        estimate = self.first.fit(replace(setup, posterior=first), rng)
+        for stage, part in enumerate(later, 1):
+            z = np.column_stack([estimate.best, estimate.draws])
+            # The best fit comes first, as its errors say how far the data are to be discounted.
+            residuals = residuals_at(part, _continued(part, stage, z[:, :1], rng)[0][:, 0])
+            z, settled = _continued(part.weighted([x.weight for x in residuals]), stage, z, rng)
+            converged = estimate.converged and settled
+            estimate = Estimate(setup, z[:, 0], z[:, 1:], residuals, converged, estimate.trusted)
+        return estimate
+
+    def diagnose(self, estimate: Estimate) -> Iterator[Diagnostic]:
+        return self.first.diagnose(estimate)
+
+
+def _continued(
     posterior: Posterior, stage: int, z: Floats, rng: np.random.Generator
 ) -> tuple[Floats, bool]:
     """`scores` [unknown, run], the best first, with this stage's fitted; and if they settled."""

@@ -8,13 +8,13 @@ from epistage import threads
 from epistage.analysis.assessment import Assessment
 from epistage.analysis.posterior_predictive import Predictive, last_observed, predictive
 from epistage.analysis.profile_likelihood import LIMIT, Profile
+from epistage.arrays import Floats
 from epistage.data.calendar import Calendar
 from epistage.data.repairs import Repair
 from epistage.data.series import Periods, Region, new_in, noun
 from epistage.forecasting.hub_format import SeriesForecast
 from epistage.forecasting.projection import Projection
 from epistage.inference.estimate import Estimate
-from epistage.inference.published.gradient_descent import Descent
 from epistage.inference.published.observed_rates import RateCurve
 from epistage.language import say
 from epistage.language.phrases import capitalised
@@ -113,9 +113,9 @@ def profile(found: Profile, is_staged: bool) -> Spec:
     return marks.framed(title, [marks.guides(LIMIT), curve], 150, [])
 
 
-def loss(descent: Descent) -> Spec:
-    shown = np.unique(np.geomspace(1, len(descent.losses) - 1, _LOSS_POINTS).round().astype(int))
-    losses = np.maximum(descent.losses[shown], 1e-12)
+def loss(losses: Floats) -> Spec:
+    shown = np.unique(np.geomspace(1, len(losses) - 1, _LOSS_POINTS).round().astype(int))
+    losses = np.maximum(losses[shown], 1e-12)
     curve = marks.curve(shown.astype(float), losses, point=False, log_x=True, log_y=True)
     curve["encoding"]["y"]["axis"] = {"format": "~s"}
     return marks.framed(say("The lowest loss so far, by iteration"), [curve], 180, [])

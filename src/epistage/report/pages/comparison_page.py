@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from epistage.analysis import model_comparison
 from epistage.analysis.model_comparison import NamedFit
-from epistage.diagnostics.fit_checks import doubts
+from epistage.diagnostics import messages
 from epistage.report.charts.marks import Spec
 from epistage.report.charts.overlays import overlay
 from epistage.report.pages import html
@@ -52,6 +52,6 @@ def overview(chapters: Sequence[Chapter], title: str, about: str) -> str:
         table=model_comparison.table,
         contests=model_comparison.by_series,
         findings=findings,
-        doubts=doubts,
+        messages=messages,
         spread=TransmissionSection.of,
     )

@@ -10,7 +10,7 @@ from epistage.analysis.assessment import FITTED, HELD_OUT, HELD_OUT_NEAR, Assess
 from epistage.analysis.goodness_of_fit import Metrics
 from epistage.data.calendar import Calendar
 from epistage.data.series import noun
-from epistage.diagnostics.fit_checks import doubts
+from epistage.diagnostics import Diagnostic, messages, warning
 from epistage.forecasting.horizon import Horizon
 from epistage.forecasting.hub_format import SeriesForecast
 from epistage.inference.estimate import Estimate
@@ -24,7 +24,7 @@ from epistage.report.pages import html
 from epistage.report.pages.policy_page import PolicyReport
 from epistage.report.pages.transmission_section import TransmissionSection
 from epistage.report.pages.what_if_section import WhatIfSection
-from epistage.report.text.findings import determined, findings
+from epistage.report.text.findings import findings
 
 _DAYS = {
     FITTED: say("Fitted"),
@@ -35,7 +35,7 @@ _DAYS = {
 
 class Words(NamedTuple):
     findings: list[str]
-    doubts: list[str]
+    diagnostics: list[Diagnostic]
 
     @classmethod
     def of(
@@ -45,11 +45,17 @@ class Words(NamedTuple):
         what_ifs: WhatIfSection | None = None,
         plan: PolicyReport | None = None,
     ) -> "Words":
-        found, doubted = findings(assessment, forecasts), doubts(assessment)
+        found, doubted = findings(assessment, forecasts), list(assessment.diagnostics)
         if what_ifs:
-            found, doubted = found + what_ifs.findings(), doubted + what_ifs.warnings()
+            found, doubted = (
+                found + what_ifs.findings(),
+                doubted + [warning("scenario", text) for text in what_ifs.warnings()],
+            )
         if plan:
-            found, doubted = found + plan.findings, doubted + plan.own_warnings
+            found, doubted = (
+                found + plan.findings,
+                doubted + [warning("plan", text) for text in plan.own_warnings],
+            )
         return cls(found, doubted)
 
 
@@ -85,7 +91,7 @@ class Figures:
                 for found in assessment.profiles
             ],
             [fit_charts.rate(estimate, curve) for curve in estimate.setup.rates],
-            [fit_charts.loss(estimate.descent)] if estimate.descent else [],
+            [] if estimate.losses is None else [fit_charts.loss(estimate.losses)],
             TransmissionSection.of(assessment),
             diagram(estimate.posterior.solver.model),
             what_ifs,
@@ -130,9 +136,10 @@ def page(
         posterior=posterior,
         model=posterior.solver.model,
         findings=words.findings,
-        determined=determined(assessment.combinations),
+        determined=assessment.combinations.described,
+        method=setup.estimator.describe(setup.settings),
         sampling=estimate.convergence and estimate.convergence.described,
-        doubts=words.doubts,
+        doubts=messages(words.diagnostics),
         metrics=metrics(assessment),
         figures=figures,
         diagram=Markup(figures.diagram),

@@ -7,7 +7,7 @@ from functools import cached_property
 from markupsafe import Markup
 
 from epistage.analysis.assessment import Assessment
-from epistage.diagnostics.fit_checks import doubts, grave_doubts
+from epistage.diagnostics import messages
 from epistage.errors import placed
 from epistage.language import say
 from epistage.language.phrases import joined
@@ -28,7 +28,7 @@ class PolicyReport:
 
     @property
     def fit_doubts(self) -> list[list[str]]:
-        return [doubts(each) for each in self.fits]
+        return [messages(each.diagnostics) for each in self.fits]
 
     @cached_property
     def plans(self) -> list[plan_section.PlanSection]:
@@ -52,7 +52,7 @@ class PolicyReport:
         grave = [
             placed(each.region, doubt)
             for each, fit in zip(self.planned, self.fits, strict=True)
-            for doubt in grave_doubts(fit)
+            for doubt in messages(fit.severe_diagnostics)
         ]
         found = grave + self.own_warnings
         if count := sum(map(len, self.fit_doubts)):

@@ -5,8 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from epistage.analysis.assessment import FITTED, HELD_OUT, HELD_OUT_NEAR, Assessment
-from epistage.analysis.identifiability import Combinations
-from epistage.analysis.peaks import SURE, Peak
+from epistage.analysis.peaks import Peak
 from epistage.data.calendar import Calendar
 from epistage.data.series import new, noun
 from epistage.forecasting.hub_format import SeriesForecast
@@ -18,6 +17,7 @@ from epistage.language.phrases import (
     is_exact,
     joined,
     number,
+    open_span,
     people,
     percent,
     ratio,
@@ -26,15 +26,11 @@ from epistage.language.phrases import (
     with_range,
 )
 from epistage.model.definition import TIME
-from epistage.quantiles import Interval
+from epistage.quantiles import SURE, Interval
 
 _MOST_STAGES_IN_WORDS = 4
-_POOR_R2 = 0.5
 _NOTABLE_SHARE = 0.05
 _NOTABLE_CHANGE = 0.005
-_FAR_WIDER = 2.0
-_UNLIMITED = 1000
-_WIDE_PEAK = 5.0  # the highest size over the lowest, beyond which a peak is not determined
 
 
 def findings(assessment: Assessment, forecasts: Sequence[SeriesForecast] = ()) -> list[str]:
@@ -52,48 +48,8 @@ def findings(assessment: Assessment, forecasts: Sequence[SeriesForecast] = ()) -
     ]
 
 
-def undescribed(assessment: Assessment) -> list[str]:
-    """The series whose pattern the curve largely misses. A low R² alone may be mere noise."""
-    metrics = assessment.metrics[FITTED].items()
-    return [
-        name
-        for (name, found), misfit in zip(metrics, assessment.estimate.residuals, strict=True)
-        if misfit.correlation and found.r2 is not None and found.r2 < _POOR_R2
-    ]
-
-
-def determined(found: Combinations) -> str:
-    count, total = found.determined, found.unknowns
-    if count == total:
-        return say("The data carry enough to determine all {total} fitted values.", total)
-    these = say("1 combination") if count == 1 else say("{count} combinations", count)
-    sentence = say("These data determine {these} of the {total} fitted values.", these, total)
-    if found.visible < total:
-        sentence += say(" No amount of such data could determine more than {count}.", found.visible)
-    return sentence
-
-
-def is_undetermined(peak: Peak) -> bool:
-    return peak.size.high > _WIDE_PEAK * max(peak.size.low, 1.0)
-
-
-def rival_range(peak: Peak) -> Interval | None:
-    """The peaks that other priors would allow, if they go far beyond the range that is given."""
-    low, high = peak.sizes_under_vague_priors or (peak.size.low, peak.size.high)
-    found = Interval(peak.size.estimate, min(low, peak.size.low), max(high, peak.size.high))
-    is_wider = found.high * peak.size.low > _FAR_WIDER * found.low * peak.size.high
-    return found if is_wider and found.high > _WIDE_PEAK * max(found.low, 1.0) else None
-
-
-def open_span(sizes: Interval) -> str:
-    """Vague enough priors allow more people than there are, and that figure would say nothing."""
-    if sizes.high > _UNLIMITED * max(sizes.low, 1.0):
-        return say("{low} to over {factor:,} times as many", people(sizes.low), _UNLIMITED)
-    return span(sizes, people)
-
-
 def _caveat(assessment: Assessment) -> Iterator[str]:
-    if poor := [noun(name) for name in undescribed(assessment)]:
+    if poor := [noun(name) for name in assessment.undescribed]:
         yield say(
             "The model does not describe {series}: do not rely on what follows.", joined(poor)
         )
@@ -213,7 +169,7 @@ def _peak(peak: Peak, calendar: Calendar, stage_days: Sequence[int]) -> str:
     obs_model = peak.obs_model
     what = new(obs_model.name) if obs_model.is_count else noun(obs_model.name)
     unit, sizes = say(" a day") if obs_model.is_count else "", span(peak.size, people)
-    if is_undetermined(peak):
+    if peak.is_undetermined:
         size = say("at anything from {sizes}{unit}", sizes, unit)
     else:
         size = say("at about {estimate}{unit} ({sizes})", people(peak.size.estimate), unit, sizes)
@@ -234,7 +190,7 @@ def _peak(peak: Peak, calendar: Calendar, stage_days: Sequence[int]) -> str:
     if peak.chance_passed > SURE:
         return say("In the fitted curve, {what} peaked {when}, {size}.", what, when, size)
     sentence = say("If nothing changes, {what} peak {when}, {size}.", what, when, size)
-    if wider := rival_range(peak):
+    if wider := peak.wider_range:
         allowed = open_span(wider)
         sentence += say(" The data do not determine this: other priors allow {sizes}.", allowed)
     if (chance := peak.chance_passed) > 1 - SURE:
@@ -243,7 +199,7 @@ def _peak(peak: Peak, calendar: Calendar, stage_days: Sequence[int]) -> str:
 
 
 def _descent(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
-    if assessment.estimate.descent:
+    if assessment.estimate.setup.estimator.projects_best_fit:
         peak = assessment.peaks[0]
         day, size = peak.of_best
         yield say(
