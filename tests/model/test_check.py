@@ -97,9 +97,19 @@ def test_equations_bracket_a_sum():
 
 def test_a_forgotten_division_is_warned_of_and_still_runs():
     model = sir(flows={"infection": "S -> I: beta * S * I"})
-    with pytest.warns(EpistageWarning, match='flow "infection".*"/ N" forgotten'):
+    with pytest.warns(EpistageWarning) as caught:
         run = model.simulate(10, 1e6)
+    (diagnostic,) = (issued.message.diagnostic for issued in caught)
+    assert diagnostic.code == "missing_division"
+    assert diagnostic.values == {"flow": "infection", "infections_per_day": pytest.approx(4e5)}
     assert run["R"][10] == pytest.approx(1e6 * (1 - 2.718281828**-1), rel=1e-4)
+
+
+def test_people_in_no_compartment_are_warned_of():
+    with pytest.warns(EpistageWarning) as caught:
+        sir(initial={"S": 740}).simulate(10, 1000)
+    (diagnostic,) = (issued.message.diagnostic for issued in caught)
+    assert (diagnostic.code, diagnostic.values) == ("unplaced_population", {"share": 0.25})
 
 
 @pytest.mark.parametrize(("rate", "beta"), [("beta*S*I", 4e-7), ("beta*S*I/(S+I+R)", 30)])

@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 
+from epistage.diagnostics import warn
 from epistage.engine import schemes, simulation
 from epistage.engine.path_quantiles import LEVELS, Ensemble, ensemble
 from epistage.engine.simulation import Run, Values
 from epistage.engine.solver import TOLERANCE
-from epistage.errors import InputError, warn
+from epistage.errors import InputError
 from epistage.language import say
 from epistage.model import catalog, reproduction
 from epistage.model.definition import POPULATION, Definition

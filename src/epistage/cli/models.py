@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 import epistage
 from epistage.cli import console, options
-from epistage.errors import InputError, warn
+from epistage.errors import InputError
 from epistage.language import say, term
 
 
@@ -18,6 +18,7 @@ def models(
     model: Annotated[str | None, Argument(metavar="[MODEL]", show_default=False)] = None,
 ) -> None:
     """List the built-in models, or show one model's flows, equations and parameters."""
+    from epistage.diagnostics import warn
     from epistage.model import catalog
     from epistage.model.describe import aligned, describe
     from epistage.model.lint import lint

@@ -78,7 +78,7 @@ def _model(assessment: Assessment) -> Iterator[str]:
         if p.name in model.inputs
         and (p.identifiable is None or model.quantities[p.name].value is None)
     }
-    yield from lint(model, given)
+    yield from (d.message for d in lint(model, given))
     if not posterior.inputs.unknowns:
         yield say(
             "All the model's values were given, so its ranges show only how the reports scatter."

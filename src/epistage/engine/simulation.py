@@ -11,12 +11,13 @@ import numpy as np
 
 from epistage import limits
 from epistage.arrays import Floats
+from epistage.diagnostics import warn
 from epistage.engine.codegen.equations import output_names
 from epistage.engine.extinction import Extinction
 from epistage.engine.failure import explain
 from epistage.engine.schemes import Method
 from epistage.engine.solver import STEPS_PER_DAY, TOLERANCE, Schedule, Solver
-from epistage.errors import InputError, suggest, warn
+from epistage.errors import InputError, suggest
 from epistage.language import say, separated
 from epistage.model.definition import POPULATION, Definition
 from epistage.model.expression import Number
@@ -138,7 +139,8 @@ def prepare(
         limits.check(people, limits.WHOLE_PEOPLE, say("people to count"), "", hint)
     schedule = Schedule(days, starts, tolerance, STEPS_PER_DAY, method.substeps, method.key)
     shape = _common_shape(flat) if np.ndarray in map(type, flat) else ()
-    warn(lint(model, inputs))
+    if diagnostics := lint(model, inputs):
+        warn(diagnostics)
     return Job(solver, flat, shape, schedule, is_whole and bool(model.infected))
 
 

@@ -57,5 +57,5 @@ def cannot_run(setup: Setup, z: Floats) -> InputError:
     model = posterior.solver.model
     start = dict(zip(model.inputs, posterior.inputs.filled(values)[0, :, 0], strict=True))
     hint = say("Check that its reports are never negative, and that its rates are per day.")
-    hint = "\n".join(lint(model, start)) or hint
+    hint = "\n".join(d.message for d in lint(model, start)) or hint
     return InputError(say("no values within the priors can be fitted"), model.origin, hint)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from epistage.diagnostics import Diagnostic, warning
 from epistage.language import say
 from epistage.model.definition import POPULATION, Definition, Flow
 from epistage.model.expression import Number
@@ -15,26 +16,27 @@ _MOST_INFECTIONS_A_DAY = 20.0
 _MOST_UNPLACED = 0.01
 
 
-def lint(model: Definition, values: Mapping[str, Number]) -> list[str]:
-    suspects, may_lose_people = _suspicions(model)
+def lint(model: Definition, values: Mapping[str, Number]) -> list[Diagnostic]:
+    """Check a model with these values, and with its own for the other inputs."""
+    suspects, may_lose_people = _check_structure(model)
     if not suspects and not may_lose_people:
         return []
     inputs = _filled(model, values)
     with np.errstate(all="ignore"):
-        found = list(_missing_division(model, suspects, inputs))
+        diagnostics = list(_missing_division(model, suspects, inputs))
         if may_lose_people and model.inputs_with(values)[POPULATION] is not None:
-            found += _unplaced(model, inputs)
-    return found
+            diagnostics += _unplaced(model, inputs)
+    return diagnostics
 
 
 def _missing_division(
     model: Definition, suspects: tuple[Flow, ...], inputs: Mapping[str, Number]
-) -> Iterator[str]:
-    """Mass action is sound with a small enough coefficient, so the rate's size counts as well."""
+) -> Iterator[Diagnostic]:
+    """Flag mass action only if its rate is large, as a small coefficient makes it valid."""
     for flow in suspects:
         rate = np.max(_per_case(model, flow, inputs), initial=0)
         if rate > _MOST_INFECTIONS_A_DAY:
-            yield say(
+            text = say(
                 '{model}, flow "{flow}": each case infects {count:,.0f} people a day, and more '
                 'in a larger population. Was "/ N" forgotten in {rate}?',
                 model.origin,
@@ -42,23 +44,25 @@ def _missing_division(
                 rate,
                 flow.rate.text,
             )
+            yield warning("missing_division", text, flow=flow.name, infections_per_day=rate)
 
 
-def _unplaced(model: Definition, inputs: Mapping[str, Number]) -> Iterator[str]:
+def _unplaced(model: Definition, inputs: Mapping[str, Number]) -> Iterator[Diagnostic]:
     share = np.max(1 - np.divide(sum(model.initial_state(inputs)), inputs[POPULATION]), initial=0)
     if share > _MOST_UNPLACED:
-        yield say(
+        text = say(
             "{model}: {share:.1%} of N are in no compartment, so they take no part. The "
             "first, {first}, takes the rest only if it has no value of its own.",
             model.origin,
             share,
             model.compartments[0],
         )
+        yield warning("unplaced_population", text, share=share)
 
 
 @functools.lru_cache(maxsize=256)
-def _suspicions(model: Definition) -> tuple[tuple[Flow, ...], bool]:
-    """What the structure alone shows, which spares most runs any check."""
+def _check_structure(model: Definition) -> tuple[tuple[Flow, ...], bool]:
+    """Find, once for each model, the rates that grow with N and whether people may be left out."""
     small, large = (_filled(model, {POPULATION: size}) for size in (1e9, 1e10))
     with np.errstate(all="ignore"):
         growing = tuple(
@@ -70,7 +74,7 @@ def _suspicions(model: Definition) -> tuple[tuple[Flow, ...], bool]:
 
 
 def _filled(model: Definition, values: Mapping[str, Number]) -> dict[str, Number]:
-    """With stand-ins for the numbers that are not known yet."""
+    """Give every input a number, with stand-ins for those that are not known yet."""
     stand_ins = {POPULATION: _TYPICAL_POPULATION}
     inputs = model.inputs_with(values).items()
     return {name: stand_ins.get(name, 1.0) if value is None else value for name, value in inputs}
