@@ -6,6 +6,8 @@ import epistage
 from epistage import InputError
 from epistage.data.quality.anomalies import backlogs
 from epistage.data.series import Series
+from epistage.language import speaking
+from epistage.language.advice import advising
 
 
 def data(**columns):
@@ -16,35 +18,54 @@ STEADY = [99, 101] * 10
 
 
 @pytest.mark.parametrize(
-    ("columns", "message"),
+    ("columns", "code", "values"),
     [
         (
             {"new_cases": [1, 2, 3], "total_cases": [1, 3, 9]},
-            "on 1 date, most of all on day 2: 3 against 6",
+            "new_and_total_differ",
+            {"date": 2, "size": 3},
         ),
-        ({"total_recovered": [5, 9, 12, 0, 0, 0]}, "drop from 12 to 0 on day 3, for good"),
-        ({"total_cases": np.cumsum(STEADY + [0] * 20)}, "Total cases stay at 2,000 from day 19"),
-        ({"new_deaths": STEADY + [0] * 20}, "New deaths stay at 0 from day 20"),
-        ({"active": list(range(500, 520)) + [0] * 20}, "Current cases stay at 0 from day 20"),
+        (
+            {"total_recovered": [5, 9, 12, 0, 0, 0]},
+            "total_dropped_to_zero",
+            {"date": 3, "size": 12},
+        ),
+        ({"total_cases": np.cumsum(STEADY + [0] * 20)}, "reporting_stopped", {"date": 19}),
+        ({"new_deaths": STEADY + [0] * 20}, "reporting_stopped", {"series": "deaths", "date": 20}),
+        ({"active": list(range(500, 520)) + [0] * 20}, "reporting_stopped", {"date": 20}),
         (
             {"total_cases": [5, 6], "total_deaths": [1, 2], "total_recovered": [1, 7]},
-            "first on day 1, by up to 3",
+            "outcomes_exceed_cases",
+            {"date": 1, "size": 3},
         ),
         (
             {"new_cases": [*STEADY, 900, *STEADY]},
-            "On day 20, 900 cases were reported where about 100",
+            "backlog",
+            {"date": 20, "reported": 900, "typical": 100},
         ),
-        ({"new_cases": [*STEADY, 900]}, "On day 20, 900 cases"),
-        ({"new_cases": [*STEADY, -50, *STEADY]}, "revised down by 50 on day 20"),
+        ({"new_cases": [*STEADY, 900]}, "backlog", {"date": 20, "reported": 900}),
+        ({"new_cases": [*STEADY, -50, *STEADY]}, "revised_down", {"dates": [20], "size": 50}),
         (
             {"new_cases": [300, 100, 100, 100, 100, 0, 0] * 4 + [300]},
-            "On 8 dates, no cases were reported",
+            "batch_reporting",
+            {"size": 8},
         ),
     ],
 )
-def test_what_looks_wrong_is_said(columns, message):
-    (warning,) = data(**columns).warnings
-    assert message in warning
+def test_what_looks_wrong_is_said(columns, code, values):
+    (diagnostic,) = data(**columns).diagnostics
+    assert (diagnostic.code, diagnostic.region) == (code, "all")
+    assert values.items() <= diagnostic.values.items()
+
+
+def test_a_warning_is_worded_when_it_is_asked_for():
+    read = data(new_cases=[*STEADY, 900])
+    assert 'repairs="backlogs"' in read.warnings[0]
+    with advising("cli"):
+        assert read.warnings[0].endswith("use --repair backlogs, or --backlog 20=COUNT.")
+    with advising("app"), speaking("zh"):
+        assert read.warnings[0].startswith("第 20 天")
+        assert "backlog" not in read.warnings[0]
 
 
 def test_an_outbreak_that_ends_is_not_wrong():

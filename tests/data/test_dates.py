@@ -151,8 +151,8 @@ def test_each_count_knows_its_period_and_keeps_it_when_saved(load, rows, lengths
     """A day with "?" has an empty cell."""
     lines = (f"{row[:-1]},\n" if "?" in row else f"{row},5\n" for row in rows.split())
     data = load("day,new_cases\n" + "".join(lines))
-    assert any("neither daily nor weekly" in w for w in data.warnings) == (3 in lengths)
-    for each in (data, load("".join(data.csv(with_lengths=True)))):
+    assert any(d.code == "irregular_periods" for d in data.diagnostics) == (3 in lengths)
+    for each in (data, load("".join(data._dataset.csv(with_lengths=True)))):
         assert each._dataset.region().series[0].lengths.tolist() == lengths
 
 

@@ -7,8 +7,11 @@ import pytest
 
 import epistage
 from epistage import InputError, limits
+from epistage.data.io import reader
 from epistage.data.io.csv_writer import to_csv
 from epistage.data.io.parsing.headers import meaning
+from epistage.data.schema import ReadOptions
+from epistage.study.schema import DataSection
 
 
 @pytest.mark.parametrize(
@@ -94,8 +97,8 @@ def last_cells(lines):
 def test_a_column_that_never_falls_is_read_as_totals_with_a_warning(load):
     data = load("day,cases,deaths\n1,1,1\n2,3,0\n3,9,2\n4,9,0\n5,20,3\n6,40,1\n")
     assert "cases (total), deaths (new)" in repr(data)
-    (warning,) = data.warnings
-    assert '--column "cases=cases:new"' in warning
+    assert [d.code for d in data.diagnostics] == ["kind_guessed"]
+    assert 'columns={"cases": "cases:new"}' in data.warnings[0]
 
 
 def test_beside_its_total_a_plain_header_is_the_new_count(load):
@@ -111,7 +114,8 @@ def test_two_columns_for_one_series_are_both_kept_with_a_warning(load):
         "daily_cases": 2,
         "new_positives": 3,
     }
-    assert '--column "daily_cases=cases"' in data.warnings[0]
+    assert data.diagnostics[0].code == "rival_columns"
+    assert 'columns={"daily_cases": "cases"}' in data.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -169,7 +173,7 @@ def test_an_encoding_is_told_from_one_short_name(load, encoding, name):
 
 def test_another_encoding_is_a_guess_until_it_is_named(load):
     content = "date,region,new_cases\n2020-01-23,Новосибирская область,5\n".encode("cp1251")
-    assert "--encoding" in load(content).warnings[0]
+    assert load(content).diagnostics[0].code == "encoding_guessed"
     named = load(content, encoding="cp1251")
     assert (named.regions, named.warnings) == (("Новосибирская область",), ())
 
@@ -248,7 +252,8 @@ def test_regions_by_name_code_or_larger_area(read, asked, found):
 
 
 def test_what_a_region_leaves_out_or_could_be_is_said(load):
-    assert "Isle, Aland were not added" in load(AREAS).select("Aland").warnings[0]
+    note = load(AREAS).select("Aland").diagnostics[0]
+    assert (note.code, note.values) == ("parts_not_added", {"parts": ["Isle, Aland"]})
     with pytest.raises(InputError, match="East, Borea; East, Ceria"):
         load(AREAS).select("East")
 
@@ -295,8 +300,10 @@ def test_a_line_list(load):
         "cases": [2, 0, 1],
         "deaths": [0, 0, 0, 1],
     }
-    assert "1 of the 4 cases have no date" in data.warnings[0]
-    assert '"date_onset"' in data.warnings[1]
+    assert [(d.code, d.values) for d in data.diagnostics[:2]] == [
+        ("undated_cases", {"undated": 1, "rows": 4}),
+        ("line_list", {"header": "date_onset"}),
+    ]
 
 
 def workbook(**sheets):
@@ -322,7 +329,7 @@ def test_sheets_are_regions_pages_or_something_else(load):
         == 4
     )
     mixed = workbook(A=(january, "new_cases"), B=(january, "active"))
-    assert '"B"' in load(mixed).warnings[0]
+    assert load(mixed).diagnostics[0].values == {"sheets": ["B"]}
     assert "active" in repr(load(mixed, sheet="B"))
 
 
@@ -404,3 +411,10 @@ def test_a_johns_hopkins_country_is_the_sum_of_its_rows(read):
         '"Isle, A",deaths,total,8',
         '"mainland, A",deaths,total,2',
     ]
+
+
+def test_data_keep_the_options_that_they_were_read_with(tmp_path):
+    (path := tmp_path / "cases.csv").write_text("date,Onsets\n1 March,5\n2 March,7\n")
+    stated = {"year": 2021, "columns": {"onsets": "cases:new"}}
+    data = reader.read(path, DataSection(file=str(path), **stated))
+    assert data.options == data.select("all").options == ReadOptions(**stated)

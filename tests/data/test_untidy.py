@@ -84,22 +84,28 @@ def test_values(load, content, expected):
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("content", "code", "values"),
     [
-        ("date,confirmed|@1,50", "has few values"),
-        ("date,new cases,tests|@1,5,50 (3)|@2,6,60 (4)", '"tests" was left out'),
-        ("date,new cases,new deaths|@1,5,|@2,6,", '"new deaths" has no values'),
-        ("date,new cases|@1,5|Hunan|@2,6|@3,6", 'line 3: "Hunan" was taken for a note'),
-        ("date,new cases|@1,5|@2,6|3 Marhc 2020,7", 'line 4: "3 Marhc 2020" is no date'),
+        ("date,confirmed|@1,50", "kind_guessed", {"header": "confirmed"}),
+        ("date,new cases,tests|@1,5,50 (3)|@2,6,60 (4)", "column_not_numeric", {"header": "tests"}),
+        ("date,new cases,new deaths|@1,5,|@2,6,", "empty_column", {"header": "new deaths"}),
+        ("date,new cases|@1,5|Hunan|@2,6|@3,6", "note_between_rows", {"line": 3, "cell": "Hunan"}),
+        (
+            "date,new cases|@1,5|@2,6|3 Marhc 2020,7",
+            "footnote_row",
+            {"line": 4, "cell": "3 Marhc 2020"},
+        ),
         (
             "date,new cases|2020-12-30,5|2020-12-31,5|2020-01-01,5|2020-01-02,5",
-            "line 4: 2020-01-01 follows",
+            "date_out_of_order",
+            {"line": 4, "dates": ["2020-12-31", "2020-01-01"]},
         ),
-        ("id,date,result|1,@1,positive|2,@1,negative", '"negative" were counted'),
+        ("id,date,result|1,@1,positive|2,@1,negative", "non_cases_counted", {"cell": "negative"}),
     ],
 )
-def test_warnings(load, content, message):
-    assert any(message in warning for warning in load(text(content)).warnings)
+def test_warnings(load, content, code, values):
+    (diagnostic,) = (d for d in load(text(content)).diagnostics if d.code == code)
+    assert values.items() <= diagnostic.values.items()
 
 
 @pytest.mark.parametrize(
@@ -169,14 +175,16 @@ def test_the_year_and_the_week_under_their_usual_chinese_headers(load, rows):
 
 def test_a_total_that_often_falls_is_doubted_to_be_one(load):
     rows = "".join(f"|@{day},{50 + 20 * (day % 2)}" for day in range(1, 10))
-    assert any('"HEADER=cases:new"' in x for x in load(text(f"日期,病例总数{rows}")).warnings)
+    assert "not_a_running_total" in {d.code for d in load(text(f"日期,病例总数{rows}")).diagnostics}
 
 
 def test_columns_that_are_given_one_meaning_are_added_up(load):
     stated = {"a": "cases:new", "c": "cases:new"}
     data = load(text("date,a,new deaths,c|@1,2,1,3|@2,7,0,0|@3,4,0,"), columns=stated)
     assert brief(data) == f"{CASES}; deaths new: 03-01=1 03-02=0 03-03=0"
-    assert data.warnings == ('"c" was added to "a".',)
+    assert [(d.code, d.values) for d in data.diagnostics] == [
+        ("columns_added", {"header": "c", "added_to": "a"})
+    ]
 
 
 def test_a_header_that_tables_share_keeps_the_kind_that_each_title_gives(load):

@@ -12,6 +12,7 @@ from epistage.data.io import populations as population_table
 from epistage.data.io import reader
 from epistage.data.io.files.formats import Source
 from epistage.data.schema import ReadOptions
+from epistage.diagnostics import Diagnostic, messages
 from epistage.errors import listing
 
 Populations = Source | Mapping[str, float] | None
@@ -53,8 +54,14 @@ class Data:
         return self._dataset.populations
 
     @property
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        """How the file was understood, and what looks wrong in it: the largest things first."""
+        return self._dataset.diagnostics
+
+    @property
     def warnings(self) -> tuple[str, ...]:
-        return self._dataset.warnings
+        """The messages of the `diagnostics`."""
+        return tuple(messages(self.diagnostics))
 
     def select(self, region: str) -> "Data":
         """One region, by its name or code. A larger area with no rows is the sum of its parts."""

@@ -19,7 +19,7 @@ from epistage.diagnostics.forecast_checks import cautions
 from epistage.errors import InputError, placed
 from epistage.forecasting import fit_forecast
 from epistage.forecasting.horizon import Horizon
-from epistage.language import retold, say
+from epistage.language import say
 from epistage.language.phrases import capitalised, in_days, number
 from epistage.model import catalog
 from epistage.model.transforms.rewrite import INFECTIONS
@@ -122,7 +122,7 @@ def _data(state: State) -> Names:
     return found | {
         "dates": [*map(region.calendar.label, region.span)],
         "charts": [fit_charts.series(region, name) for name in names[:_MOST_CHARTS]],
-        "doubts": [*map(retold, data.warnings)],
+        "doubts": [diagnostic.message for diagnostic in data.diagnostics],
         "offers": offers,
         "has_counts": any(series.name in fittable for series in drawn),
     }

@@ -7,7 +7,7 @@ from typer import Argument, Context, Option
 
 import epistage
 from epistage.cli import console, options
-from epistage.errors import warn
+from epistage.diagnostics import warn
 from epistage.language import say
 
 
@@ -21,7 +21,7 @@ def read(
     with console.watching():
         data = epistage.read(file, **options.reading(context))
         data = data if region is None else data.select(region)
-        warn(data.warnings)
+        warn(data.diagnostics)
     console.table(data._dataset.csv())
 
 

@@ -17,12 +17,13 @@ from epistage.data.io import csv_writer
 from epistage.data.io.layouts.assembly import Part
 from epistage.data.places import Place
 from epistage.data.quality import checks
-from epistage.data.series import USUAL, Kind, Note, Region, Series, Versions
-from epistage.errors import InputError, listing, placed
+from epistage.data.schema import ReadOptions
+from epistage.data.series import USUAL, Kind, Region, Series, Versions
+from epistage.diagnostics import Diagnostic, in_region, info
+from epistage.errors import InputError, listing
 from epistage.language import say
 
 TIDY_COLUMNS = ("date", "region", "series", "kind", "value")
-_MOST_WARNINGS = 12
 
 
 class ClashError(InputError):
@@ -36,12 +37,16 @@ class Dataset:
     series: Mapping[str, tuple[Series, ...]]
     places: Mapping[str, Place]
     calendar: Calendar
-    notes: tuple[Note, ...]
+    notes: tuple[Diagnostic, ...]
+    """How the reader understood the file. One that is about a series has it in its values."""
     source: str
     """What messages call these data."""
     sha256: str
     publisher: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
+    """What each header was taken for, as a user would state it."""
+    options: ReadOptions = field(default_factory=ReadOptions)
+    """What the user stated about the file, with which a newer file can be read alike."""
 
     @property
     def regions(self) -> tuple[str, ...]:
@@ -53,22 +58,15 @@ class Dataset:
         return {name: place.population for name, place in self.places.items() if place.population}
 
     @functools.cached_property
-    def warnings(self) -> tuple[str, ...]:
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
         """How the file was understood, and what looks wrong in it: the largest things first."""
         has_several = len(self.regions) > 1
-        found = [
-            note._replace(text=placed(name, note.text)) if has_several else note
-            for name in self.regions
-            for note in checks.check(self.region(name))
-        ]
-        found.sort(key=lambda note: -note.size)
-        shown = [note.text for note in (*self.notes, *found[:_MOST_WARNINGS])]
+        checked = checks.largest_first(*map(self.region, self.regions))
+        notes = self.notes
         if has_several and (sums := [name for name in self.regions if self.places[name].is_sum]):
             text = say("These are sums of regions that are listed too: {sums}.", listing(sums))
-            shown.insert(0, text)
-        if (more := len(found) - _MOST_WARNINGS) > 0:
-            shown.append(say("There are {count:,} more. Choose a --region to see its own.", more))
-        return tuple(shown)
+            notes = (info("sums_listed", text, regions=sums), *notes)
+        return (*notes, *checks.shortlist(checked, has_several))
 
     def select(self, region: str) -> "Dataset":
         """One region, by its name or code. A larger area with no rows is the sum of its parts."""
@@ -88,11 +86,11 @@ class Dataset:
                 text = say(
                     '"{name}" has rows of its own, to which {others} were not added.', name, others
                 )
-                notes += (Note(text),)
+                notes += (in_region(info("parts_not_added", text, parts=inside), name),)
         else:
             place, series = _sum(name, parts, self.places, self.series)
             text = say('"{name}" is the sum of the {count} regions within it.', name, len(parts))
-            notes += (Note(text),)
+            notes += (in_region(info("sum_of_parts", text, parts=len(parts)), name),)
         return replace(self, series={name: series}, places={name: place}, notes=notes)
 
     def compare(self, other: "Dataset", series: str = "cases") -> pd.DataFrame:
@@ -199,7 +197,7 @@ class Dataset:
         return pairs
 
 
-def merged(parts: Sequence[Part], source: str, sha256: str, notes: Sequence[Note]) -> Dataset:
+def merged(parts: Sequence[Part], source: str, sha256: str, notes: Sequence[Diagnostic]) -> Dataset:
     """Tables that continue one another's series, or add series or regions."""
     found: dict[str, dict[tuple[str, Kind], Series]] = defaultdict(dict)
     known: dict[str, Place] = {}
@@ -224,7 +222,7 @@ def merged(parts: Sequence[Part], source: str, sha256: str, notes: Sequence[Note
     series_of = {name: series_of[name] for name in sorted(series_of)}
     calendar, publisher = parts[0].calendar, parts[0].publisher.name or None
     columns = {header: taken for part in parts for header, taken in part.columns.items()}
-    distinct = tuple(dict.fromkeys(notes))
+    distinct = tuple({note.message: note for note in notes}.values())
     return Dataset(series_of, known, calendar, distinct, source, sha256, publisher, columns)
 
 

@@ -40,16 +40,6 @@ def _unprefixed(series: str) -> str:
     return noun(re.sub(r"(?i)^(new[ _]|新增)(?=.)", "", series))
 
 
-class Note(NamedTuple):
-    """A reason to doubt the data."""
-
-    text: str
-    series: str | None = None
-    """None if it is about all of them."""
-    size: float = 0.0
-    """The people that it concerns, by which the notes on many regions are ranked."""
-
-
 class Versions(NamedTuple):
     """Every value that was published for each day, in order of day and then of publication."""
 

@@ -40,7 +40,10 @@ def cautions(made: Round) -> list[str]:
             say("{name} was not forecast, as {why}.", name, why)
             for name, why in made.known.left_out.items()
         ]
-    return [*found, *map(retold, (*made.known.remarks, *(note.text for note in made.data.notes)))]
+    return [
+        *found,
+        *map(retold, (*made.known.remarks, *(note.message for note in made.data.notes))),
+    ]
 
 
 def _too_few(made: Round) -> Iterator[str]:

@@ -196,8 +196,8 @@ def _spread_named(
 
 
 def _notes(data: Dataset, fitted: Region, used: set[str]) -> tuple[str, ...]:
-    notes = (*data.notes, *sorted(checks.check(fitted), key=lambda note: -note.size))
-    relevant = [note.text for note in notes if note.series in (None, *used)]
+    notes = (*data.notes, *checks.largest_first(fitted))
+    relevant = [note._text for note in notes if note.values.get("series") in (None, *used)]
     return tuple(relevant[:_MOST_NOTES])
 
 

@@ -89,7 +89,7 @@ def run(
         series = {name: each.series[name] for name, each in chosen.items()}
         data = replace(data, series=series, places={n: x.places[n] for n, x in chosen.items()})
     inputs = _inputs(data, work)
-    checkpoint = Checkpoint.of(out, *inputs.values(), *(note.text for note in data.notes))
+    checkpoint = Checkpoint.of(out, *inputs.values(), *(note.message for note in data.notes))
     finished = _finished(work, regions, checkpoint)
     rows = [each.row for each in finished]
     if not any(row.stages for row in rows):
@@ -100,7 +100,10 @@ def run(
         raise InputError(problem, data.source, hint)
 
     progress.report(progress.WRITING, 0.0)
-    doubts = [*overview.warnings(rows, bool(settings.quick)), *(note.text for note in data.notes)]
+    doubts = [
+        *overview.warnings(rows, bool(settings.quick)),
+        *(note.message for note in data.notes),
+    ]
     columns = [field.name for field in fields(Row) if field.name != "curves"]
     table = pd.DataFrame(map(vars, rows), columns=columns).astype({"stages": "Int64"})
     files = fit_files.encoded(inputs | {REGIONS: to_csv(table)})

@@ -83,7 +83,7 @@ def backtested(
         if series:
             outcomes = replace(outcomes, series=series, places={n: Place(n) for n in series})
     scored = scores.score(predictions, outcomes or made.data, against="baseline")
-    notes = [note.text for note in data.notes]
+    notes = [note.message for note in data.notes]
     scored = replace(scored, remarks=[*made.remarks, *scored.remarks, *notes])
     warn(scored.remarks)
     return Tested(made, rolling, outcomes, scored)

@@ -49,8 +49,11 @@ class Column:
         above = np.maximum.accumulate(np.where(is_filled, np.arange(len(self)), 0))
         return replace(self[above], rows=self.rows)
 
+    def line_number(self, row: int) -> int:
+        return int(self.rows[row] + self.grid.first_row)
+
     def line(self, row: int) -> str:
-        number = self.rows[row] + self.grid.first_row
+        number = self.line_number(row)
         if self.grid.unit == "line":
             return say("{name}, line {number}", self.grid.name, number)
         return say("{name}, row {number}", self.grid.name, number)

@@ -95,6 +95,7 @@ def read(name: str, tidy: Callable[[File], Dataset]) -> Dataset:
     ]
     digests = [file.sha256 for file in files.values()]
     data = merged(parts, name, hashlib.sha256("".join(digests).encode()).hexdigest(), [])
+    data = replace(data, options=found[0].options)
     return _with_populations(data, files[_LOOK_UP]) if _LOOK_UP in files else data
 
 

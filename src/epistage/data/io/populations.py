@@ -8,7 +8,8 @@ from epistage.data.io.files.formats import Source
 from epistage.data.io.parsing import headers, numbers
 from epistage.data.io.reader import read
 from epistage.data.places import folded
-from epistage.errors import InputError, listing, warn
+from epistage.diagnostics import warn, warning
+from epistage.errors import InputError, listing
 from epistage.language import say
 
 
@@ -28,7 +29,8 @@ def added(data: Dataset, source: Source) -> Dataset:
     places = {n: replace(p, population=found.get(n, p.population)) for n, p in data.places.items()}
     if missing := [region for region in data.regions if not places[region].population]:
         regions = listing(missing, separator="; ")
-        warn([say("{name} has no one population for {regions}.", name, regions)])
+        text = say("{name} has no one population for {regions}.", name, regions)
+        warn([warning("population_missing", text, regions=missing)])
     return replace(data, places=places)
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 
 from epistage.data.dataset import ClashError, Dataset, merged
 from epistage.data.io import downloads
@@ -16,9 +17,10 @@ from epistage.data.io.parsing.header_words import key
 from epistage.data.io.parsing.numbers import is_numeric
 from epistage.data.places import ALL
 from epistage.data.schema import ReadOptions
-from epistage.data.series import Note
+from epistage.diagnostics import Diagnostic, warning
 from epistage.errors import InputError, listing, suggest
 from epistage.language import say
+from epistage.language.advice import advise, setting
 
 DETECTED = ReadOptions()
 """With nothing stated, so that all is detected."""
@@ -29,8 +31,8 @@ _DEFAULT_SHEET_NAMES = ("sheet", "foglio", "工作表", "tabelle", "feuil", "hoj
 def read(source: Source, options: ReadOptions = DETECTED) -> Dataset:
     if isinstance(source, str) and downloads.is_name(source):
         return read_published(source, options)
-    remarks: list[str] = []
-    return _of_file(load(source, options, remarks), options, remarks)
+    notes: list[Diagnostic] = []
+    return _of_file(load(source, options, notes), options, notes)
 
 
 def read_published(name: str, options: ReadOptions) -> Dataset:
@@ -38,8 +40,8 @@ def read_published(name: str, options: ReadOptions) -> Dataset:
 
 
 def read_content(content: bytes, name: str, options: ReadOptions) -> Dataset:
-    remarks: list[str] = []
-    return _of_file(parse(content, name, options, remarks), options, remarks)
+    notes: list[Diagnostic] = []
+    return _of_file(parse(content, name, options, notes), options, notes)
 
 
 def columns_in(content: bytes, name: str, options: ReadOptions) -> dict[str, list[str]]:
@@ -68,19 +70,22 @@ def _promising(sheets: list[list[Table]]) -> list[list[Table]]:
     return [t for t in dated if not headers.is_total_label(t[0].grid.sheet)] or dated
 
 
-def _of_file(file: File, options: ReadOptions, remarks: list[str]) -> Dataset:
+def _of_file(file: File, options: ReadOptions, notes: list[Diagnostic]) -> Dataset:
     sheets = _sheets(file, options)
-    options = _with_exact_headers(options, [t for tables in sheets for t in tables], file.name)
+    exact = _with_exact_headers(options, [t for tables in sheets for t in tables], file.name)
     dated = _promising(sheets)
     alike = [tables for tables in dated if _shape(tables) == _shape(dated[0])]
-    if others := [f'"{tables[0].grid.sheet}"' for tables in dated if tables not in alike]:
-        names = listing(others)
-        remarks.append(say("Some sheets were not read: {others}. Choose one with --sheet.", names))
-    notes = [Note(remark) for remark in remarks]
+    if others := [tables[0].grid.sheet for tables in dated if tables not in alike]:
+        finding = say("Some sheets were not read: {others}.", listing(f'"{s}"' for s in others))
+        advice = advise("Choose one with {setting}.", setting("sheet"))
+        notes.append(warning("sheets_not_read", finding, advice, sheets=others))
     try:
-        return merged(_parts(alike, file.name, options), file.name, file.sha256, notes)
+        data = merged(_parts(alike, file.name, exact), file.name, file.sha256, notes)
     except ClashError:  # so they are not pages of one table after all
-        return merged(_parts(alike, file.name, options, apart=True), file.name, file.sha256, notes)
+        data = merged(_parts(alike, file.name, exact, apart=True), file.name, file.sha256, notes)
+    # A study's [data] table has further keys, which are not about reading.
+    stated = options.model_dump(include=set(ReadOptions.model_fields), exclude_defaults=True)
+    return replace(data, options=ReadOptions(**stated))
 
 
 def _parts(

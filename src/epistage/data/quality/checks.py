@@ -1,21 +1,47 @@
 """What looks wrong in a region's data, in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from epistage.data.quality import anomalies
-from epistage.data.series import Note, Region, Series, noun
+from epistage.data.series import Region, Series, noun
+from epistage.diagnostics import Diagnostic, in_region, info, warning
 from epistage.language import say, separated
+from epistage.language.advice import advise, setting
 
 COUNTED = ("cases", "deaths", "recovered")
 _FROZEN_DAYS = 14
 _BUSY = 5.0  # a day, from which a sudden and lasting stop is not the outbreak's end
 _MANY_FALLS = 0.25  # of its periods
-_MOST_DATES = 3
+_MOST_DATES, _MOST_LISTED = 3, 12
 
 
-def check(region: Region) -> Iterator[Note]:
+def check(region: Region) -> Iterator[Diagnostic]:
+    """Find what looks wrong. Each has its `series` in its values, and a `size` to rank it by."""
+    return (in_region(diagnostic, region.name) for diagnostic in _all_checks(region))
+
+
+def largest_first(*regions: Region) -> list[Diagnostic]:
+    """Check these regions, and rank the findings by the people that they concern."""
+    checked = (diagnostic for region in regions for diagnostic in check(region))
+    return sorted(checked, key=lambda diagnostic: -diagnostic.values["size"])
+
+
+def shortlist(diagnostics: Sequence[Diagnostic], name_regions: bool) -> list[Diagnostic]:
+    """Keep the first few, and say how many more there are."""
+    listed = [
+        in_region(d, d.region, d.region) if name_regions and d.region else d
+        for d in diagnostics[:_MOST_LISTED]
+    ]
+    if (more := len(diagnostics) - _MOST_LISTED) > 0:
+        advice = advise("Choose a {setting} to see its own.", setting("region"))
+        text = say("There are {count:,} more.", more)
+        listed.append(info("more_not_listed", text, advice, count=more))
+    return listed
+
+
+def _all_checks(region: Region) -> Iterator[Diagnostic]:
     for name in COUNTED:
         found = region.find(name, ["total", "new"])
         if len(found) == 2:
@@ -30,7 +56,7 @@ def check(region: Region) -> Iterator[Note]:
     yield from _no_recoveries(region)
 
 
-def _disagreement(region: Region, total: Series, new: Series) -> Iterator[Note]:
+def _disagreement(region: Region, total: Series, new: Series) -> Iterator[Diagnostic]:
     counts = new.periods
     gaps = np.nan_to_num(total.at(counts.ends) - total.at(counts.starts) - counts.values)
     wrong = np.abs(gaps) > 0.5
@@ -45,16 +71,18 @@ def _disagreement(region: Region, total: Series, new: Series) -> Iterator[Note]:
             counts.values[at],
             counts.values[at] + gaps[at],
         )
-        yield Note(text, new.name, abs(gaps[at]))
+        date = region.calendar.stamp(counts.ends[at])
+        yield warning("new_and_total_differ", text, series=new.name, date=date, size=abs(gaps[at]))
 
 
-def _stopped(region: Region, series: Series) -> Iterator[Note]:
+def _stopped(region: Region, series: Series) -> Iterator[Diagnostic]:
     values, days = series.values, series.days
     changes = np.flatnonzero(values != values[-1])
     if not len(changes) or len(values) - changes[-1] <= 3:
         return
     since = changes[-1] + 1
     day, last = region.calendar.label(days[since]), values[since - 1]
+    about = {"series": series.name, "date": region.calendar.stamp(days[since])}
     what = {
         "new": say("New {series}", noun(series.name)),
         "total": say("Total {series}", noun(series.name)),
@@ -67,7 +95,7 @@ def _stopped(region: Region, series: Series) -> Iterator[Note]:
             last,
             day,
         )
-        yield Note(text, series.name, last)
+        yield warning("total_dropped_to_zero", text, **about, size=last)
         return
     before = series.between(days[since] - _FROZEN_DAYS, days[since]).periods
     if days[-1] - days[since] < _FROZEN_DAYS or len(before) < 2:
@@ -84,56 +112,64 @@ def _stopped(region: Region, series: Series) -> Iterator[Note]:
             values[-1],
             day,
         )
-        yield Note(text, series.name, pace * _FROZEN_DAYS)
+        yield warning("reporting_stopped", text, **about, size=pace * _FROZEN_DAYS)
 
 
-def _jumps(region: Region, series: Series) -> Iterator[Note]:
-    label, what = region.calendar.label, noun(series.name)
+def _jumps(region: Region, series: Series) -> Iterator[Diagnostic]:
+    label, stamp = region.calendar.label, region.calendar.stamp
+    name, what = series.name, noun(series.name)
     for jump in anomalies.backlogs(series):
-        date = region.calendar.stamp(jump.day)
-        named = say(", or --backlog {date}=COUNT", date) if series.name == "cases" else ""
+        date = stamp(jump.day)
         text = say(
             "On {day}, {reported:,.0f} {what} were reported where about {typical:,.0f} would be "
-            "usual. If it is a backlog, use --repair backlogs{named}.",
+            "usual.",
             label(jump.day),
             jump.reported,
             what,
             jump.typical,
-            named,
         )
-        yield Note(text, series.name, jump.excess)
+        repair = setting("repairs", "backlogs")
+        if name == "cases":
+            repair = separated([repair, setting("backlogs", {str(date): "COUNT"})], ", or ")
+        advice = advise("If it is a backlog, use {setting}.", repair)
+        counts = {"reported": jump.reported, "typical": jump.typical, "size": jump.excess}
+        yield warning("backlog", text, advice, series=name, date=date, **counts)
     if falls := sorted(anomalies.revisions(series), key=lambda jump: jump.reported):
-        shown = separated(
-            say("by {size:,.0f} on {day}", -j.reported, label(j.day)) for j in falls[:_MOST_DATES]
-        )
-        others = len(falls) - _MOST_DATES
-        more = say(", and on {others} more", _dates(others)) if others > 0 else ""
-        text = say(
-            "The total of {what} was revised down {shown}{more}. --repair revisions absorbs that.",
-            what,
-            shown,
-            more,
-        )
+        figures = {
+            "series": name,
+            "dates": [stamp(j.day) for j in falls],
+            "size": -falls[0].reported,
+        }
         if series.kind == "total" and len(falls) > max(2, _MANY_FALLS * len(series.periods)):
             text = say(
-                "The total of {what} falls on {count}, so it is probably no running total. If it "
-                'holds new counts, use --column "HEADER={series}:new".',
+                "The total of {what} falls on {count}, so it is probably no running total.",
                 what,
                 _dates(len(falls)),
-                series.name,
             )
-        yield Note(text, series.name, -falls[0].reported)
+            as_new = setting("columns", {"HEADER": f"{name}:new"})
+            advice = advise("If it holds new counts, use {setting}.", as_new)
+            yield warning("not_a_running_total", text, advice, **figures)
+        else:
+            shown = separated(
+                say("by {size:,.0f} on {day}", -j.reported, label(j.day))
+                for j in falls[:_MOST_DATES]
+            )
+            others = len(falls) - _MOST_DATES
+            more = say(", and on {others} more", _dates(others)) if others > 0 else ""
+            text = say("The total of {what} was revised down {shown}{more}.", what, shown, more)
+            advice = advise("{setting} absorbs that.", setting("repairs", "revisions"))
+            yield warning("revised_down", text, advice, **figures)
     if (pauses := int(anomalies.pauses(series.periods).sum())) > 1:
         text = say(
-            "On {pauses}, no {what} were reported, and a batch followed. --repair batches treats "
-            "each such run as one longer period.",
-            _dates(pauses),
-            what,
+            "On {pauses}, no {what} were reported, and a batch followed.", _dates(pauses), what
         )
-        yield Note(text, series.name, pauses)
+        advice = advise(
+            "{setting} treats each such run as one longer period.", setting("repairs", "batches")
+        )
+        yield warning("batch_reporting", text, advice, series=name, size=pauses)
 
 
-def _too_many_closed(region: Region) -> Iterator[Note]:
+def _too_many_closed(region: Region) -> Iterator[Diagnostic]:
     ends = [series for name in COUNTED[1:] for series in region.find(name, ["total"])]
     if not ends:
         return
@@ -147,16 +183,19 @@ def _too_many_closed(region: Region) -> Iterator[Note]:
                 region.calendar.label(cases.days[over[0]]),
                 excess.max(),
             )
-            yield Note(text, "recovered", excess.max())
+            date = region.calendar.stamp(cases.days[over[0]])
+            yield warning(
+                "outcomes_exceed_cases", text, series="recovered", date=date, size=excess.max()
+            )
 
 
-def _no_recoveries(region: Region) -> Iterator[Note]:
+def _no_recoveries(region: Region) -> Iterator[Diagnostic]:
     for cases in region.find("cases", ["total"]):
         for recovered in region.find("recovered", ["total"]):
             old = cases.between(last=recovered.days[-1] - 4 * _FROZEN_DAYS).values.max(initial=0)
             if old > 100 and not recovered.values.any():
                 text = say("Total recoveries are 0 throughout, so they were not reported.")
-                yield Note(text, "recovered", old)
+                yield warning("recoveries_not_reported", text, series="recovered", size=old)
 
 
 def _dates(count: int) -> str:

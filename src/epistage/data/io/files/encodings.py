@@ -6,8 +6,10 @@ import itertools
 import re
 from collections.abc import Callable
 
+from epistage.diagnostics import Diagnostic, warning
 from epistage.errors import InputError
 from epistage.language import say
+from epistage.language.advice import advise, setting
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -23,8 +25,8 @@ _FOREIGN = re.compile(r"[^\x00-\x7f]")
 _HIGH_BYTES = re.compile(rb"[\x80-\xff]+")
 
 
-def decode(content: bytes, encoding: str | None, name: str, remarks: list[str]) -> str:
-    encoding = encoding or _marked(content) or _guessed(content, name, remarks)
+def decode(content: bytes, encoding: str | None, name: str, notes: list[Diagnostic]) -> str:
+    encoding = encoding or _marked(content) or _guessed(content, name, notes)
     try:
         text = content.decode(encoding)
     except LookupError:
@@ -55,7 +57,7 @@ def _marked(content: bytes) -> str | None:
     return None
 
 
-def _guessed(content: bytes, name: str, remarks: list[str]) -> str:
+def _guessed(content: bytes, name: str, notes: list[Diagnostic]) -> str:
     """General detectors fail on a table, whose only words are a few short headers.
 
     So the usual encodings are tried first, each judged by how much of its text is ordinary.
@@ -86,12 +88,9 @@ def _guessed(content: bytes, name: str, remarks: list[str]) -> str:
 
         match = charset_normalizer.from_bytes(content).best()
         guess = match.encoding if match else "cp1252"
-    remark = say(
-        "{name} was read as {guess}, which is a guess. If names look wrong, use --encoding.",
-        name,
-        guess,
-    )
-    remarks.append(remark)
+    finding = say("{name} was read as {guess}, which is a guess.", name, guess)
+    advice = advise("If names look wrong, use {setting}.", setting("encoding"))
+    notes.append(warning("encoding_guessed", finding, advice, encoding=guess))
     return guess
 
 

@@ -19,6 +19,7 @@ from epistage.data.io.files import delimited, records
 from epistage.data.io.files.encodings import decode
 from epistage.data.io.files.grid import SIZE_HINT, Grid, check_unpacked
 from epistage.data.schema import ReadOptions
+from epistage.diagnostics import Diagnostic
 from epistage.errors import InputError, listing
 from epistage.language import say
 
@@ -36,7 +37,7 @@ class File:
     grids: list[Grid]
 
 
-def load(source: Source, options: ReadOptions, remarks: list[str]) -> File:
+def load(source: Source, options: ReadOptions, notes: list[Diagnostic]) -> File:
     if isinstance(source, pd.DataFrame | pd.Series):
         grid = records.of_frame(pd.DataFrame(source), say("the DataFrame"))
         digest = hashlib.sha256(grid.codes.tobytes() + repr(grid.cells).encode(errors="replace"))
@@ -46,19 +47,19 @@ def load(source: Source, options: ReadOptions, remarks: list[str]) -> File:
         raise InputError(problem, hint=say("Give a file's path, or a pandas DataFrame."))
     name = say("standard input") if source == "-" else Path(source).name
     content = _content(source)
-    return parse(content, name, options, remarks)
+    return parse(content, name, options, notes)
 
 
-def parse(content: bytes, name: str, options: ReadOptions, remarks: list[str]) -> File:
+def parse(content: bytes, name: str, options: ReadOptions, notes: list[Diagnostic]) -> File:
     try:
-        grids = _grids(_unpacked(content, name), name, options, remarks)
+        grids = _grids(_unpacked(content, name), name, options, notes)
     except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile, RuntimeError) as error:
         hint = say("Check that it was copied whole, and has no password.")
         raise InputError(say("cannot be unpacked ({error})", error), name, hint) from None
     return File(name, hashlib.sha256(content).hexdigest(), grids)
 
 
-def _grids(content: bytes, name: str, options: ReadOptions, remarks: list[str]) -> list[Grid]:
+def _grids(content: bytes, name: str, options: ReadOptions, notes: list[Diagnostic]) -> list[Grid]:
     if content.startswith((_ZIP, _OLD_EXCEL)):
         from epistage.data.io.files import workbooks
 
@@ -68,7 +69,7 @@ def _grids(content: bytes, name: str, options: ReadOptions, remarks: list[str]) 
     if content.startswith(_PICTURES):
         hint = say("Copy its figures into a spreadsheet, and give that.")
         raise InputError(say("is a picture or a PDF, not a table"), name, hint)
-    text = decode(content, options.encoding, name, remarks)
+    text = decode(content, options.encoding, name, notes)
     if re.match(r'\s*((```|//).*\s*)?(\{\s*["}]|\[\s*[\[{\]])', text):
         return [records.of_json(text, name)]
     if re.match(r"(?i)\s*<(!doctype|html|\?xml|table)", text):

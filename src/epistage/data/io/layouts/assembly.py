@@ -25,7 +25,8 @@ from epistage.data.io.parsing.headers import CODE, DATE, LABEL, POPULATION, REGI
 from epistage.data.io.publishers import Publisher, recognise
 from epistage.data.places import Place
 from epistage.data.schema import ReadOptions
-from epistage.data.series import Kind, Note, Series
+from epistage.data.series import Kind, Series
+from epistage.diagnostics import Diagnostic, info
 from epistage.errors import InputError
 from epistage.language import say
 
@@ -37,7 +38,7 @@ class Part:
     series: list[tuple[Place, Series]]
     calendar: Calendar
     publisher: Publisher
-    notes: list[Note]
+    notes: list[Diagnostic]
     columns: Mapping[str, str] = field(default_factory=dict)
     """What each was taken for, as a user would state it."""
 
@@ -48,9 +49,9 @@ def assemble(table: Table, options: ReadOptions, region: str, subject: str) -> P
     options = options.model_copy(update={"date_order": options.date_order or publisher.date_order})
     layout = lay_out(table, options.columns, publisher)
     is_line_list = layout.is_line_list
-    remarks: list[str] = []
+    notes: list[Diagnostic] = []
     keep = row_filter.dated_cases if is_line_list else row_filter.data_rows
-    layout = keep(layout, remarks)
+    layout = keep(layout, notes)
     if not len(layout.dates):
         problem = say("has no data")
         raise InputError(problem, table.grid.name, say("Give headers, then a row for each date."))
@@ -64,17 +65,16 @@ def assemble(table: Table, options: ReadOptions, region: str, subject: str) -> P
     rows = Rows(layout, when, regions, labels)
     parts: dict[str, str] = {}
     if is_line_list:
-        sorted_runs = value_runs.of_cases(rows, options, remarks)
+        sorted_runs = value_runs.of_cases(rows, options, notes)
         meanings = {h: Meaning(headers.event_of(h), "new", headers.CERTAIN) for h in sorted_runs}
     else:
         meanings = {
             header: replace(meaning, kind=meaning.kind or publisher.kind)
             for header, meaning in _meanings(layout, labelled, table.title, subject).items()
         }
-        sorted_runs = value_runs.of_values(rows, meanings, options, remarks)
-        parts = _added_up(meanings, sorted_runs, remarks)
+        sorted_runs = value_runs.of_values(rows, meanings, options, notes)
+        parts = _added_up(meanings, sorted_runs, notes)
 
-    notes = [Note(remark) for remark in remarks]
     values = {header: [run.values for run in each] for header, each in sorted_runs.items()}
     meanings = {header: found for header, found in meanings.items() if header not in parts}
     settled = series_names.settle(meanings, values, notes)
@@ -96,7 +96,7 @@ def assemble(table: Table, options: ReadOptions, region: str, subject: str) -> P
 
 
 def _added_up(
-    meanings: Mapping[str, Meaning], found: dict[str, list[Run]], remarks: list[str]
+    meanings: Mapping[str, Meaning], found: dict[str, list[Run]], notes: list[Diagnostic]
 ) -> dict[str, str]:
     """Add together the columns that the user gave one meaning. For each, the one that holds it."""
     parts: dict[str, str] = {}
@@ -110,7 +110,8 @@ def _added_up(
         pairs = zip(found[whole], found[header], strict=True)
         found[whole] = [replace(a, values=a.values + b.values) for a, b in pairs]
         parts[header] = whole
-        remarks.append(say('"{header}" was added to "{whole}".', header, whole))
+        text = say('"{header}" was added to "{whole}".', header, whole)
+        notes.append(info("columns_added", text, header=header, added_to=whole))
     return parts
 
 

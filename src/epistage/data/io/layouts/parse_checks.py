@@ -9,14 +9,15 @@ from epistage.data.io.column import joint_codes
 from epistage.data.io.layouts.column_roles import AS_OF, OTHER, PART, Layout
 from epistage.data.io.layouts.value_runs import Rows
 from epistage.data.io.parsing.date_cells import stamp
-from epistage.data.series import Note, Series, noun
+from epistage.data.series import Series, noun
+from epistage.diagnostics import Diagnostic, warning
 from epistage.language import say
 
 _USUAL_LENGTHS = (1, 7, 28, 29, 30, 31)
 _FAR_DAYS = 25
 
 
-def stray_dates(rows: Rows) -> Iterator[Note]:
+def stray_dates(rows: Rows) -> Iterator[Diagnostic]:
     """A leap against the order of the other rows, as a wrong year or a swapped month makes."""
     keys = (column.codes for column in rows.layout.having(PART, AS_OF))
     series = joint_codes(rows.regions, rows.labels, *keys)
@@ -26,30 +27,31 @@ def stray_dates(rows: Rows) -> Iterator[Note]:
     is_rare = 0 < against.sum() <= np.count_nonzero(steps) / 3
     if is_rare and np.abs(steps[against]).max() > _FAR_DAYS:
         at = int(np.argmax(np.abs(steps) * against))
-        before, after = map(rows.when.calendar.label, rows.when.days[order[at : at + 2]])
+        days, calendar = rows.when.days[order[at : at + 2]], rows.when.calendar
         text = say(
             "{where}: {after} follows {before}, against the order of the rest. Check both.",
             rows.layout.dates.line(order[at + 1]),
-            after,
-            before,
+            *map(calendar.label, days[::-1]),
         )
-        yield Note(text)
+        line = rows.layout.dates.line_number(order[at + 1])
+        yield warning("date_out_of_order", text, line=line, dates=list(map(calendar.stamp, days)))
 
 
-def unread(layout: Layout, values: Mapping[str, list[Floats]]) -> Iterator[Note]:
+def unread(layout: Layout, values: Mapping[str, list[Floats]]) -> Iterator[Diagnostic]:
     for column in layout.having(OTHER):
         cells = [cell for cell in column.texts[:20] if cell]
         if cells and all(map(_begins_as_number, cells)):
             header, cell = column.header, cells[0][:40]
             text = say('"{header}" was left out, as "{cell}" is not a number.', header, cell)
-            yield Note(text, header)
+            yield warning("column_not_numeric", text, series=header, header=header, cell=cell)
     for column, meaning in layout.meanings.items():
         runs = values.get(column.header)
         if meaning.claim and runs is not None and all(np.isnan(run).all() for run in runs):
-            yield Note(say('The column "{header}" has no values.', column.header), meaning.series)
+            text = say('The column "{header}" has no values.', column.header)
+            yield warning("empty_column", text, series=meaning.series, header=column.header)
 
 
-def odd_periods(found: list[Series]) -> Iterator[Note]:
+def odd_periods(found: list[Series]) -> Iterator[Diagnostic]:
     counts = (s for s in found if s.is_usual and s.lengths is not None)
     odd = (s.name for s in counts if not np.isin(s.periods.lengths, _USUAL_LENGTHS).all())
     for name in dict.fromkeys(odd):
@@ -58,7 +60,7 @@ def odd_periods(found: list[Series]) -> Iterator[Note]:
             'since the date before. If each is one day\'s count, put "daily" in its header.',
             noun(name),
         )
-        yield Note(text, name)
+        yield warning("irregular_periods", text, series=name)
 
 
 def _begins_as_number(cell: str) -> bool:

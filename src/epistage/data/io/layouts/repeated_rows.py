@@ -11,8 +11,10 @@ from epistage.arrays import Flags, Floats, Ints
 from epistage.data.io.column import Column, joint_codes
 from epistage.data.io.layouts.column_roles import AS_OF, OTHER, PART, SERIES, Layout
 from epistage.data.io.parsing.header_words import key
+from epistage.diagnostics import Diagnostic, info, warning
 from epistage.errors import InputError
 from epistage.language import say
+from epistage.language.advice import advise, setting
 
 _SOURCE = re.compile("source|link|url|bulletin|来源|來源|链接")
 _MANY_SOURCES = 20
@@ -56,20 +58,25 @@ def is_log(layout: Layout) -> bool:
 
 
 def group(
-    layout: Layout, series: Ints, days: Ints, as_of: Ints, asked: Rule | None, remarks: list[str]
+    layout: Layout,
+    series: Ints,
+    days: Ints,
+    as_of: Ints,
+    asked: Rule | None,
+    notes: list[Diagnostic],
 ) -> Groups:
     order = np.lexsort((as_of, days, series))
     is_first = np.append(True, (np.diff(series[order]) != 0) | (np.diff(days[order]) != 0))
     starts = np.flatnonzero(is_first)
     rule = asked or "last"
     if not asked and not is_first.all():
-        rule = _rule(layout, [series, days], order[~is_first], remarks)
+        rule = _rule(layout, [series, days], order[~is_first], notes)
     sizes = pd.Series(np.diff(starts, append=len(order)))
     whole = sizes.groupby(series[order[starts]]).transform("max").to_numpy()
     return Groups(order, starts, rule, whole)
 
 
-def _rule(layout: Layout, keys: list[Ints], repeated: Ints, remarks: list[str]) -> Rule:
+def _rule(layout: Layout, keys: list[Ints], repeated: Ints, notes: list[Diagnostic]) -> Rule:
     def distinct(*columns: Column) -> int:
         return int(joint_codes(*keys, *(column.codes for column in columns)).max()) + 1
 
@@ -78,15 +85,17 @@ def _rule(layout: Layout, keys: list[Ints], repeated: Ints, remarks: list[str]) 
         return "last"
     if parts and distinct(*parts) == rows:
         header = parts[0].header
-        remarks.append(say('Rows were summed over "{header}", as parts of a whole.', header))
+        text = say('Rows were summed over "{header}", as parts of a whole.', header)
+        notes.append(info("parts_summed", text, header=header))
         return "parts"
     if is_log(layout):
-        remark = say(
+        text = say(
             "Each row is a report with its own source, so rows for one region and date were "
-            "summed ({count} further rows). If they repeat each other, use --duplicates last.",
+            "summed ({count} further rows).",
             len(repeated),
         )
-        remarks.append(remark)
+        advice = advise("If they repeat each other, use {setting}.", setting("duplicates", "last"))
+        notes.append(warning("reports_summed", text, advice, rows=len(repeated)))
         return "sum"
     are_counts = any(meaning.kind in ("new", None) for meaning in layout.meanings.values())
     if not are_counts and distinct(*layout.having(SERIES, OTHER, PART)) == distinct():

@@ -13,15 +13,16 @@ from epistage.data.io.parsing.date_cells import is_date, stamp
 from epistage.data.io.parsing.header_words import words
 from epistage.data.io.parsing.headers import LABEL, REGION, is_known, is_total_label
 from epistage.data.io.parsing.numbers import is_number, is_unknown, reading
+from epistage.diagnostics import Diagnostic, warning
 from epistage.errors import InputError
 from epistage.language import say
 
 _NOT_A_CASE = re.compile("(?i)negative|discarded|not a case|ruled out|negativo|排除|阴性")
 
 
-def data_rows(layout: Layout, remarks: list[str]) -> Layout:
+def data_rows(layout: Layout, notes: list[Diagnostic]) -> Layout:
     """A row that has values and a bad date stays, to be refused with its place."""
-    layout = layout[~_asides(layout, remarks)]
+    layout = layout[~_asides(layout, notes)]
     if layout.having(KIND):  # the tidy layout has no totals, whatever its regions are called
         return layout
     layout = _unmerged(layout)
@@ -38,7 +39,7 @@ def data_rows(layout: Layout, remarks: list[str]) -> Layout:
     return layout
 
 
-def _asides(layout: Layout, remarks: list[str]) -> Flags:
+def _asides(layout: Layout, notes: list[Diagnostic]) -> Flags:
     dates = layout.dates
     has_dates = any(map(is_date, dates.cells))
     is_odd = ~dates.map(is_date if has_dates else lambda cell: stamp(cell) is not None)
@@ -54,36 +55,38 @@ def _asides(layout: Layout, remarks: list[str]) -> Flags:
     is_footnote = has_values & is_text & (odd > dated[-1]) & ~is_total
     is_between = ~has_values & is_text & (dated[0] < odd) & (odd < dated[-1]) & ~is_total
     if is_between.any():
-        _check_one_table(layout, odd[is_between][0], remarks)
+        _check_one_table(layout, odd[is_between][0], notes)
     if is_footnote.any():
         row = odd[is_footnote][0]
         where, cell = dates.line(row), _cell(dates, row)
-        remarks.append(say('{place}: "{cell}" is no date, and was taken for a note.', where, cell))
+        message = say('{place}: "{cell}" is no date, and was taken for a note.', where, cell)
+        notes.append(warning("footnote_row", message, line=dates.line_number(row), cell=cell))
     found[odd] = ~has_values | is_total | is_footnote
     found[-1] |= is_odd[-1] and _last_row_is_a_sum(layout)
     return found
 
 
-def _check_one_table(layout: Layout, row: int, remarks: list[str]) -> None:
+def _check_one_table(layout: Layout, row: int, notes: list[Diagnostic]) -> None:
     cells = [_cell(column, row) for column in (layout.dates, *layout.roles)]
     where = layout.dates.line(row)
     if sum(map(is_known, cells)) > 1:
         hint = say("Put each table in a file or a sheet of its own, or set them side by side.")
         raise InputError(say("a second table begins, with other headers"), where, hint)
-    remark = say(
+    message = say(
         '{place}: "{cell}" was taken for a note. If it heads the rows of another region, give '
         "regions a column.",
         where,
         cells[0],
     )
-    remarks.append(remark)
+    line = layout.dates.line_number(row)
+    notes.append(warning("note_between_rows", message, line=line, cell=cells[0]))
 
 
 def _cell(column: Column, row: int) -> str:
     return text(column.cells[column.codes[row]])[:40]
 
 
-def dated_cases(layout: Layout, remarks: list[str]) -> Layout:
+def dated_cases(layout: Layout, notes: list[Diagnostic]) -> Layout:
     """The rows of a line list that can be counted."""
     filled = sum(
         column.map(lambda cell: cell != "", int) for column in (layout.dates, *layout.roles)
@@ -95,20 +98,20 @@ def dated_cases(layout: Layout, remarks: list[str]) -> Layout:
     # A word like "asymptomatic" may stand where there was no onset.
     undated = layout.dates.map(lambda cell: is_unknown(cell) or text(cell).isalpha())
     if undated.any():
-        remark = say(
+        message = say(
             '{count} of the {total} cases have no date in the column "{header}", and were left '
             "out.",
             undated.sum(),
             len(undated),
             layout.dates.header,
         )
-        remarks.append(remark)
+        notes.append(warning("undated_cases", message, undated=undated.sum(), rows=len(undated)))
     for column in layout.roles:
         if cell := next(filter(_NOT_A_CASE.fullmatch, column.texts[:50]), None):
-            remark = say(
+            message = say(
                 'Rows whose "{header}" is "{cell}" were counted as cases too.', column.header, cell
             )
-            remarks.append(remark)
+            notes.append(warning("non_cases_counted", message, header=column.header, cell=cell))
     return layout[~undated]
 
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from epistage.arrays import Floats
 from epistage.data.io.parsing.headers import STATED, Meaning
-from epistage.data.series import Kind, Note
+from epistage.data.series import Kind
+from epistage.diagnostics import Diagnostic, warning
 from epistage.language import say
+from epistage.language.advice import advise, setting
 
 _MOST_FALLS_IN_A_TOTAL = 0.05
 _FEW_VALUES = 6
@@ -35,7 +37,7 @@ def kind_of(runs: Sequence[Floats]) -> Kind | None:
 
 
 def settle(
-    meanings: Mapping[str, Meaning], runs: Mapping[str, Sequence[Floats]], notes: list[Note]
+    meanings: Mapping[str, Meaning], runs: Mapping[str, Sequence[Floats]], notes: list[Diagnostic]
 ) -> dict[str, tuple[str, Kind]]:
     """For each header, a name and a kind that no other has."""
     kinds = {
@@ -48,39 +50,44 @@ def settle(
         rival = next((h for h, taken in settled.items() if taken == (found.series, kind)), None)
         if rival or (found.claim < STATED and found.series in stated):
             if rival and meanings[rival].claim == found.claim:
-                text = say(
-                    'The columns "{rival}" and "{header}" both hold {kind} {series}. The first '
-                    'was taken. For the second, use --column "{header}={series}".',
-                    rival,
-                    header,
-                    kind,
-                    found.series,
-                )
-                notes.append(Note(text, found.series))
+                notes.append(_rival_columns(rival, header, found.series, kind))
             name = f"{header} (unused)" if header == found.series else header
             found = replace(found, series=name)
-        elif not found.kind and (doubt := _doubt(header, found, kind, runs[header])):
-            notes.append(Note(doubt, found.series))
+        elif not found.kind and (note := _guessed_kind(header, found, kind, runs[header])):
+            notes.append(note)
         settled[header] = found.series, kind
     return settled
 
 
-def _doubt(header: str, found: Meaning, kind: Kind, runs: Sequence[Floats]) -> str | None:
+def _rival_columns(first: str, second: str, series: str, kind: Kind) -> Diagnostic:
+    text = say(
+        'The columns "{rival}" and "{header}" both hold {kind} {series}. The first was taken.',
+        first,
+        second,
+        kind,
+        series,
+    )
+    advice = advise("For the second, use {setting}.", setting("columns", {second: series}))
+    return warning("rival_columns", text, advice, series=series, headers=[first, second])
+
+
+def _guessed_kind(
+    header: str, found: Meaning, kind: Kind, runs: Sequence[Floats]
+) -> Diagnostic | None:
     is_short = max(np.count_nonzero(~np.isnan(run)) for run in runs) < _FEW_VALUES
     if kind == "current" or not (kind == "total" or (is_short and found.claim)):
         return None
     reason = say("has few values") if is_short else say("hardly ever falls")
     taken = say("running totals") if kind == "total" else say("new counts")
-    other = "new" if kind == "total" else "total"
-    return say(
-        '"{header}" {reason} and does not say its kind, so it was read as {taken}. If that is '
-        'wrong, use --column "{header}={series}:{other}".',
+    text = say(
+        '"{header}" {reason} and does not say its kind, so it was read as {taken}.',
         header,
         reason,
         taken,
-        found.series,
-        other,
     )
+    other = {header: f"{found.series}:{'new' if kind == 'total' else 'total'}"}
+    advice = advise("If that is wrong, use {setting}.", setting("columns", other))
+    return warning("kind_guessed", text, advice, series=found.series, header=header, kind=kind)
 
 
 def _guess(

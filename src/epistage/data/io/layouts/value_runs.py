@@ -18,8 +18,10 @@ from epistage.data.io.parsing.header_words import key
 from epistage.data.io.parsing.headers import Meaning
 from epistage.data.schema import ReadOptions
 from epistage.data.series import Versions
+from epistage.diagnostics import Diagnostic, info
 from epistage.errors import InputError
-from epistage.language import say, separated
+from epistage.language import say
+from epistage.language.advice import advise, setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,19 +47,19 @@ class Rows:
 
 
 def of_values(
-    rows: Rows, meanings: Mapping[str, Meaning], options: ReadOptions, remarks: list[str]
+    rows: Rows, meanings: Mapping[str, Meaning], options: ReadOptions, notes: list[Diagnostic]
 ) -> dict[str, list[Run]]:
     """`meanings` has an entry for each label under each column of values, in that order."""
     layout, names, count = rows.layout, list(meanings), int(rows.labels.max()) + 1
     under = {c: names[i * count : (i + 1) * count] for i, c in enumerate(layout.meanings)}
     people = [c for c in under if any(meanings[name].is_people for name in under[c])]
-    parsed = numbers.parse(list(under), people, options.decimal, remarks)
-    is_unreported = _unreported(layout, remarks)
+    parsed = numbers.parse(list(under), people, options.decimal, notes)
+    is_unreported = _unreported(layout, notes)
 
     series = rows.regions * count + rows.labels
     published = [dates.parse(column, options, series).days for column in layout.having(AS_OF)]
     as_of = published[0] if published else np.zeros_like(series)
-    groups = repeated_rows.group(layout, series, rows.when.days, as_of, options.duplicates, remarks)
+    groups = repeated_rows.group(layout, series, rows.when.days, as_of, options.duplicates, notes)
     has_versions = groups.rule == "last" and as_of.min() < as_of.max()
     row_days, row_lengths = rows.when.days, _lengths(rows)
     series, days, lengths = (a[groups.firsts] for a in (series, row_days, row_lengths))
@@ -90,7 +92,7 @@ def are_in_step(first: list[Run], second: list[Run]) -> bool:
     )
 
 
-def of_cases(rows: Rows, options: ReadOptions, remarks: list[str]) -> dict[str, list[Run]]:
+def of_cases(rows: Rows, options: ReadOptions, notes: list[Diagnostic]) -> dict[str, list[Run]]:
     """A line list holds every case, so a day within it that has no row had none."""
     layout, when = rows.layout, rows.when
     events = {layout.dates.header: (when.days, rows.regions)}
@@ -102,8 +104,8 @@ def of_cases(rows: Rows, options: ReadOptions, remarks: list[str]) -> dict[str, 
             regions = rows.regions[known]
             events[column.header] = dates.parse(column[known], options, regions).days, regions
     counted = say('Each row was counted as one case, on its "{header}".', layout.dates.header)
-    hint = say("For another date, use --column HEADER=date.") if others else ""
-    remarks.append(separated([counted, hint], " "))
+    advice = advise("For another date, use {setting}.", setting("columns", {"HEADER": "date"}))
+    notes.append(info("line_list", counted, advice if others else "", header=layout.dates.header))
     step = 7 if (when.lengths == 7).all() else 1
     if when.lengths.max() > step:
         problem = say("cases can be counted only by day or by week")
@@ -127,11 +129,11 @@ def _lengths(rows: Rows) -> Ints:
     return np.maximum(rows.when.lengths, repeated_rows.is_log(rows.layout))
 
 
-def _unreported(layout: Layout, remarks: list[str]) -> Flags:
+def _unreported(layout: Layout, notes: list[Diagnostic]) -> Flags:
     if not (columns := layout.having(REPORTED)):
         return np.zeros(len(layout.dates), bool)
     found: Flags = columns[0].map(lambda cell: key(str(cell)) == "false")
     header, count = columns[0].header, found.sum()
-    remark = say('Rows whose "{header}" is false ({count}) were read as unknown.', header, count)
-    remarks.append(remark)
+    text = say('Rows whose "{header}" is false ({count}) were read as unknown.', header, count)
+    notes.append(info("unreported_rows", text, header=header, rows=count))
     return found

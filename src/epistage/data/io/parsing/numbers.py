@@ -11,6 +11,7 @@ import numpy as np
 from epistage.arrays import Floats
 from epistage.data.io.column import Column
 from epistage.data.io.files.grid import Cell, text
+from epistage.diagnostics import Diagnostic, warning
 from epistage.errors import InputError
 from epistage.language import say
 
@@ -86,7 +87,10 @@ def is_numeric(column: Column) -> bool:
 
 
 def parse(
-    columns: Sequence[Column], counts: Collection[Column], decimal: str | None, remarks: list[str]
+    columns: Sequence[Column],
+    counts: Collection[Column],
+    decimal: str | None,
+    notes: list[Diagnostic],
 ) -> list[Floats]:
     """Each column's values, NaN where unknown. Those in `counts` hold numbers of people."""
     readings = [[reading(cell) for cell in column.cells] for column in columns]
@@ -110,8 +114,8 @@ def parse(
             chosen = [math.nan if value == code else value for value in chosen]
         if hidden:
             header, cell = column.header, hidden[0]
-            remark = say('In the column "{header}", "{cell}" was read as unknown.', header, cell)
-            remarks.append(remark)
+            message = say('In the column "{header}", "{cell}" was read as unknown.', header, cell)
+            notes.append(warning("suppressed_values", message, header=header, cell=cell))
         values[at] = np.array(chosen, float)[column.codes]
     return [values[at] for at in range(len(columns))]
 
