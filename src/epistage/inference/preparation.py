@@ -6,6 +6,7 @@ from epistage.data.dataset import Dataset
 from epistage.data.quality import checks
 from epistage.data.repairs import Repair
 from epistage.data.series import Region
+from epistage.diagnostics import Diagnostic
 from epistage.engine.codegen.equations import output_names
 from epistage.engine.solver import Solver
 from epistage.errors import InputError, suggest
@@ -128,10 +129,9 @@ def _spread_named(
     return region, done, late
 
 
-def _notes(data: Dataset, fitted: Region, used: set[str]) -> tuple[str, ...]:
-    notes = (*data.notes, *sorted(checks.check(fitted), key=lambda note: -note.size))
-    relevant = [note.text for note in notes if note.series in (None, *used)]
-    return tuple(relevant[:_MOST_NOTES])
+def _notes(data: Dataset, fitted: Region, used: set[str]) -> tuple[Diagnostic, ...]:
+    notes = (*data.notes, *checks.largest_first(fitted))
+    return tuple(x for x in notes if x.values.get("series") in (None, *used))[:_MOST_NOTES]
 
 
 def _stage_days(settings: Settings, region: Region, first: int, last: int) -> tuple[int, ...]:

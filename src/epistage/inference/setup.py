@@ -8,6 +8,7 @@ from epistage.data.calendar import When
 from epistage.data.dataset import Dataset
 from epistage.data.repairs import Repair
 from epistage.data.series import Region
+from epistage.diagnostics import Diagnostic
 from epistage.errors import InputError, listing
 from epistage.inference.estimate import Estimator
 from epistage.inference.parameters import Parameters, arrange
@@ -31,7 +32,7 @@ class Setup:
     """After repairs."""
     settings: Settings
     repairs: tuple[Repair, ...]
-    notes: tuple[str, ...]
+    notes: tuple[Diagnostic, ...]
     """What still looks wrong in the series and on the days that are fitted."""
     unspread: tuple[int, ...]
     """The days of backlogs that came to light after the last fitted day."""

@@ -108,7 +108,7 @@ def run(
         series = {name: each.series[name] for name, each in chosen.items()}
         data = replace(data, series=series, places={n: x.places[n] for n, x in chosen.items()})
     inputs = _inputs(data, work)
-    checkpoint = Checkpoint.of(out, *inputs.values(), *(note.text for note in data.notes))
+    checkpoint = Checkpoint.of(out, *inputs.values(), *messages(data.notes))
     finished = _finished(work, regions, checkpoint)
     rows = [each.row for each in finished]
     if not any(row.stages for row in rows):

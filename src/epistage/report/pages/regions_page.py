@@ -1,6 +1,5 @@
 """The overview of many regions' fits."""
 
-from epistage.analysis.region_summary import UNCLEAR
 import collections
 from collections.abc import Iterator, Sequence
 
@@ -10,6 +9,7 @@ from epistage.analysis.region_summary import (
     GROWING,
     SHRINKING,
     TOO_FEW,
+    UNCLEAR,
     RegionSummary,
 )
 from epistage.data.series import noun
