@@ -17,7 +17,7 @@ from epistage.inference.estimators import estimate
 from epistage.policy.effects import evidence
 from epistage.policy.planning import best_plan, search
 from epistage.policy.schema import Constraints
-from epistage.study import policy, steps
+from epistage.study import inputs, policy, steps
 
 GRID = 400
 
@@ -25,7 +25,7 @@ GRID = 400
 def prepared():
     study, base = steps.load("policy")
     with warnings.catch_warnings(action="ignore"):
-        sources, setups = policy.prepare(study, study.policy, base)
+        sources, setups = policy.prepare(study, study.policy, base, inputs.read(study.data, base))
     estimates = {setup.region.name: estimate(setup) for setup in setups}
     return estimates, evidence.learn(sources, next(iter(estimates.values())))
 

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from epistage.api.batch import fit_regions
     from epistage.api.comparison import Comparison, compare_fits
     from epistage.api.data import Data, read
-    from epistage.api.fit import Fit, Forecast, fit
+    from epistage.api.fit import Fit, Forecast, fit, load
     from epistage.api.forecasts import Backtest, Forecasts, Scores, backtest, forecast, score
     from epistage.api.model import Model, load_model
     from epistage.api.policy import Plan, Scenarios
@@ -37,6 +37,7 @@ __all__ = [
     "fit",
     "fit_regions",
     "forecast",
+    "load",
     "load_model",
     "read",
     "rt",
@@ -61,6 +62,7 @@ _HOMES = {
     "fit": "api.fit",
     "fit_regions": "api.batch",
     "forecast": "api.forecasts",
+    "load": "api.fit",
     "load_model": "api.model",
     "read": "api.data",
     "rt": "api.rt",

@@ -28,6 +28,15 @@ def listed(given: Any) -> Any:
     return [given] if isinstance(given, str | dict) else given
 
 
+def check_format(given: Any, newest: int, where: str) -> None:
+    """Refuse what a later version wrote, before its unknown keys are taken for slips."""
+    if isinstance(given, int) and given > newest:
+        problem = say(
+            "it has format {given}, and this epistage reads formats up to {newest}", given, newest
+        )
+        raise InputError(problem, where, say("It is from a newer epistage. Upgrade to open it."))
+
+
 def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:

@@ -6,6 +6,7 @@ from epistage import threads
 from epistage.analysis import attribution, compartments, peaks, reproduction_numbers
 from epistage.analysis.aic import Criterion
 from epistage.analysis.attribution import Attribution
+from epistage.analysis.changes import Changes
 from epistage.analysis.compartments import Crossing
 from epistage.analysis.goodness_of_fit import Metrics, metrics_on
 from epistage.analysis.identifiability import Combinations, Spectrum
@@ -48,6 +49,8 @@ class Assessment:
     predictives: list[Predictive]
     metrics: dict[str, dict[str, Metrics]]
     """For the fitted days and, apart from them, the held-out ones: each series' goodness of fit."""
+    changes: Changes | None
+    """If the fit is an update of an earlier one."""
     diagnostics: tuple[Diagnostic, ...] = ()
     """They are added by `diagnostics.fit_checks`."""
 
@@ -67,7 +70,7 @@ class Assessment:
         return [each for each in self.diagnostics if each.severity == "severe"]
 
 
-def assess(estimate: Estimate) -> Assessment:
+def assess(estimate: Estimate, previous: Estimate | None = None) -> Assessment:
     posterior, fitted_series = estimate.posterior, estimate.setup.fitted_series
     ahead = Projection.of(estimate, posterior.last_day, peaks.PEAK_SEARCH_DAYS)
     last = max(map(last_observed, fitted_series))
@@ -100,6 +103,7 @@ def assess(estimate: Estimate) -> Assessment:
         paths=paths(estimate),
         predictives=predictives,
         metrics=_scores(predictives, posterior.last_day),
+        changes=Changes.between(previous, estimate) if previous else None,
     )
 
 

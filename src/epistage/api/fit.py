@@ -1,7 +1,7 @@
 """A fitted model, and its forecasts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -20,13 +20,15 @@ from epistage.analysis import (
 )
 from epistage.analysis.assessment import Assessment
 from epistage.api.charts import stacked
-from epistage.api.data import Data, as_dataset
+from epistage.api.data import Data, as_dataset, read
 from epistage.api.model import Model, as_definition
 from epistage.api.policy import Plan, Scenarios, planned
 from epistage.api.saving import saved, told
-from epistage.data.dataset import Dataset
+from epistage.data.calendar import When
+from epistage.data.continuation import continued
 from epistage.data.io.files.formats import Source
-from epistage.diagnostics import Diagnostic, messages
+from epistage.diagnostics import Diagnostic, messages, warn
+from epistage.diagnostics.fit_checks import assessed
 from epistage.engine.simulation import whole
 from epistage.errors import InputError
 from epistage.forecasting import fit_forecast, hub_format
@@ -38,11 +40,13 @@ from epistage.inference.nuts import sampler
 from epistage.inference.preparation import set_up
 from epistage.inference.schema import Settings
 from epistage.language import say
+from epistage.model.model_file import define
 from epistage.policy.scenarios.schema import WhatIf
 from epistage.report.charts import fit_charts
 from epistage.report.text.findings import findings
 from epistage.study import steps
 from epistage.study.schema import ForecastSection
+from epistage.study.stored_results import StoredResults
 
 if TYPE_CHECKING:
     import altair
@@ -76,8 +80,6 @@ class Forecast:
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     _assessment: Assessment
-    _data: Dataset
-    """With all their regions, for a plan to learn from."""
 
     def __repr__(self) -> str:
         return told(self.findings, self.warnings)
@@ -193,7 +195,30 @@ class Fit:
         and costs that are not given are learnt from all the regions in the fit's data. The settings
         are the other keys of a study file's [policy] table.
         """
-        return planned(self._assessment, self._data, measures, settings)
+        return planned(
+            self._assessment, self._assessment.estimate.setup.all_data, measures, settings
+        )
+
+    def update(self, data: Data | Source, *, end: When | None = None, **options: Any) -> "Fit":
+        """Fit newer data with the same model, settings and repairs, starting from this fit.
+
+        The new fit's findings begin with what changed. This one stays as it is.
+
+            data      the whole series again, or only its latest rows
+            end       the last day to fit; by default the data's last, even if this fit had one
+            options   those of `read`, where they differ from those that this fit's file took
+        """
+        previous = self._assessment.estimate
+        setup = previous.setup
+        if not isinstance(data, Data):
+            data = read(data, **setup.data.options.model_dump() | options)
+        elif options:
+            hint = say("Give them to read.")
+            raise InputError(say("these data have been read already"), min(options), hint)
+        dataset = continued(setup.all_data, data._dataset)
+        settings = setup.settings.extended(end).model_copy(update={"region": setup.region.name})
+        model = define(setup.posterior.solver.model.text, setup.posterior.solver.model.origin)
+        return Fit(steps.fit(set_up(dataset, model, settings), previous))
 
     def to_arviz(self) -> Any:
         """The draws as ArviZ's InferenceData. Only those of NUTS come in several chains."""
@@ -237,4 +262,18 @@ def fit(data: Data | Source, model: Model | str | PathLike[str] = "seir", **sett
     """
     checked = documents.validate(settings, Settings)
     definition, dataset = as_definition(model), as_dataset(data)
-    return Fit(steps.fit(set_up(dataset, definition, checked)), dataset)
+    return Fit(steps.fit(set_up(dataset, definition, checked)))
+
+
+def load(folder: str | PathLike[str], region: str | None = None) -> Fit:
+    """Open the fit in a results folder. It gives the very numbers that it gave before it was saved.
+
+    A folder that holds no draws is fitted again from its study, with a warning.
+
+        folder   one that `Fit.save`, or a command that fits, wrote
+        region   which fit to open, if the folder has one for each of several regions
+    """
+    estimate, notes = StoredResults.open(Path(folder)).estimate(region)
+    warn(notes)
+    assessment = assessed(estimate)
+    return Fit(replace(assessment, diagnostics=(*notes, *assessment.diagnostics)))

@@ -71,7 +71,7 @@ def fit(state: State, _: str = "") -> State:
     assessment = steps.fit(set_up(state.data, catalog.load(study.model), study.fit))
     setup = assessment.estimate.setup
     dates = [str(setup.region.calendar.stamp(day)) for day in setup.stage_dates[1:]]
-    fitted = Fitted(study, assessment, state.data)
+    fitted = Fitted(study, assessment)
     return State(state.step, state.form.changed(stages=dates), state.reading, fitted)
 
 
@@ -98,7 +98,11 @@ def remove_stage(state: State, place: str) -> State:
 
 def forecast(state: State, _: str = "") -> State:
     """By the ensemble, from what was known on the last fitted day."""
-    fitted, assessment, data = state.fit.study, state.fit.assessment, state.fit.data
+    fitted, assessment, data = (
+        state.fit.study,
+        state.fit.assessment,
+        state.fit.assessment.estimate.setup.all_data,
+    )
     request = EnsembleSection(
         regions=[fitted.fit.region] if fitted.fit.region else [],
         series=[obs_model.name for obs_model in assessment.estimate.posterior.obs_models],
@@ -138,7 +142,11 @@ def example_measures(state: State, _: str = "") -> State:
 
 
 def plan(state: State, _: str = "") -> State:
-    study, assessment, data = state.fit.study, state.fit.assessment, state.fit.data
+    study, assessment, data = (
+        state.fit.study,
+        state.fit.assessment,
+        state.fit.assessment.estimate.setup.all_data,
+    )
     region = assessment.estimate.setup.region.name
     sources = policy.checked(data, state.form.policy(), {}, [region])
     return replace(state, plans=steps.plan(sources, study.fit, [assessment]))

@@ -43,7 +43,6 @@ class Reading:
 class Fitted:
     study: Study
     assessment: Assessment
-    data: Dataset
     baselines: Baselines = field(default_factory=dict)
 
 

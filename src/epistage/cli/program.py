@@ -18,7 +18,7 @@ from epistage.language.advice import advising
 
 program = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (
-    *(studies.demo, browser.app, data.read, data.compare, studies.fit, data.rt),
+    *(studies.demo, browser.app, data.read, data.compare, studies.fit, studies.update, data.rt),
     *(forecasts.forecast, forecasts.backtest, forecasts.score, studies.run),
     *(models.models, models.simulate, models.r0),
 ):

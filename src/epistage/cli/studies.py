@@ -229,6 +229,34 @@ def fit(
     run_study(content, Path(), out, context)
 
 
+@options.reads
+def update(
+    context: Context,
+    folder: Annotated[Path, Argument(metavar="FOLDER", help="The results folder of a fit.")],
+    file: options.File,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The new results folder; by default FOLDER itself.")
+    ] = None,
+    end: Annotated[
+        str | None, option("DATE", "The last day to fit; by default FILE's last.", _DATA, "--to")
+    ] = None,
+    charts: options.Charts = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Bring a saved fit up to date with newer data, and say what changed.
+
+    The model, settings, repairs, scenarios and options on reading stay as they were.
+    """
+    from epistage.study.stored_results import StoredResults
+
+    data = options.data(file, context)
+    if data.get("file", "-") != "-":  # the study's own paths start from its folder
+        data["file"] = str(Path(file).absolute())
+    content = StoredResults.open(folder).next_study(data, end)
+    content["report"] = content.get("report", {}) | given(charts=items(charts))
+    run_study(content, folder, out or folder, context)
+
+
 def run_study(content: dict[str, Any], base: Path, out: Path, context: Context) -> None:
     from epistage import documents, workers
     from epistage.study import fit_files, steps

@@ -14,6 +14,7 @@ from typing import Any, Literal
 
 from epistage.errors import EpistageWarning, placed
 from epistage.language import retold, separated
+from epistage.language.advice import from_wordings, wordings
 
 Severity = Literal["info", "warning", "severe"]
 
@@ -67,6 +68,17 @@ def as_json(diagnostics: Iterable[Diagnostic]) -> list[dict[str, Any]]:
     """List them as summary.json does."""
     keys = ("code", "severity", "region", "message", "values")
     return [{key: getattr(diagnostic, key) for key in keys} for diagnostic in diagnostics]
+
+
+def frozen(diagnostic: Diagnostic) -> dict[str, Any]:
+    """Describe it for JSON, with its message as every reader would get it."""
+    return as_json([diagnostic])[0] | {"message": wordings(diagnostic._text)}
+
+
+def thawed(record: Mapping[str, Any]) -> Diagnostic:
+    """Undo `frozen`."""
+    text = from_wordings(record["message"])
+    return Diagnostic(record["code"], record["severity"], record["values"], text, record["region"])
 
 
 def warn(diagnostics: Iterable[Diagnostic]) -> None:

@@ -8,10 +8,12 @@ from epistage.diagnostics import (
     estimation_checks,
     in_region,
     residual_checks,
+    update_checks,
 )
 from epistage.inference.estimate import Estimate
 
 _CHECKS = (
+    update_checks.check,
     assumption_checks.model,
     assumption_checks.stages,
     assumption_checks.unfitted_series,
@@ -28,8 +30,8 @@ _CHECKS = (
 )
 
 
-def assessed(estimate: Estimate) -> Assessment:
-    """Work out all that a fit says, and check it."""
-    assessment, region = assess(estimate), estimate.setup.region.name
+def assessed(estimate: Estimate, previous: Estimate | None = None) -> Assessment:
+    """Work out all that a fit says, and check it. `previous` is the fit that it updates."""
+    assessment, region = assess(estimate, previous), estimate.setup.region.name
     diagnostics = (in_region(each, region) for check in _CHECKS for each in check(assessment))
     return replace(assessment, diagnostics=tuple(diagnostics))

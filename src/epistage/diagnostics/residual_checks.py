@@ -64,11 +64,16 @@ def fitted_days(assessment: Assessment) -> Iterator[Diagnostic]:
             yield warning("overdispersed", text, series=name, excess=residuals.excess)
 
 
+def misses_too_many(held: int, total: int) -> bool:
+    """Whether a 95% band held far fewer values than it should, and not by chance."""
+    return bool(held < _POOR_COVERAGE * total and special.bdtr(held, total, 0.95) < 0.05)
+
+
 def held_out_days(assessment: Assessment) -> Iterator[Diagnostic]:
     by_series = assessment.metrics[HELD_OUT] | assessment.metrics.get(HELD_OUT_NEAR, {})
     for name, metrics in by_series.items():
         held, total = round(metrics.coverage * metrics.n), metrics.n
-        if metrics.coverage < _POOR_COVERAGE and special.bdtr(held, total, 0.95) < 0.05:
+        if misses_too_many(held, total):
             text = say(
                 "The 95% band missed {missed} of {total} held-out values of {series}. "
                 "Transmission or reporting changed, or the model does not suit: do not rely on "

@@ -28,8 +28,8 @@ _MOST_NOTES = 8
 _LEAD_IN = 7
 
 
-def set_up(data: Dataset, model: Definition, settings: Settings) -> Setup:
-    data = data if settings.region is None else data.select(settings.region)
+def set_up(all_data: Dataset, model: Definition, settings: Settings) -> Setup:
+    data = all_data if settings.region is None else all_data.select(settings.region)
     region = data.region()
     settings = _from_the_outbreak(settings.hastened(), region)
     window = Window.of(settings, region)
@@ -66,6 +66,7 @@ def set_up(data: Dataset, model: Definition, settings: Settings) -> Setup:
     dates = StageDates(stage_days, ramp=model.ramp if needed.ramp is None else needed.ramp)
     return Setup(
         data=data,
+        all_data=all_data,
         region=region,
         settings=settings,
         repairs=(*done, *found_unaided),

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter
 from epistage import limits
 from epistage.data.calendar import When
 from epistage.data.repairs import Automatic, Backlog
-from epistage.documents import Section, listed
+from epistage.documents import Section, listed, validate
 from epistage.language import say
 from epistage.model.expression import constant
 from epistage.model.schema import Bounds, Engine, NumberOrText, Ramp, number_or_text
@@ -132,6 +132,10 @@ class Settings(Section):
         """With `QUICK` in place of the defaults, if that was asked for."""
         unset = {key: x for key, x in QUICK.items() if key not in self.model_fields_set}
         return self.model_copy(update=unset) if self.quick else self
+
+    def extended(self, end: When | None = None) -> "Settings":
+        """For newer data: the days that were held out are fitted too, up to any new `end`."""
+        return validate(self.model_dump() | {"end": end, "until": None}, Settings)
 
     @property
     def finds_stages(self) -> bool:

@@ -28,6 +28,8 @@ FEWEST_VALUES = 4
 class Setup:
     data: Dataset
     """As it was read, for the one region."""
+    all_data: Dataset
+    """With the other regions too, for a plan to learn from."""
     region: Region
     """After repairs."""
     settings: Settings

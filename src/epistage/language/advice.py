@@ -1,12 +1,13 @@
 """Advice that names a setting as the front end in use knows it: a flag, an argument or a field."""
 
+import itertools
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Literal
+from typing import Literal, get_args
 
-from epistage.language import marked, retold, said, say, term
+from epistage.language import NAMES, current, marked, retold, said, say, speaking, term
 
 FrontEnd = Literal["python", "cli", "app"]
 Value = bool | str | Mapping[str, str] | None
@@ -62,6 +63,20 @@ def advise(template: str, *values: object) -> str:
     """Like `say`, but empty where the reader lacks a `setting` that it names."""
     can_follow = all(retold(value) for value in values if isinstance(value, str))
     return said(say(template, *values) if can_follow else "", advise, template, *values)
+
+
+def wordings(text: str) -> dict[str, str]:
+    """Say a text in every language and for every front end, so that it can be stored."""
+    every = {}
+    for language, user_of in itertools.product(NAMES, get_args(FrontEnd)):
+        with speaking(language), advising(user_of):
+            every[f"{language} {user_of}"] = str(retold(text))
+    return every
+
+
+def from_wordings(every: Mapping[str, str]) -> str:
+    """Undo `wordings`. English stands in for a language that was added since."""
+    return said(every.get(f"{current()} {front_end()}", every["en python"]), from_wordings, every)
 
 
 def _argument(key: str, value: Value) -> str:

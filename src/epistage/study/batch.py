@@ -34,11 +34,19 @@ from epistage.model.definition import Definition
 from epistage.model.model_file import define
 from epistage.report.pages import regions_page as overview
 from epistage.report.pages.fit_page import Words
-from epistage.storage import results_folder
+from epistage.storage import results_folder, saved_fit
 from epistage.storage.checkpoint import Checkpoint
 from epistage.study import fit_files
 from epistage.study.fit_files import MODEL, POPULATIONS, REPORT, SERIES, STUDY, SUMMARY
-from epistage.study.schema import BatchSection, DataSection, ForecastSection, ReportSection, Study
+from epistage.study.schema import (
+    FORMAT,
+    BatchSection,
+    DataSection,
+    ForecastSection,
+    ReportSection,
+    Study,
+)
+from epistage.study.stored_results import StoredResults
 
 REGIONS = "regions.csv"
 _LARGE = 100  # regions, above which fits are quick by default
@@ -55,6 +63,14 @@ class Work(NamedTuple):
     forecast: ForecastSection
     report: ReportSection
     front_end: FrontEnd
+
+
+class Job(NamedTuple):
+    """One region to fit."""
+
+    data: Dataset
+    previous: dict[str, bytes]
+    """The files of the saved fit that it updates, if there is one."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +96,7 @@ class Finished:
 
 
 def run(
-    data: Dataset, model: Definition, study: Study, out: Path
+    data: Dataset, model: Definition, study: Study, out: Path, previous: StoredResults | None = None
 ) -> tuple[pd.DataFrame, list[str]]:
     """The table of regions, and the findings."""
     results_folder.check(out, (*fit_files.NAMES, REGIONS))
@@ -108,8 +124,10 @@ def run(
         series = {name: each.series[name] for name, each in chosen.items()}
         data = replace(data, series=series, places={n: x.places[n] for n, x in chosen.items()})
     inputs = _inputs(data, work)
-    checkpoint = Checkpoint.of(out, *inputs.values(), *messages(data.notes))
-    finished = _finished(work, regions, checkpoint)
+    jobs = [Job(each, previous.saved(each.regions[0]) if previous else {}) for each in regions]
+    saved = (job.previous.get(saved_fit.RECORD, b"").hex() for job in jobs)
+    checkpoint = Checkpoint.of(out, *inputs.values(), *messages(data.notes), *filter(None, saved))
+    finished = _finished(work, jobs, checkpoint)
     rows = [each.row for each in finished]
     if not any(row.stages for row in rows):
         checkpoint.drop()
@@ -120,17 +138,24 @@ def run(
 
     progress.report(progress.WRITING, 0.0)
     doubts = [*region_checks.check(rows, bool(settings.quick)), *data.notes]
+    if previous and (
+        count := sum(bool(r.stages and not j.previous) for r, j in zip(rows, jobs, strict=True))
+    ):
+        text = say(
+            "No fit was saved for {count:,} of the regions, so those were fitted afresh.", count
+        )
+        doubts.append(info("refitted", text, count=count))
     columns = [field.name for field in fields(RegionSummary) if field.name != "curves"]
     table = pd.DataFrame(map(vars, rows), columns=columns).astype({"stages": "Int64"})
     files = fit_files.encoded(inputs | {REGIONS: to_csv(table)})
-    results_folder.write(out, files | _files(data, model, work, finished, doubts))
+    results_folder.write(out, files | _files(data, list(chosen), model, work, finished, doubts))
     checkpoint.clear()
     progress.report(progress.WRITING, 1.0)
     warn(doubts)
     return table, overview.findings(rows)
 
 
-def _finished(work: Work, regions: Sequence[Dataset], checkpoint: Checkpoint) -> list[Finished]:
+def _finished(work: Work, regions: Sequence[Job], checkpoint: Checkpoint) -> list[Finished]:
     kept = ((place, checkpoint.load(place)) for place in range(len(regions)))
     found = {place: Finished(**x | {"row": RegionSummary(**x["row"])}) for place, x in kept if x}
     if found:
@@ -149,18 +174,18 @@ def _finished(work: Work, regions: Sequence[Dataset], checkpoint: Checkpoint) ->
     return [found[place] for place in range(len(regions))]
 
 
-def _fit_region(work: Work, data: Dataset) -> Finished:
+def _fit_region(work: Work, job: Job) -> Finished:
     with speaking(work.report.lang), advising(work.front_end):  # a worker inherits neither
-        return _tried(work, data)
+        return _tried(work, job)
 
 
-def _tried(work: Work, data: Dataset) -> Finished:
-    (name,) = data.regions
+def _tried(work: Work, job: Job) -> Finished:
+    (name,) = job.data.regions
     try:
-        if (total := _total(data, work.settings)) < work.batch.fewest:
+        if (total := _total(job.data, work.settings)) < work.batch.fewest:
             reason = say("fewer than {fewest} on the days fitted", work.batch.fewest)
             return Finished.without_a_fit(name, TOO_FEW, reason, total)
-        return _fitted(work, data)
+        return _fitted(work, *job)
     except InputError as error:
         return Finished.without_a_fit(name, FAILED, _in_a_line(error))
     except Exception as error:  # a fault in one region's fit must not cost the others theirs
@@ -173,9 +198,9 @@ def _in_a_line(error: InputError) -> str:
     return " ".join(say("{headline}. {hint}", headline, error.hint).split())
 
 
-def _lost(data: Dataset) -> Finished:
+def _lost(job: Job) -> Finished:
     return Finished.without_a_fit(
-        data.regions[0], FAILED, say("it ended every worker that took it")
+        job.data.regions[0], FAILED, say("it ended every worker that took it")
     )
 
 
@@ -189,8 +214,10 @@ def _total(data: Dataset, settings: Settings) -> float:
     return float(np.max([0.0, *sizes]))
 
 
-def _fitted(work: Work, data: Dataset) -> Finished:
-    assessment = assessed(estimate(set_up(data, _model(work.model, work.origin), work.settings)))
+def _fitted(work: Work, data: Dataset, saved: dict[str, bytes]) -> Finished:
+    previous = saved_fit.load(saved, "previous") if saved else None
+    setup = set_up(data, _model(work.model, work.origin), work.settings)
+    assessment = assessed(estimate(setup, previous), previous)
     ahead = fit_forecast.forecast(assessment.estimate, Horizon.parse(work.forecast.horizon))
     words, own = Words.of(assessment, ahead), {}
     if work.batch.reports:
@@ -231,6 +258,7 @@ def _inputs(data: Dataset, work: Work) -> dict[str, str]:
 
 def _files(
     data: Dataset,
+    chosen: list[str],
     model: Definition,
     work: Work,
     finished: Sequence[Finished],
@@ -243,10 +271,10 @@ def _files(
         report = f"fits/{number}/{REPORT}" if each.files else ""
         words.append((each.summary.get("findings", []), each.warnings, report))
     summary = {
-        "format": fit_files.FORMAT,
+        "format": FORMAT,
         "version": __version__,
         "seed": work.settings.seed,
-        "input": {"name": data.source, "sha256": data.sha256},
+        "input": fit_files.described(data) | {"regions": chosen},
         "model": model.name,
         "findings": overview.findings(rows),
         "warnings": messages(doubts),
@@ -258,7 +286,7 @@ def _files(
             x.region: {"status": x.status, "reason": x.reason} for x in rows if not x.stages
         },
     }
-    title = work.report.title or say("Outbreak report: {place}", data.source)
+    title = work.report.title or fit_files.usual_title(data.source)
     about = work.report.about or say(
         "The model {model}, fitted to each region on its own.", model.name
     )

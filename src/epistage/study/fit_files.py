@@ -20,6 +20,7 @@ from epistage.analysis import (
     rt,
 )
 from epistage.analysis.assessment import Assessment
+from epistage.analysis.changes import Changes, SeriesChanges
 from epistage.analysis.reproduction_numbers import Stage
 from epistage.data.dataset import Dataset
 from epistage.data.io.csv_writer import to_csv
@@ -36,9 +37,9 @@ from epistage.report.charts import images
 from epistage.report.charts.marks import Spec
 from epistage.report.pages.fit_page import Figures, Words, page
 from epistage.report.pages.what_if_section import WhatIfSection
-from epistage.study.schema import DataSection, ForecastSection, ReportSection, Study
+from epistage.storage import saved_fit
+from epistage.study.schema import FORMAT, DataSection, ForecastSection, ReportSection, Study
 
-FORMAT = 1
 REPORT, SUMMARY, STUDY = "report.html", "summary.json", "study.toml"
 SERIES, MODEL, POPULATIONS = "inputs/series.csv", "inputs/model.toml", "inputs/populations.csv"
 TABLES = ("parameters.csv", "trajectories.csv", "forecast.csv", "classes.csv", "reproduction.csv")
@@ -75,7 +76,7 @@ def files(
         SERIES: "".join(setup.data.csv(with_lengths=True)),
         MODEL: setup.posterior.solver.model.text,
     }
-    return encoded(texts) | pictures(figures.named(), report)
+    return encoded(texts) | saved_fit.files(assessment.estimate) | pictures(figures.named(), report)
 
 
 def tables(assessment: Assessment, forecasts: Sequence[SeriesForecast]) -> dict[str, pd.DataFrame]:
@@ -139,7 +140,10 @@ def titled(report: ReportSection, usual: str) -> ReportSection:
 
 def title(assessment: Assessment) -> str:
     setup = assessment.estimate.setup
-    place = setup.data.source if setup.region.name == ALL else setup.region.name
+    return usual_title(setup.data.source if setup.region.name == ALL else setup.region.name)
+
+
+def usual_title(place: str) -> str:
     return say("Outbreak report: {place}", place)
 
 
@@ -201,17 +205,44 @@ def summary(assessment: Assessment, words: Words) -> dict[str, Any]:
         "rates": {curve.rate.parameter: {"r2": curve.r2} for curve in setup.rates},
         "repairs": [retold(repair.description) for repair in setup.repairs],
     }
+    if assessment.changes:
+        region["update"] = _update(assessment.changes, stamp) | {"resumed": estimate.is_resumed}
     if estimate.convergence:
         region["nuts"] = estimate.convergence.figures
     return {
         "format": FORMAT,
         "version": __version__,
         "seed": setup.settings.seed,
-        "input": {"name": setup.data.source, "sha256": setup.data.sha256},
+        "input": described(setup.data),
         "model": estimate.posterior.solver.model.name,
         "warnings": diagnostics.messages(words.diagnostics),
         "diagnostics": diagnostics.as_json(words.diagnostics),
         "regions": {setup.region.name: region},
+    }
+
+
+def described(data: Dataset) -> dict[str, Any]:
+    """Say which input a summary is of, and how it was read."""
+    options = data.options.model_dump(exclude_defaults=True)
+    return {"name": data.source, "sha256": data.sha256, "options": options}
+
+
+def _update(changes: Changes, stamp: _Stamp) -> dict[str, Any]:
+    def figures(series: SeriesChanges) -> dict[str, Any]:
+        outturn = series.outturn
+        return {
+            "new": len(series.new),
+            "revised": len(series.revisions),
+            "revised_by": float(series.revisions.values.sum()),
+            "forecast": outturn
+            and {"n": len(outturn.ends), "held": outturn.held, "wis": outturn.wis},
+        }
+
+    series = {name: figures(each) for name, each in changes.series.items()}
+    return {
+        "last_fitted": stamp(changes.last_day),
+        **_flat("r_effective", changes.r),
+        "series": series,
     }
 
 

@@ -24,6 +24,7 @@ from epistage.storage import results_folder
 from epistage.study import fit_files, inputs
 from epistage.study.fit_files import POPULATIONS, REPORT, SERIES, STUDY, SUMMARY
 from epistage.study.schema import (
+    FORMAT,
     BacktestSection,
     DataSection,
     EnsembleSection,
@@ -154,7 +155,7 @@ def of_scores(
     scored: Scored, report: ReportSection, summary: dict[str, Any] | None = None
 ) -> dict[str, bytes]:
     skill = ScoresPage(scored)
-    head = {"format": fit_files.FORMAT, "version": __version__, "warnings": scored.remarks}
+    head = {"format": FORMAT, "version": __version__, "warnings": scored.remarks}
     texts = {
         REPORT: skill.page(report.title or say("Scores"), report.about, scored.remarks),
         SUMMARY: fit_files.as_json((summary or head) | {"findings": list(skill.findings())}),
@@ -166,7 +167,7 @@ def of_scores(
 
 def _summary(data: Dataset, request: Request, doubts: list[str]) -> dict[str, Any]:
     return {
-        "format": fit_files.FORMAT,
+        "format": FORMAT,
         "version": __version__,
         "seed": request.seed,
         "input": {"name": data.source, "sha256": data.sha256},

@@ -63,9 +63,11 @@ class Plans:
         return self.report.evidence.sources.policy
 
 
-def prepare(study: Study, section: PolicySection, base: Path) -> tuple[Sources, list[Setup]]:
+def prepare(
+    study: Study, section: PolicySection, base: Path, data: Dataset
+) -> tuple[Sources, list[Setup]]:
     """All that can be checked before anything is fitted."""
-    data, model = inputs.read(study.data, base), catalog.load(study.model, base)
+    model = catalog.load(study.model, base)
     if section.populations is not None:
         data = inputs.with_populations(data, section.populations, base)
     given = {**section.measures, **(measures.read(base / section.table) if section.table else {})}

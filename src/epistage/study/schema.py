@@ -1,12 +1,12 @@
 """The keys of a study file."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from epistage.data.io.downloads import SOURCES
 from epistage.data.schema import ReadOptions
-from epistage.documents import Section, listed
+from epistage.documents import Section, check_format, listed
 from epistage.errors import InputError, suggest
 from epistage.forecasting.horizon import HORIZON, Horizon
 from epistage.forecasting.statistical.schema import Request, Rolling
@@ -14,6 +14,9 @@ from epistage.inference.schema import Settings
 from epistage.language import Language, say
 from epistage.policy.scenarios.schema import WhatIf
 from epistage.policy.schema import Indicator, Policy
+
+FORMAT = 1
+"""Of study files and results folders."""
 
 
 def _horizon(text: str) -> str:
@@ -126,6 +129,8 @@ class Part(Section):
 class Study(Section):
     format: Literal[1] = 1
     model: str = "seir"
+    previous: str | None = None
+    """A results folder whose fits these data update."""
     data: DataSection
     fit: Settings = Settings()
     forecast: ForecastSection = ForecastSection()
@@ -137,6 +142,12 @@ class Study(Section):
     what_if: WhatIf | None = None
     policy: PolicySection | None = None
     batch: BatchSection | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_not_newer(cls, content: Any) -> Any:
+        check_format(content.get("format"), FORMAT, "")
+        return content
 
     @model_validator(mode="after")
     def _has_one_purpose(self) -> Self:
@@ -153,6 +164,9 @@ class Study(Section):
             raise InputError(
                 problem, hint=say("Give it a study file of its own, with just the fit.")
             )
+        if self.previous is not None and others:
+            problem = say("a comparison, an ensemble or a backtest cannot be an update")
+            raise InputError(problem, "previous", say("Leave it out."))
         if self.batch and self.batch.regions and self.fit.region:
             raise InputError(say("both region and regions are given"), hint=say("Keep one."))
         if fitting and (self.ensemble or self.backtest):

@@ -8,12 +8,15 @@ from epistage import documents, progress
 from epistage.analysis import model_comparison
 from epistage.analysis.assessment import Assessment
 from epistage.analysis.model_comparison import NamedFit
+from epistage.data.continuation import continued
+from epistage.data.dataset import Dataset
 from epistage.diagnostics import info, warn, warning
 from epistage.diagnostics.fit_checks import assessed
 from epistage.errors import InputError, suggest
 from epistage.forecasting import fit_forecast
 from epistage.forecasting.horizon import Horizon
-from epistage.inference.estimators import estimate
+from epistage.inference import estimators
+from epistage.inference.estimate import Estimate
 from epistage.inference.preparation import set_up
 from epistage.inference.schema import Settings
 from epistage.inference.setup import Setup
@@ -27,6 +30,7 @@ from epistage.report.pages.what_if_section import WhatIfSection
 from epistage.storage import results_folder
 from epistage.study import batch, comparison_files, fit_files, forecasts, inputs, parts, policy
 from epistage.study.schema import ForecastSection, PolicySection, ReportSection, Study
+from epistage.study.stored_results import StoredResults
 
 _BUILT_IN = Path(__file__).parent / "builtin"
 _MOST_WARNINGS = 12
@@ -55,19 +59,22 @@ def _run(study: Study, base: Path, out: Path) -> list[str]:
         return forecasts.run(study, base, out)
     if study.parts:
         return _run_parts(study, base, out)
+    previous = None if study.previous is None else StoredResults.open(base / study.previous)
+    data = inputs.read(study.data, base)
+    data = continued(previous.data, data) if previous else data
     if study.policy:
-        return _run_policy(study, study.policy, base, out)
+        return _run_policy(study, study.policy, data, previous, base, out)
     results_folder.check(out, fit_files.NAMES)
-    model, data = catalog.load(study.model, base), inputs.read(study.data, base)
+    model = catalog.load(study.model, base)
     if study.batch and study.batch.populations is not None:
         data = data.select(study.fit.region) if study.fit.region else data
         data = inputs.with_populations(data, study.batch.populations, base)
     is_batch = len(data.regions) > 1 or (study.batch and study.batch.reports is not None)
     if is_batch and not study.fit.region and not study.what_if:
-        return batch.run(data, model, study, out)[1]
+        return batch.run(data, model, study, out, previous)[1]
     setup = set_up(data, model, study.fit)
     _check_early(study, [setup])
-    assessment = fit(setup)
+    assessment = fit(setup, _earlier(previous, setup))
     what_ifs = what_if(assessment, study.what_if) if study.what_if else None
     progress.report(progress.WRITING, 0.0)
     ahead = fit_forecast.forecast(assessment.estimate, Horizon.parse(study.forecast.horizon))
@@ -87,7 +94,7 @@ def _run_parts(study: Study, base: Path, out: Path) -> list[str]:
         fits = []
         for name, setup in setups.items():
             with parts.blaming(name):
-                fits.append(NamedFit(name, assessed(estimate(setup))))
+                fits.append(NamedFit(name, _assessed(setup)))
             progress.report(say("Making {total} fits", total), next(done) / total)
         finished.append(comparison_files.Finished(part, fits))
     files, found = comparison_files.files(study, finished)
@@ -100,11 +107,18 @@ def _run_parts(study: Study, base: Path, out: Path) -> list[str]:
     return found
 
 
-def _run_policy(study: Study, section: PolicySection, base: Path, out: Path) -> list[str]:
+def _run_policy(
+    study: Study,
+    section: PolicySection,
+    data: Dataset,
+    previous: StoredResults | None,
+    base: Path,
+    out: Path,
+) -> list[str]:
     results_folder.check(out, policy.NAMES)
-    sources, setups = policy.prepare(study, section, base)
+    sources, setups = policy.prepare(study, section, base, data)
     _check_early(study, setups)
-    fits = [assessed(estimate(each)) for each in setups]
+    fits = [_assessed(each, _earlier(previous, each)) for each in setups]
     what_ifs = [what_if(each, study.what_if) if study.what_if else None for each in fits]
     plans = plan(sources, study.fit, fits)
     progress.report(progress.WRITING, 0.0)
@@ -123,8 +137,20 @@ def _check_early(study: Study, setups: Sequence[Setup]) -> None:
             outcomes.prepare(setup, study.what_if)
 
 
-def fit(setup: Setup) -> Assessment:
-    assessment = assessed(estimate(setup))
+def _earlier(previous: StoredResults | None, setup: Setup) -> Estimate | None:
+    if previous is None:
+        return None
+    estimate, notes = previous.estimate(setup.region.name)
+    warn(notes)
+    return estimate
+
+
+def _assessed(setup: Setup, previous: Estimate | None = None) -> Assessment:
+    return assessed(estimators.estimate(setup, previous), previous)
+
+
+def fit(setup: Setup, previous: Estimate | None = None) -> Assessment:
+    assessment = _assessed(setup, previous)
     warn(assessment.diagnostics)
     return assessment
 

@@ -27,9 +27,7 @@ def stage(setup: Setup) -> tuple[Setup, Staging, Floats | None]:
     search, trial, grown = Search(setup, vary, posterior.obs_models), None, None
     found = list(posterior.stage_days[1:])
     if settings.stages == "tree":
-        smoothing = settings.smoothing or regression_tree.SMOOTHING
-        most = search.most if vary else MOST_CUTS
-        grown = regression_tree.grow(posterior.obs_models[0], smoothing, settings.least_gain, most)
+        grown = regression_tree.grow(setup, search.most if vary else MOST_CUTS)
         found = [day for day in grown.cuts if day > posterior.day_zero + settings.delay]
     elif vary and search.span and search.most > 0:
         trial = search.run()

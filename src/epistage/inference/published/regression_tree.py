@@ -16,7 +16,7 @@ from epistage.inference.setup import Setup
 from epistage.language import say
 from epistage.observation.observation_model import ObservationModel
 
-SMOOTHING = 7
+_SMOOTHING = 7
 _SHORTEST_LEAF = 2
 
 
@@ -65,7 +65,9 @@ class Tree:
         return frame[["region", "split", "date", "gain", "first", "last", "before", "after"]]
 
 
-def grow(obs_model: ObservationModel, smoothing: int, least_gain: float, most: int) -> Tree:
+def grow(setup: Setup, most: int) -> Tree:
+    """Grow a tree of at most this many splits on the first series that is fitted."""
+    obs_model, smoothing = setup.posterior.obs_models[0], setup.settings.smoothing or _SMOOTHING
     days, levels = daily(obs_model, smoothing)
     is_known = (levels[:-1] > 0) & (levels[1:] >= 0)
     days, ratios = days[:-1][is_known], levels[1:][is_known] / levels[:-1][is_known]
@@ -74,7 +76,7 @@ def grow(obs_model: ObservationModel, smoothing: int, least_gain: float, most: i
         problem = say("{series} gives too few growth ratios for a tree", obs_model.name)
         raise InputError(problem, "stages", hint)
     # Ratios that differ by rounding alone are all one leaf.
-    least = max(least_gain * float(np.sum((ratios - ratios.mean()) ** 2)), 1e-12)
+    least = max(setup.settings.least_gain * float(np.sum((ratios - ratios.mean()) ** 2)), 1e-12)
     waiting, splits = _best_split(days, ratios, 0), list[Split]()
     while waiting and len(splits) < most and (split := max(waiting)).gain >= least:
         waiting.remove(split)

@@ -27,6 +27,7 @@ from epistage.language.phrases import (
 )
 from epistage.model.definition import TIME
 from epistage.quantiles import SURE, Interval
+from epistage.report.text.changes import findings as update_findings
 
 _MOST_STAGES_IN_WORDS = 4
 _NOTABLE_SHARE = 0.05
@@ -38,6 +39,7 @@ def findings(assessment: Assessment, forecasts: Sequence[SeriesForecast] = ()) -
     calendar = estimate.setup.region.calendar
     return [
         *_caveat(assessment),
+        *(update_findings(assessment, assessment.changes) if assessment.changes else ()),
         *_reproduction(assessment, calendar),
         *_changes(assessment, calendar),
         *(_peak(peak, calendar, estimate.posterior.stage_days) for peak in assessment.peaks),
