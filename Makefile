@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 # Each worker has a core, and more threads would only get in its way.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadfile
 
-.PHONY: demo app test test-long check bench speed calibration early stages backtests policy constraints
+.PHONY: demo app test test-long check bench speed updates calibration early stages backtests policy constraints
 
 demo: .venv/installed
 	$(BIN)/epistage demo --out results/demo
@@ -30,6 +30,9 @@ speed: .venv/installed-dev
 	$(BIN)/python benchmarks/speed.py --counties
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/sliders.py
+
+updates: .venv/installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/updates.py
 
 calibration: .venv/installed
 	$(BIN)/python benchmarks/calibration.py

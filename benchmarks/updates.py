@@ -4,13 +4,11 @@ Monte Carlo error is the spread of fresh fits over seeds. With EPISTAGE_DATA, re
 """
 
 import os
-import sys
 import time
 import warnings
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 import epistage
 
@@ -30,13 +28,13 @@ REAL = {
         "jhu",
         "seir",
         "2020-04-15",
-        {"region": "Italy", "start": "2020-02-22"},
+        {"region": "Italy", "start": "2020-02-22", "population": 6e7},
     ),
     "Germany, autumn 2020": (
         "jhu",
         "seird",
         "2020-11-20",
-        {"region": "Germany", "start": "2020-09-01"},
+        {"region": "Germany", "start": "2020-09-01", "population": 8.3e7},
     ),
 }
 
@@ -51,17 +49,19 @@ def figures(fit):
     ).astype(float)
 
 
-def compare(source, model, end, settings, seeds=8, clock=time.perf_counter):
+def compare(source, model, end, settings, seeds=8):
     """Return the median seconds of a fresh fit and of an update, and both ones' figures [seed]."""
-    data, before = epistage.read(source), pd.Timestamp(end) - pd.Timedelta(days=1)
+    whole = epistage.read(source)
+    table = (whole.select(settings["region"]) if "region" in settings else whole).to_frame()
+    old, new = epistage.read(table[table.date < end]), epistage.read(table[table.date <= end])
     seconds, results = [], []
     for seed in range(seeds):
-        earlier = epistage.fit(data, model, end=before, seed=seed, **settings)
-        began = clock()
-        fresh = epistage.fit(data, model, end=end, seed=seed, **settings)
-        between = clock()
-        updated = earlier.update(data, end=end)
-        seconds.append((between - began, clock() - between))
+        earlier = epistage.fit(old, model, seed=seed, **settings)
+        began = time.perf_counter()
+        fresh = epistage.fit(new, model, seed=seed, **settings)
+        between = time.perf_counter()
+        updated = earlier.update(new)
+        seconds.append((between - began, time.perf_counter() - between))
         results.append((figures(fresh), figures(updated)))
     return *np.median(seconds, axis=0), *np.swapaxes(results, 0, 1)
 
@@ -75,9 +75,8 @@ def differences(fresh, updated):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", epistage.EpistageWarning)
-    clock = time.process_time if "--cpu" in sys.argv else time.perf_counter
     for name, case in (CASES | (REAL if os.environ.get("EPISTAGE_DATA") else {})).items():
-        slow, quick, fresh, updated = compare(*case, clock=clock)
+        slow, quick, fresh, updated = compare(*case)
         errors = differences(fresh, updated)
         spread = np.median(updated.std(axis=0) / (fresh.std(axis=0) + 1e-300))
         print(

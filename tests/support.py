@@ -186,3 +186,13 @@ class RandomModel:
             times = np.arange(start + 1, stop + 1)
             path += list(solve_ivp(slope, (start, stop), path[-1], "DOP853", times, **options).y.T)
         return np.transpose(path)
+
+
+def codes(result):
+    return {diagnostic.code for diagnostic in result.diagnostics}
+
+
+def diagnostic(result, code):
+    """The first of a result's diagnostics with this code."""
+    assert code in codes(result)
+    return next(each for each in result.diagnostics if each.code == code)

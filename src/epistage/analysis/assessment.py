@@ -1,6 +1,6 @@
 """Everything that is worked out from a fit, whatever is then forecast."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from epistage import threads
 from epistage.analysis import attribution, compartments, peaks, reproduction_numbers
@@ -13,6 +13,7 @@ from epistage.analysis.identifiability import Combinations, Spectrum
 from epistage.analysis.parameter_estimates import ParameterEstimate, parameters
 from epistage.analysis.peaks import Peak
 from epistage.analysis.posterior_predictive import Predictive, last_observed, predictive
+from epistage.analysis.prior_sensitivity import with_vague_modes
 from epistage.analysis.profile_likelihood import Profile, profiles
 from epistage.analysis.random_paths import Paths, paths
 from epistage.analysis.reproduction_numbers import Stage
@@ -79,6 +80,10 @@ def assess(estimate: Estimate, previous: Estimate | None = None) -> Assessment:
         lambda x: predictive(projection, x, last_observed(x)), fitted_series
     )
     stages, spectrum = reproduction_numbers.stages(ahead), Spectrum.of(estimate)
+    waves = peaks.peaks(ahead)
+    if peaks.may_rest_on_priors(estimate, waves):
+        estimate = with_vague_modes(estimate, previous)
+        waves = peaks.under_vague_priors(replace(ahead, estimate=estimate), waves)
     below = estimate.setup.settings.below
     return Assessment(
         estimate=estimate,
@@ -93,7 +98,7 @@ def assess(estimate: Estimate, previous: Estimate | None = None) -> Assessment:
         if posterior.solver.model.infections
         else {},
         depleted=reproduction_numbers.depleted(ahead),
-        peaks=peaks.peaks(ahead),
+        peaks=waves,
         final_sizes={
             c.name: compartments.final_size(ahead, c) for c in posterior.obs_models if c.is_count
         },

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epistage.analysis.prior_sensitivity import fits_under_vague_priors, prior_influence
+from epistage.analysis.prior_sensitivity import allowed_by_the_data, prior_influence
 from epistage.arrays import Floats
 from epistage.forecasting.projection import Projection
+from epistage.inference.estimate import Estimate
 from epistage.inference.posterior import Posterior
 from epistage.observation.observation_model import ObservationModel
 from epistage.quantiles import SURE, Interval
@@ -55,12 +56,19 @@ def _is_wide(size: Interval) -> bool:
 
 
 def peaks(projection: Projection) -> list[Peak]:
+    return [_peak(projection, each) for each in projection.estimate.posterior.obs_models]
+
+
+def may_rest_on_priors(estimate: Estimate, peaks: list[Peak]) -> bool:
+    """Whether the first series' peak is still to come, and is worth testing under other priors."""
+    is_fitted = bool(estimate.posterior.inputs.unknowns)
+    return peaks[0].chance_passed <= SURE and is_fitted and not estimate.setup.settings.quick
+
+
+def under_vague_priors(projection: Projection, found: list[Peak]) -> list[Peak]:
+    """Add the range of sizes that the estimate's vague modes give."""
     posterior = projection.estimate.posterior
-    found = [_peak(projection, obs_model) for obs_model in posterior.obs_models]
-    is_quick = projection.estimate.setup.settings.quick
-    if found[0].chance_passed > SURE or not posterior.inputs.unknowns or is_quick:
-        return found
-    values = posterior.values(fits_under_vague_priors(projection.estimate))
+    values = posterior.values(allowed_by_the_data(projection.estimate))
     solution = posterior.solve(values, posterior.day_zero + projection.outputs.shape[1] - 1)
     if solution.failed.all():
         return found

@@ -38,7 +38,7 @@ def continued(earlier: Dataset, newer: Dataset) -> Dataset:
 
 
 def _joined(earlier: Series | None, newer: Series) -> Series:
-    if earlier is None:
+    if earlier is None or earlier.days[0] >= newer.days[0]:
         return newer
     if newer.kind == "new" and len(newer.days) == 1:  # a lone count does not show its period
         newer = replace(newer, lengths=np.array([earlier.cadence]))

@@ -49,6 +49,8 @@ class Estimate:
     losses: Floats | None = None
     """If a loss was minimised: the lowest so far, at the start and after each iteration."""
     staging: Staging = Staging()
+    vague_modes: Floats | None = None
+    """Z-scores [unknown, try] of the best fits under far wider priors, once they were sought."""
     is_resumed: bool = False
     """Whether the draws began as those of an earlier fit."""
 

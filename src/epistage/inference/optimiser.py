@@ -32,6 +32,8 @@ class Modes(NamedTuple):
     value: Floats
     curvature: Floats
     converged: Flags
+    starts: Ints
+    """The start that each came from."""
 
     def shares(self) -> dict[int, float]:
         """The separate modes that matter, with their shares of the posterior by Laplace's rule."""
@@ -103,7 +105,7 @@ def maximise(
         value[moved], gradient[moved], curvature[moved] = (part[better] for part in trial)
         on_progress(max(iteration / _ITERATIONS, 1 - len(active) / len(points)))
     order = np.argsort(-value, kind="stable")
-    return Modes(points[order], value[order], curvature[order], left[order] < _NEARLY)
+    return Modes(points[order], value[order], curvature[order], left[order] < _NEARLY, order)
 
 
 def _step(gradient: Floats, curvature: Floats, radius: Floats) -> tuple[Floats, Floats, Floats]:

@@ -31,6 +31,7 @@ from epistage.storage import saved_data
 
 FORMAT = 1
 RECORD, ARRAYS = NAMES = "fit.json", "fit.npz"
+_OPTIONAL = ("losses", "vague_modes")
 REFIT = say("Copy the folder again, or fit it again with: epistage run FOLDER --out FOLDER")
 
 
@@ -45,8 +46,7 @@ def files(estimate: Estimate) -> dict[str, bytes]:
         residuals[obs_model.name] = {n: x for n, x in vars(series).items() if n != "values"}
     if chains:
         arrays["diverging"] = chains.diverging
-    if estimate.losses is not None:
-        arrays["losses"] = estimate.losses
+    arrays |= {name: x for name in _OPTIONAL if (x := getattr(estimate, name)) is not None}
     settings = setup.settings.model_dump(exclude_none=True) | {"region": setup.region.name}
     packed = io.BytesIO()
     np.savez_compressed(packed, **arrays)
@@ -119,8 +119,8 @@ def _estimate(record: Mapping[str, Any], arrays: Mapping[str, Any], where: str) 
         converged=record["converged"],
         trusted=record["trusted"],
         convergence=chains and Convergence(**chains, diverging=arrays["diverging"]),
-        losses=arrays.get("losses"),
         staging=Staging(**staging | {"tree": tree}),
+        **{name: arrays[name] for name in _OPTIONAL if name in arrays},
     )
 
 

@@ -31,7 +31,7 @@ def findings(assessment: Assessment, changes: Changes) -> Iterator[str]:
             for days in (dates, changes.stage_dates[1:])
         )
         yield say(
-            "The dates on which stages change were {before}, and are now {after}.", after, before
+            "The dates on which stages change were {before}, and are now {after}.", before, after
         )
     for name, series in changes.series.items():
         if series.outturn:
