@@ -9,6 +9,7 @@ import pytest
 import epistage
 from epistage.engine import simulation
 from epistage.engine.codegen import jit
+from epistage.engine.codegen.kernel import write_kernel
 from epistage.model import catalog
 
 pytestmark = pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="for x86")
@@ -22,7 +23,7 @@ pytestmark = pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), r
 def test_the_lanes_are_vector_instructions(processor, lanes, register, engine, monkeypatch):
     monkeypatch.setattr(jit, "_processor", lambda: (processor, ""))
     machine = jit.target_machine()
-    module = jit.optimised(catalog.load("screening-reduced"), engine, lanes, False, machine)
+    module = jit.optimised(write_kernel(catalog.load("screening-reduced"), engine, lanes), machine)
     arithmetic = re.findall(
         r"\tv?(?:mul|add|sub|div|fn?m\w+)([ps])d\t.*%(\wmm)", machine.emit_assembly(module)
     )

@@ -8,6 +8,7 @@ from scipy import special, stats
 import epistage
 from epistage import InputError
 from epistage.engine.codegen import jit
+from epistage.engine.codegen.kernel import write_kernel
 from epistage.engine.steppers import ode
 
 from support import model_of, sir
@@ -106,7 +107,7 @@ def test_arrays_add_leading_axes():
 
 def test_lanes_become_vector_instructions():
     machine = jit.target_machine()
-    module = jit.optimised(sir()._definition, "ode", 16, False, machine)
+    module = jit.optimised(write_kernel(sir()._definition, "ode", 16), machine)
     assembly = machine.emit_assembly(module)
     assert "mulpd" in assembly or ".2d" in assembly
 

@@ -26,12 +26,16 @@ def explain(
     inputs: Floats,
     halt: Floats,
     when: Callable[[float], str] = lambda t: say("day {t:.4g}", t),
+    start: Floats | None = None,
 ) -> InputError:
-    """The error for one run, from its `inputs` [stage, input] and its row of `halts`."""
+    """Explain a failed run, from its `inputs` [stage, input], its `halts` and any given `start`.
+
+    `when` names a time `t`, and `start` holds the compartments of the run's `State`.
+    """
     t, stage, *state = halt
     first, current = (dict(zip(model.inputs, inputs[s], strict=True)) for s in (0, int(stage)))
     with np.errstate(all="ignore"):
-        if error := _bad_start(model, first):
+        if error := _bad_start(model, first, start):
             return error
         scope, rates = _rates(model, current, t, state)
         if _are_finite(rates):
@@ -63,15 +67,18 @@ def _are_finite(rates: dict[Flow, float]) -> bool:
     return all(map(math.isfinite, rates.values()))
 
 
-def _bad_start(model: Definition, inputs: dict[str, Number]) -> InputError | None:
+def _bad_start(
+    model: Definition, inputs: dict[str, Number], start: Floats | None
+) -> InputError | None:
     population = inputs[POPULATION]
     if not population > 0:
         hint = say("Give a population above 0.")
         return InputError(say("the population is 0"), model.origin, hint)
-    initial = dict(zip(model.compartments, model.initial_state(inputs), strict=True))
+    state = model.initial_state(inputs) if start is None else start
+    initial = dict(zip(model.compartments, state, strict=True))
     placed = {name: people for name, people in initial.items() if people > 0}
     slack = START_SLACK * population
-    if sum(placed.values()) > population + slack:
+    if start is None and sum(placed.values()) > population + slack:
         parts = ", ".join(f"{name} = {people:,.10g}" for name, people in placed.items())
         problem = say(
             "the initial values ({parts}) add up to more than N = {population:,.10g}",
@@ -81,7 +88,7 @@ def _bad_start(model: Definition, inputs: dict[str, Number]) -> InputError | Non
         return InputError(problem, model.origin, say("Lower them, or raise the population."))
     # The first compartment comes last: it takes the rest, so it shares any other's fault.
     for name, people in reversed(initial.items()):
-        if not people >= -slack:
+        if not -slack <= people < math.inf:
             where = say('{model}, initial value "{name}"', model.origin, name)
             problem = say("it comes to {people:g}", people)
             return InputError(problem, where, say("Make it 0 or more."))

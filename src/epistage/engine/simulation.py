@@ -151,11 +151,11 @@ def simulate(job: Job, paths: int | None = None) -> Run:
     if shape:
         check_size(model, job.schedule.days, math.prod(shape))
         return Run(model, np.moveaxis(job.solve(shape), 1, -1), job.can_die_out)
-    outputs, halt = solver.one(job.inputs, job.schedule)
-    if halt[0] < math.inf:
+    solution = solver.one(job.inputs, job.schedule)
+    if solution.final[0] < math.inf:
         inputs = np.reshape(job.inputs, (len(job.schedule.starts), -1))
-        raise explain(model, solver.scheme, inputs, halt)
-    return Run(model, outputs, job.can_die_out)
+        raise explain(model, solver.scheme, inputs, solution.halts)
+    return Run(model, solution.outputs, job.can_die_out)
 
 
 def check_size(model: Definition, days: int, paths: int) -> None:

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import Any
 
 import llvmlite
-import numpy as np
 from llvmlite import binding as llvm
 
 from epistage import cache, progress
@@ -19,14 +18,14 @@ _lock = threading.Lock()  # LLVM's context is not safe to share between threads
 _loaded: dict[str, tuple[Kernel, object]] = {}
 
 
-def kernel(model: Definition, scheme: str, lanes: int, sensitivities: bool) -> Kernel:
-    """The compiled kernel. Models that differ only in their numbers and priors share one."""
-    key = repr((_structure(model), scheme, lanes, sensitivities, _toolchain()))
+def kernel(model: Definition, *variant: Any) -> Kernel:
+    """Compile `write_kernel(model, *variant)`, once for models that differ only in numbers."""
+    key = repr((_structure(model), variant, _toolchain()))
 
     def build() -> bytes:
         progress.report(progress.COMPILING, 0.0)
         machine = target_machine()
-        code: bytes = machine.emit_object(optimised(model, scheme, lanes, sensitivities, machine))
+        code: bytes = machine.emit_object(optimised(write_kernel(model, *variant), machine))
         progress.report(progress.COMPILING, 1.0)
         return code
 
@@ -36,9 +35,8 @@ def kernel(model: Definition, scheme: str, lanes: int, sensitivities: bool) -> K
         return _loaded[key][0]
 
 
-def optimised(model: Definition, scheme: str, lanes: int, sensitivities: bool, machine: Any) -> Any:
-    with np.errstate(all="ignore"):
-        module = llvm.parse_assembly(str(write_kernel(model, scheme, lanes, sensitivities)))
+def optimised(source: Any, machine: Any) -> Any:
+    module = llvm.parse_assembly(str(source))
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     options = llvm.create_pipeline_tuning_options(speed_level=1)

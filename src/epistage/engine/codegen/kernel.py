@@ -2,10 +2,11 @@
 
 In every array the last axis runs over `width` runs, so a block of lanes is one vector.
 
-    plan     int64    `Plan`'s fields, then each stage's first day, then days
-    inputs   float64  [stage, input row, width]
+    header   int64    `Header`'s fields, then each stage's first day, then days
+    inputs   float64  [stage × input row, width]. A kernel that resumes has more rows: the time,
+                      whether streams are given, compartments, streams, compartments' slopes
     outputs  float64  [output row, day, width]; NaN from where a run halted
-    halts    float64  [2 + compartments, width]: when it halted (or infinity), stage, state
+    final    float64  [row, width]: when it halted (or infinity), stage, compartments, time, streams
 """
 
 import ctypes
@@ -15,6 +16,7 @@ import numpy as np
 from llvmlite import ir
 
 from epistage.engine.codegen.equations import System
+from epistage.engine.codegen.random_streams import WORDS, Stream
 from epistage.engine.codegen.tracing import (
     FLOAT,
     INTEGER,
@@ -30,6 +32,7 @@ from epistage.engine.steppers.daily import Daily
 from epistage.engine.steppers.ode import Tsit5
 from epistage.engine.steppers.sde import EulerMaruyama, Milstein
 from epistage.model.definition import Definition
+from epistage.model.expression import Number
 
 STEPPERS: dict[str, type[Stepper]] = {
     "ode": Tsit5,
@@ -41,13 +44,13 @@ STEPPERS: dict[str, type[Stepper]] = {
     "gillespie": Gillespie,
 }
 ENTRY = "solve"
-# plan, inputs, outputs, halts, tolerance, first run, end of the runs
+# header, inputs, outputs, final, tolerance, first run, end of the runs
 SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4, ctypes.c_double, *[ctypes.c_int64] * 2)
 START_SLACK = 1e-12
 """Initial values may miss their limits by this share of N, through rounding."""
 
 
-class Plan(NamedTuple):
+class Header(NamedTuple):
     width: Any
     days: Any
     steps_per_day: Any
@@ -58,82 +61,97 @@ class Plan(NamedTuple):
     stages: Any
 
 
-def write_kernel(model: Definition, scheme: str, lanes: int, sensitivities: bool) -> Any:
-    """An LLVM module with the function `ENTRY`."""
+@np.errstate(all="ignore")
+def write_kernel(
+    model: Definition, scheme: str, lanes: int, sensitivities: bool = False, resumes: bool = False
+) -> Any:
+    """Write an LLVM module with the function `ENTRY`, which `resumes` from a given state or not.
+
+    The two are compiled apart, as a run from day 0 is faster for having one time in all its lanes.
+    """
     code = Function(ir.Module(), ENTRY, [*[POINTER] * 4, FLOAT, INTEGER, INTEGER], lanes)
     *pointers, tolerance, first, end = code.function.args
-    numbers, inputs, outputs, halts = (Array(code, pointer, 1) for pointer in pointers)
-    plan = Plan._make(map(numbers.integer, range(len(Plan._fields))))
-    width, days = plan.width, plan.days
-    relative = code.spread(tolerance)
-    system = System(code, model, sensitivities)
+    integers, *arrays = (Array(code, pointer, 1) for pointer in pointers)
+    header = Header._make(map(integers.integer, range(len(Header._fields))))
+    relative, system = code.spread(tolerance), System(code, model, sensitivities)
 
     for run in code.range(Index(code, first), Index(code, end), lanes):
+        inputs, outputs, final = (array.view(run, header.width) for array in arrays)
+        start = inputs.view(header.stages * system.input_rows) if resumes else None
+        origin = start[0] if start else 0.0
         for row in system.rows(0, system.input_rows):
-            system.inputs[row] = inputs[width * row + run]
+            system.inputs[row] = inputs[row]
+        key = header.first_key.as_bits(), header.second_key.as_bits()
+        path = (header.first_path + run).as_bits() + code.lane_numbers()
         control = Control(
             relative=relative,
             absolute=relative * NEGLIGIBLE_SHARE * system.population(),
-            steps_per_day=plan.steps_per_day.as_value(),
+            steps_per_day=header.steps_per_day.as_value(),
             halted_at=Variable(code, np.inf),
-            substeps=plan.substeps,
-            key=(plan.first_key.as_bits(), plan.second_key.as_bits()),
-            path=(plan.first_path + run).as_bits() + code.lane_numbers(),
+            substeps=header.substeps,
+            streams=[Stream.seeded(key, path, n, origin) for n in range(STEPPERS[scheme].streams)],
         )
-        last_stage = Variable(code, 0.0)
-        stepper = STEPPERS[scheme](system, control)
-        _start(system, control)
+        last_stage, stepper = Variable(code, 0.0), STEPPERS[scheme](system, control)
+        if start:
+            _resume(system, control, start)
+        else:
+            system.start()
+        _check_start(system, control, origin, np.inf if start else system.population())
         stepper.begin_run()
-        _record(system, control, outputs, 0, days, width, run)
+        _record(system, control, outputs, header.days, origin)
 
-        for stage in code.range(0, plan.stages):
+        for stage in code.range(0, header.stages):
             for row in system.rows(0, system.input_rows):
-                system.inputs[row] = inputs[(stage * system.input_rows + row) * width + run]
+                system.inputs[row] = inputs[stage * system.input_rows + row]
             last_stage.set(stage.as_value(), where=control.running())
-            start, stop = (numbers.integer(stage + len(plan) + i) for i in (0, 1))
-            stepper.begin_stage(start.as_value())
-            for day in code.range(start, stop):
+            begin, stop = (integers.integer(stage + len(header) + i) for i in (0, 1))
+            stepper.begin_stage(_time(begin, start))
+            for day in code.range(begin, stop):
                 system.reset_counts()
-                stepper.advance(day.as_value())
-                _record(system, control, outputs, day + 1, days, width, run)
+                stepper.advance(_time(day, start))
+                _record(system, control, outputs.view(day + 1), header.days, _time(day + 1, start))
 
-        halts[run] = control.halted_at.get()
-        halts[width + run] = last_stage.get()
+        final[0], final[1] = control.halted_at.get(), last_stage.get()
         for row in system.rows(0, system.people):
-            halts[width * (row + 2) + run] = system.state[row]
+            final[row + 2] = system.state[row]
+        words = [stream.state[word] for stream in control.streams for word in range(WORDS)]
+        for row, number in enumerate([_time(header.days, start), *words], 2 + system.people):
+            final[row] = number
     code.finish()
     return code.module
 
 
-def _start(system: System, control: Control) -> None:
-    system.start()
-    population = system.population()
-    slack = START_SLACK * population
-    unplaced = Variable(system.code, population)
+def _time(day: Index, start: Array | None) -> Number:
+    return start[0] + day.as_value() if start else day.as_value()
+
+
+def _resume(system: System, control: Control, start: Array) -> None:
+    words = [(stream.state, word) for stream in control.streams for word in range(WORDS)]
+    for place, (state, word) in enumerate(words, 2 + system.people):
+        state[word] = np.where(start[1] > 0.0, start[place], state[word])
+    for row in system.rows(0, system.people):
+        system.state[row] = start[row + 2]
+        if system.sensitivities:
+            system.state[row + system.values] = start[row + 2 + system.people + len(words)]
+    system.reset_counts()
+
+
+def _check_start(system: System, control: Control, t: Number, most_people: Number) -> None:
+    slack, total = START_SLACK * system.population(), Variable(system.code, 0.0)
     for row in system.rows(0, system.people):
         people = system.state[row]
-        control.halt(~(people >= -slack), 0.0)
-        unplaced.set(unplaced.get() - people)
+        control.halt(~(people >= -slack), t)
+        total.set(total.get() + people)
         system.state[row] = np.where(people > 0.0, people, 0.0)
-    control.halt(~((unplaced.get() >= -slack) & (population > 0.0)), 0.0)
+    control.halt(~((most_people - total.get() >= -slack) & (system.population() > 0.0)), t)
     for row in system.rows(0, system.input_rows):
-        control.halt(~(np.abs(system.inputs[row]) < np.inf), 0.0)
+        control.halt(~(np.abs(system.inputs[row]) < np.inf), t)
 
 
-def _record(
-    system: System,
-    control: Control,
-    outputs: Array,
-    day: Index | int,
-    days: Index,
-    width: Index,
-    run: Index,
-) -> None:
-    t = day.as_value() if isinstance(day, Index) else float(day)
+def _record(system: System, control: Control, today: Array, days: Index, t: Number) -> None:
     running = control.running()
     for row, number in enumerate(system.outputs(t)):
-        place = ((days + 1) * row + day) * width + run
-        outputs[place] = np.where(running, number, np.nan)
+        today[(days + 1) * row] = np.where(running, number, np.nan)
         # Each row and day lies far from the last, which the processor cannot foresee.
         if system.code.lanes > 1:
-            outputs.prefetch(place + (2 * system.code.lanes - 1))
+            today.view((days + 1) * row, 1).prefetch(2 * system.code.lanes - 1)

@@ -1,7 +1,7 @@
 """Random numbers inside a kernel.
 
 Each path has streams of its own, which move only when that path draws. So a path depends on the
-seed and its number alone, and not on the paths beside it or the thread that runs it. The generator
+seed, its number and its start, and not on other paths or the thread that runs it. The generator
 is Doty-Humphrey's SFC64, which needs no multiplication and so vectorises on any processor.
 """
 
@@ -12,6 +12,8 @@ from epistage.engine.codegen.tracing import Array, Bits, Variable
 from epistage.engine.codegen.vector_math import bits_of
 from epistage.model.expression import Number
 
+WORDS = 4
+"""The 64-bit words in a stream's state."""
 WARM_UP = 18
 _LEAST_MEAN_FOR_REJECTION = 10.0
 _MOST_BY_INVERSION = 200.0  # with a mean below 10, only rounding could lead further
@@ -22,9 +24,11 @@ class Stream:
         self.state, self.code = state, state.code
 
     @classmethod
-    def seeded(cls, key: tuple[Bits, Bits], number: Bits) -> "Stream":
-        stream = cls(number.code.array(4))
-        for row, word in enumerate([*key, number, (number & 0) + 1]):
+    def seeded(cls, key: tuple[Bits, Bits], path: Bits, number: int, t: Number) -> "Stream":
+        """Seed a path's stream 0 or 1. With the start time, no later start repeats its draws."""
+        stream = cls(path.code.array(WORDS))
+        counter = ((path & 0).as_float() + t).bits() + 1
+        for row, word in enumerate([*key, (path << 1) + number, counter]):
             stream.state[row] = word.as_float()
         for _ in stream.code.range(0, WARM_UP):
             stream._next()
@@ -89,7 +93,7 @@ class Stream:
                 found.set(k, where=going & (log(v * alpha / (a / (us * us) + b)) <= height))
 
     def _next(self, lanes: Number = None) -> Bits:
-        a, b, c, counter = (self.state[row].bits() for row in range(4))
+        a, b, c, counter = (self.state[row].bits() for row in range(WORDS))
         drawn: Bits = a + b + counter
         following = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + drawn, counter + 1
         for row, word in enumerate(following):

@@ -117,6 +117,8 @@ class Index:
     def __mul__(self, other: "Index | int") -> "Index":
         return Index(self.code, self.code.builder.mul(self.node, _integer(other)))
 
+    __rmul__ = __mul__
+
     def as_value(self) -> Value:
         return self.code.spread(self.code.builder.sitofp(self.node, FLOAT))
 
@@ -127,7 +129,7 @@ class Index:
 class Array:
     """Memory that holds a `Value` at every multiple of `stride` floats."""
 
-    def __init__(self, code: "Function", pointer: Any, stride: int) -> None:
+    def __init__(self, code: "Function", pointer: Any, stride: Index | int) -> None:
         self.code, self.pointer, self.stride = code, pointer, stride
 
     def __getitem__(self, index: Index | int) -> Number:
@@ -136,6 +138,10 @@ class Array:
 
     def __setitem__(self, index: Index | int, value: Number) -> None:
         self.code.builder.store(self.code.node(value), self._address(index), align=8)
+
+    def view(self, first: Index | int, stride: Index | int | None = None) -> "Array":
+        """View the same memory from this index on, perhaps with another stride."""
+        return Array(self.code, self._address(first), stride or self.stride)
 
     def prefetch(self, index: Index | int) -> None:
         """Ask for this place to be brought into the cache. It need not exist."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from epistage.engine.codegen.equations import System
 from epistage.engine.codegen.random_streams import Stream
-from epistage.engine.codegen.tracing import Bits, Index, Variable
+from epistage.engine.codegen.tracing import Index, Variable
 from epistage.model.expression import Number
 
 NEGLIGIBLE_SHARE = 1e-9
@@ -29,12 +29,7 @@ class Control:
     """The time at which each lane stopped; infinite while it runs."""
     substeps: Index
     """In a day, for the schemes whose steps are all alike."""
-    key: tuple[Bits, Bits]
-    path: Bits
-
-    def stream(self, purpose: int) -> Stream:
-        """One of each path's two."""
-        return Stream.seeded(self.key, (self.path << 1) + purpose)
+    streams: Sequence[Stream]
 
     def running(self) -> Number:
         return self.halted_at.get() == np.inf
@@ -55,6 +50,9 @@ class Control:
 
 
 class Stepper(ABC):
+    streams = 0
+    """How many random streams each path needs: two at most."""
+
     def __init__(self, system: System, control: Control) -> None:
         self.system, self.control, self.code = system, control, system.code
 

@@ -18,9 +18,11 @@ _OUTSIDERS = 2.0**50  # a binomial with this many trials is a Poisson count
 
 
 class WholePeople(Stepper):
+    streams = 1
+
     def __init__(self, system: System, control: Control) -> None:
         super().__init__(system, control)
-        self.model, self.stream = system.model, control.stream(0)
+        self.model, self.stream = system.model, control.streams[0]
         self._cells = self.code.array(2)
         self._draw = self.code.subroutine("binomial", _write_binomial, 2, inline=False)
         is_timed = any(TIME in self.model.uses(flow.rate) for flow in self.model.flows)

@@ -22,9 +22,11 @@ OVERDRAFT = 0.01
 
 
 class EulerMaruyama(Stepper):
+    streams = 1
+
     def __init__(self, system: System, control: Control) -> None:
         super().__init__(system, control)
-        self.stream = control.stream(0)
+        self.stream = control.streams[0]
         self.step = 1.0 / control.substeps.as_value()
         self.root_step = np.sqrt(self.step)
 
@@ -74,10 +76,7 @@ class EulerMaruyama(Stepper):
 
 
 class Milstein(EulerMaruyama):
-    def __init__(self, system: System, control: Control) -> None:
-        super().__init__(system, control)
-        # With a stream apart for the areas, both schemes follow the same Brownian paths.
-        self.area_stream = control.stream(1)
+    streams = 2  # with one apart for the areas, both schemes follow the same Brownian paths
 
     def _corrected(self, found: list[Number], normals: list[Number], t: Number) -> list[Number]:
         system = self.system
@@ -96,10 +95,11 @@ class Milstein(EulerMaruyama):
         """Over a step of length 1, in which the Brownian motions go from 0 to `ends`."""
         if not pairs:
             return {}
-        code, linked = self.code, sorted({i for pair in pairs for i in pair})
+        code, area_stream = self.code, self.control.streams[1]
+        linked = sorted({i for pair in pairs for i in pair})
 
         def draw() -> dict[int, Number]:
-            return dict(zip(linked, self.area_stream.normals(len(linked)), strict=True))
+            return dict(zip(linked, area_stream.normals(len(linked)), strict=True))
 
         sums = {pair: Variable(code, 0.0) for pair in pairs}
         term, tail = Variable(code, 1.0), Variable(code, math.pi**2 / 6)
@@ -112,7 +112,7 @@ class Milstein(EulerMaruyama):
             tail.set(tail.get() - weight * weight)
             term.set(term.get() + 1.0)
         rest, psi = np.sqrt(2.0 * tail.get()), draw()
-        normals = self.area_stream.normals(len(sums))
+        normals = area_stream.normals(len(sums))
         return {
             (i, j): (total.get() + rest * (ends[i] * psi[j] - ends[j] * psi[i] + z)) / math.tau
             for ((i, j), total), z in zip(sums.items(), normals, strict=True)

@@ -9,11 +9,11 @@ from scipy import special
 from epistage.arrays import Floats, Ints
 from epistage.data.calendar import WEEK, Calendar
 from epistage.engine.failure import explain
-from epistage.engine.solver import Schedule, Solver
+from epistage.engine.solver import Schedule, Solver, State
 from epistage.errors import InputError
 from epistage.forecasting.projection import Projection
 from epistage.language import say
-from epistage.model.definition import POPULATION, TIME, Definition, Flow
+from epistage.model.definition import POPULATION, Definition, Flow
 from epistage.model.expression import Expression
 from epistage.model.reproduction import NO_INFECTION_HINT
 from epistage.model.transforms import rewrite
@@ -22,7 +22,6 @@ from epistage.policy.schema import Vaccination, Variant
 
 FACTOR, CAUTION, REMEMBERED = "factor of transmission", "own caution", "deaths in mind"
 PROTECTION = "rate of protection"
-_CLOCK, _ELAPSED, _PEOPLE = "days since day 0", "days fitted", "people as fitted"
 _TOLERANCE = 1e-5
 
 
@@ -36,6 +35,8 @@ class Dynamics:
     """The days on which inputs change."""
     inputs: Floats
     """[piece, input, draw]"""
+    start: State
+    """Each draw's state on the last fitted day."""
 
     @classmethod
     def of(
@@ -51,19 +52,16 @@ class Dynamics:
         fitted, elapsed = posterior.solver.model, posterior.last_day - posterior.day_zero
         model = _carried_on(fitted, CAUTION in added, PROTECTION in added)
         filled = posterior.filled(projection.values[:, runs])[posterior.dates.piece_of(pieces)]
-        values = dict(zip(fitted.inputs, filled.swapaxes(0, 1), strict=True))
-        state = dict(
-            zip(fitted.compartments, projection.outputs[:, elapsed][:, runs], strict=False)
-        )
-        # The kernel lets no more than N people start, and births may have passed that.
-        room = sum(state.values()) + added.get(REMEMBERED, 0.0)
-        values |= {**state, **added, _ELAPSED: np.array(elapsed), _PEOPLE: values[POPULATION]}
-        values[POPULATION] = np.maximum(values[POPULATION], room * (1 + 1e-9))
+        values = {**dict(zip(fitted.inputs, filled.swapaxes(0, 1), strict=True)), **added}
+        state = projection.outputs[: len(fitted.compartments), elapsed][:, runs]
+        if CAUTION in added:
+            state = np.vstack([state, added[REMEMBERED]])
         inputs = np.empty((len(pieces), len(model.inputs), len(runs)))
         for row, name in enumerate(model.inputs):
             inputs[:, row] = values[name]
         calendar = projection.estimate.setup.region.calendar
-        return cls(Solver(model, posterior.solver.scheme), calendar, days, pieces, inputs)
+        solver = Solver(model, posterior.solver.scheme)
+        return cls(solver, calendar, days, pieces, inputs, State(elapsed, state))
 
     def run(self, shifts: Floats) -> Floats:
         """[output, day, plan × draw], from the change in log transmission [piece, plan, draw]."""
@@ -72,12 +70,13 @@ class Dynamics:
         inputs[:, model.inputs.index(FACTOR)] *= np.exp(shifts)
         inputs = inputs.reshape(pieces, -1, plans * draws)
         starts = tuple((self.pieces - self.days[0]).tolist())
-        solution = self.solver.many(inputs, Schedule(len(self.days) - 1, starts, _TOLERANCE))
+        start = State(self.start.time, np.tile(self.start.compartments[:, :draws], plans))
+        solution = self.solver.many(inputs, Schedule(len(self.days) - 1, starts, _TOLERANCE), start)
         if solution.failed.any():
-            run = int(solution.failed.argmax())
-            at = inputs[..., run], solution.halts[:, run]
-            label, first = self.calendar.label, self.days[0]
-            error = explain(model, self.solver.scheme, *at, lambda t: label(first + t))
+            run, label = int(solution.failed.argmax()), self.calendar.label
+            at, zero = (inputs[..., run], solution.halts[:, run]), self.days[0] - float(start.time)
+            state = start.compartments[:, run]
+            error = explain(model, self.solver.scheme, *at, lambda t: label(zero + t), state)
             hint = say(
                 "{hint}\nThe model must hold for an outbreak with no measures at all.", error.hint
             )
@@ -116,10 +115,7 @@ def _carried_on(fitted: Definition, has_caution: bool, has_vaccine: bool) -> Def
         if flow in fitted.infections
         or (flow.source in susceptible and not fitted.uses(flow.rate).isdisjoint(fitted.infected))
     }
-    model = rewrite.counting_infections(fitted).taking(fitted.compartments)
-    model = rewrite.replacing(rewrite.replacing(model, TIME, _CLOCK), POPULATION, _PEOPLE)
-    clock = rewrite.formula("now + before", now=TIME, before=_ELAPSED)
-    model = rewrite.adding(model, [FACTOR, _ELAPSED, _PEOPLE], {_CLOCK: clock})
+    model = rewrite.adding(rewrite.counting_infections(fitted), [FACTOR])
     factor = rewrite.formula("factor", factor=FACTOR)
     if has_caution:
         factor = rewrite.formula(
@@ -128,7 +124,7 @@ def _carried_on(fitted: Definition, has_caution: bool, has_vaccine: bool) -> Def
             caution=CAUTION,
             scale=MILLION * WEEK / MEMORY_DAYS / KNEES["deaths"],
             deaths=REMEMBERED,
-            people=_PEOPLE,
+            people=POPULATION,
         )
     scaled = (_scaled(flow, factor) if flow.name in by_contact else flow for flow in model.flows)
     model = replace(model, flows=tuple(scaled))
