@@ -144,7 +144,7 @@ def test_the_sketch_is_near_the_true_quantiles():
     sketch, levels = Sketch(), np.array([0.001, 0.025, 0.5, 0.9])
     for first in range(0, values.shape[-1], BATCH):
         sketch.add(values[..., first : first + BATCH])
-    reached = np.mean(values <= sketch.quantiles(levels)[..., None], axis=-1)
+    reached = np.mean(values <= sketch.quantiles(levels).values[..., None], axis=-1)
     assert np.abs(reached.T - levels).max() < 0.001
 
 

@@ -8,8 +8,7 @@ import numpy as np
 from epistage.arrays import Floats
 from epistage.language import say, separated
 from epistage.model.definition import Definition
-
-_Z = 1.959964
+from epistage.quantiles import Z_95
 
 
 @dataclass(frozen=True)
@@ -44,9 +43,9 @@ class Extinction:
     @property
     def interval(self) -> tuple[float, float]:
         """Wilson's, at 95%: the error from having only so many paths."""
-        centre = self.died_out + _Z**2 / 2
-        reach = _Z * math.sqrt(self.died_out * (1 - self.chance) + _Z**2 / 4)
-        low, high = (edge / (self.paths + _Z**2) for edge in (centre - reach, centre + reach))
+        centre = self.died_out + Z_95**2 / 2
+        reach = Z_95 * math.sqrt(self.died_out * (1 - self.chance) + Z_95**2 / 4)
+        low, high = (edge / (self.paths + Z_95**2) for edge in (centre - reach, centre + reach))
         return max(low, 0.0), min(high, 1.0)
 
     def __str__(self) -> str:

@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epistage import limits, progress
+from epistage.arrays import Floats
 from epistage.engine.extinction import Extinction
 from epistage.engine.quantile_sketch import BATCH, Sketch
 from epistage.engine.simulation import Job, Outputs, check_size, whole
 from epistage.errors import InputError
 from epistage.language import say
+from epistage.model.definition import Definition
+from epistage.quantiles import Quantiles
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,9 +26,18 @@ LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 class Ensemble(Outputs):
     """Each compartment and each report over many paths, as an array [level, day]."""
 
-    levels: tuple[float, ...]
+    _model: Definition
+    _quantiles: Quantiles
     extinction: Extinction | None
-    """For the counts engine."""
+    """How often the outbreak died out, if the engine was counts."""
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        return self._quantiles.levels
+
+    @property
+    def _outputs(self) -> Floats:  # type: ignore[override]
+        return self._quantiles.values.swapaxes(0, 1)
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each quantile and day, and a column for each compartment."""
@@ -47,8 +59,7 @@ def ensemble(job: Job, paths: int, levels: Sequence[float]) -> Ensemble:
         if job.can_die_out:
             extinction += Extinction.of(model, outputs)
         progress.report(say("Simulating"), min(1.0, (first + BATCH) / paths))
-    found = sketch.quantiles(levels).swapaxes(0, 1)
-    return Ensemble(model, found, levels, extinction if job.can_die_out else None)
+    return Ensemble(model, sketch.quantiles(levels), extinction if job.can_die_out else None)
 
 
 def _levels(given: Sequence[float]) -> tuple[float, ...]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from epistage.arrays import Floats
+from epistage.quantiles import Quantiles
 
 BATCH = 2048
 """Up to this many values, the quantiles are exact. Each doubling adds at most 1 / (2 * BATCH) to
@@ -32,10 +33,10 @@ class Sketch:
             weight, batch = 2 * weight, both[..., self._merges[weight] % 2 :: 2].copy()
         self._full[weight] = batch
 
-    def quantiles(self, levels: Sequence[float]) -> Floats:
-        """[level, ...]. Each is one of the values, so whole numbers stay whole."""
+    def quantiles(self, levels: Sequence[float]) -> Quantiles:
+        """Estimate quantiles, each of which is one of the values, so whole numbers stay whole."""
         kept = [*self._full.items(), *self._partial]
         weights = np.concatenate([np.full(batch.shape[-1], weight) for weight, batch in kept])
         rows = (np.concatenate(row, axis=-1) for row in zip(*(b for _, b in kept), strict=True))
-        found = [np.quantile(x, levels, -1, method="inverted_cdf", weights=weights) for x in rows]
-        return np.stack(found, axis=1)
+        values = [np.quantile(r, levels, -1, method="inverted_cdf", weights=weights) for r in rows]
+        return Quantiles(tuple(levels), np.stack(values, axis=1))

@@ -31,8 +31,9 @@ Values = Mapping[str, Any]
 """For each name a number, an expression in a string, or an array of numbers."""
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Outputs(Mapping[str, Floats]):
+    """A mapping from the names of compartments and reports to the rows of an array."""
+
     _model: Definition
     _outputs: Floats
 
@@ -67,6 +68,8 @@ class Outputs(Mapping[str, Floats]):
 class Run(Outputs):
     """Each compartment and each report of a simulation, as an array [..., day]."""
 
+    _model: Definition
+    _outputs: Floats
     _can_die_out: bool = False
 
     @property
