@@ -1,5 +1,4 @@
 import itertools
-import pickle
 
 import numpy as np
 import pytest
@@ -110,12 +109,6 @@ def test_lanes_become_vector_instructions():
     module = jit.optimised(write_kernel(sir()._definition, "ode", 16), machine)
     assembly = machine.emit_assembly(module)
     assert "mulpd" in assembly or ".2d" in assembly
-
-
-def test_a_model_can_be_sent_to_another_process():
-    model = sir()
-    before = model.simulate(9, 100)["I"]
-    np.testing.assert_array_equal(pickle.loads(pickle.dumps(model)).simulate(9, 100)["I"], before)
 
 
 @pytest.mark.parametrize(

@@ -105,13 +105,6 @@ def test_a_forgotten_division_is_warned_of_and_still_runs():
     assert run["R"][10] == pytest.approx(1e6 * (1 - 2.718281828**-1), rel=1e-4)
 
 
-def test_people_in_no_compartment_are_warned_of():
-    with pytest.warns(EpistageWarning) as caught:
-        sir(initial={"S": 740}).simulate(10, 1000)
-    (diagnostic,) = (issued.message.diagnostic for issued in caught)
-    assert (diagnostic.code, diagnostic.values) == ("unplaced_population", {"share": 0.25})
-
-
 @pytest.mark.parametrize(("rate", "beta"), [("beta*S*I", 4e-7), ("beta*S*I/(S+I+R)", 30)])
 def test_sound_rates_are_not_warned_of(rate, beta):
     with warnings.catch_warnings(record=True) as caught:

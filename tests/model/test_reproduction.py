@@ -174,5 +174,8 @@ def test_a_long_chain():
 
 def test_a_value_can_replace_an_expression():
     assert sir(parameters={"beta": "3 * gamma"}).r0(values={"beta": 0.2}).value == pytest.approx(2)
-    with pytest.warns(epistage.EpistageWarning, match="49.0% of N are in no compartment"):
+    with pytest.warns(epistage.EpistageWarning) as caught:
         assert sir().r0(1000, {"S": 500}).value == pytest.approx(2)
+    diagnostic = caught[0].message.diagnostic
+    assert diagnostic.code == "unplaced_population"
+    assert diagnostic.values == {"share": pytest.approx(0.49)}

@@ -166,7 +166,7 @@ class Priors:
         self._groups = [
             (
                 np.array(own),
-                _FAMILIES[family],
+                family,  # by name, as its lambdas cannot be pickled
                 tuple(np.array([priors[row].arguments for row in own]).T[..., None]),
                 tuple(np.array([priors[row]._cut for row in own]).T[..., None]) if is_cut else None,
             )
@@ -176,7 +176,7 @@ class Priors:
     def values(self, scores: Floats) -> Floats:
         found = np.empty(scores.shape)
         for rows, family, arguments, cut in self._groups:
-            found[rows] = family.value(_uncut(scores[rows], cut), *arguments)
+            found[rows] = _FAMILIES[family].value(_uncut(scores[rows], cut), *arguments)
         return found
 
     def slopes(self, scores: Floats, values: Floats) -> Floats:
@@ -184,7 +184,7 @@ class Priors:
         found = np.empty(scores.shape)
         for rows, family, arguments, cut in self._groups:
             uncut = _uncut(own := scores[rows], cut)
-            slope = family.slope(uncut, values[rows], *arguments)
+            slope = _FAMILIES[family].slope(uncut, values[rows], *arguments)
             found[rows] = slope * cut[2] * np.exp(0.5 * (uncut**2 - own**2)) if cut else slope
         return found
 
