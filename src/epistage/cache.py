@@ -18,7 +18,7 @@ def folder() -> Path:
 
 
 def cached(kind: str, key: str, make: Callable[[], bytes]) -> bytes:
-    """What `make` returns, from the disk if it was made before under this `key`."""
+    """Return what `make` does, from the disk if it was made before under this `key`."""
     if (content := load(kind, key)) is None:
         content = make()
         store(kind, key, content)

@@ -24,7 +24,7 @@ S = TypeVar("S", bound=Section)
 
 
 def listed(given: Any) -> Any:
-    """Where a list is wanted, one name or one table will do."""
+    """Wrap a single name or table in a list, where a list is wanted."""
     return [given] if isinstance(given, str | dict) else given
 
 
@@ -94,7 +94,7 @@ def validate(content: Mapping[str, Any], schema: type[S], where: str = "") -> S:
 
 
 def _expected(error: ErrorDetails) -> str:
-    """pydantic's words are English only, so the usual slips have words of their own."""
+    """Say what was expected. The usual slips are reworded, as pydantic has only English."""
     kind, context = error["type"], error.get("ctx", {})
     limit = next(iter(context.values()), "")
     if isinstance(limit, ValueError):

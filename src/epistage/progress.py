@@ -1,4 +1,4 @@
-"""How long work reports on itself, and lets itself be stopped, without knowing who is watching."""
+"""Progress reports and cancellation for long work, which need not know who is watching."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -27,7 +27,7 @@ def watched_by(watcher: Watcher) -> Iterator[None]:
 
 @contextmanager
 def stopped_by(stop: Callable[[], None]) -> Iterator[None]:
-    """`stop` is called often, and raises when the work is no longer wanted."""
+    """Make the block's work call `stop` often, which raises to cancel it."""
     token = _stop.set(stop)
     try:
         yield

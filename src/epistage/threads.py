@@ -31,7 +31,7 @@ def count() -> int:
 
 @contextmanager
 def alone() -> Iterator[None]:
-    """For work that is already one of many, and has no core to spare."""
+    """Keep the block to one thread, as its work is one of many and has no core to spare."""
     token = _is_alone.set(True)
     try:
         yield
@@ -44,17 +44,17 @@ def is_alone() -> bool:
 
 
 def share(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """The caller works too, and each thread takes the next item as it comes free."""
+    """Map a function over the items in threads, the caller's included, and keep their order."""
     progress.checkpoint()
     if len(items) < 2 or is_alone() or (threads := min(count(), len(items))) < 2:
         return [function(item) for item in items]
-    places, found = iter(range(len(items))), dict[int, R]()
+    places, results = iter(range(len(items))), dict[int, R]()
 
     def work() -> None:
         try:
             with alone():
                 for place in places:
-                    found[place] = function(items[place])
+                    results[place] = function(items[place])
         except BaseException:
             for _ in places:  # so that the others stop too
                 pass
@@ -67,10 +67,10 @@ def share(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         for helper in helpers:
             if not helper.cancel():
                 helper.result()
-    return [found[place] for place in range(len(items))]
+    return [results[place] for place in range(len(items))]
 
 
 @functools.cache
 def _pool(process: int, threads: int) -> ThreadPoolExecutor:
-    """One for each process, as a forked child has none of its parent's threads."""
+    """Make one pool for each process, as a forked child has none of its parent's threads."""
     return ThreadPoolExecutor(threads - 1, "epistage")

@@ -52,36 +52,36 @@ def on(scheduler: str | None) -> Iterator[None]:
             _client.reset(token)
 
 
-def each(
+def run(
     job: Callable[[S, T], R],
     shared: S,
     items: Sequence[T],
     task: str,
     lost: Callable[[T], R] | None = None,
 ) -> Iterator[tuple[int, R]]:
-    """Each item's place and result, as it is finished.
+    """Run the job on every item, and yield each one's index and result as it is finished.
 
     `lost` stands in for a job that kills every cluster worker that it is given to.
     """
     if threads.is_alone():
-        found: Iterator[tuple[int, R]] = enumerate(job(shared, item) for item in items)
+        results: Iterator[tuple[int, R]] = enumerate(job(shared, item) for item in items)
     elif client := _client.get():
-        found = _on_cluster(client, job, shared, items, lost)
+        results = _on_cluster(client, job, shared, items, lost)
     else:
-        found = _locally(job, shared, items)
+        results = _locally(job, shared, items)
     progress.report(task, 0.0)
-    for done, result in enumerate(found, 1):
+    for done, result in enumerate(results, 1):
         progress.report(task, done / len(items))
         yield result
 
 
 def in_order(job: Callable[[S, T], R], shared: S, items: Sequence[T], task: str) -> list[R]:
-    found = dict(each(job, shared, items, task))
-    return [found[place] for place in range(len(items))]
+    results = dict(run(job, shared, items, task))
+    return [results[place] for place in range(len(items))]
 
 
 def _locally(job: Callable[[S, T], R], shared: S, items: Sequence[T]) -> Iterator[tuple[int, R]]:
-    """Here for as long as the rest promises to be short. That also compiles what they will need."""
+    """Run jobs in this process, which compiles what they need, until the rest look long."""
     began, cores = time.monotonic(), threads.count()
     for place, item in enumerate(items):
         left, spent = len(items) - place, time.monotonic() - began
@@ -90,8 +90,8 @@ def _locally(job: Callable[[S, T], R], shared: S, items: Sequence[T]) -> Iterato
             yield from _in_processes(job, shared, items, place, min(cores, left))
             return
         with _blas().limit(limits=1):
-            found = _quietly(job, shared, item)
-        yield place, found
+            result = _quietly(job, shared, item)
+        yield place, result
 
 
 def _in_processes(
@@ -154,7 +154,7 @@ def _on_cluster(
 
 
 class _Sealed:
-    """Dask would otherwise look inside lists and dataclasses for tasks of its own."""
+    """A wrapper that stops Dask from looking inside lists and dataclasses for tasks."""
 
     def __init__(self, content: Any) -> None:
         self._content = content
@@ -183,7 +183,7 @@ def _quietly(job: Callable[[S, T], R], shared: S, item: T) -> R:
 
 @functools.cache
 def _blas() -> Any:
-    """Its threads would fight the other jobs for cores, and their number can change a rounding."""
+    """Find BLAS, whose threads would fight other jobs for cores and can change a rounding."""
     import scipy.linalg  # noqa: F401  (it loads a library of its own)
     from threadpoolctl import ThreadpoolController
 
@@ -191,7 +191,7 @@ def _blas() -> Any:
 
 
 def _end_with(parent: int) -> None:
-    """A worker whose parent was killed would otherwise wait for ever."""
+    """End this worker when its parent ends, as it would otherwise wait for ever."""
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -1,4 +1,4 @@
-"""A model that can be run."""
+"""The public `Model`, with its simulations and its R0."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -23,7 +23,7 @@ from epistage.model.transforms.formulas import with_formulas
 class R0:
     value: float
     formula: str | None
-    """In the model's own notation; None where there is no closed form of a useful size."""
+    """R0 in the model's own notation, or None if there is no closed form of a useful size."""
     ito: float | None = None
     """R0 less the noise's term: the outbreak dies out if this is below 1. None with no noise."""
     additive: float | None = None
@@ -70,12 +70,14 @@ class Model:
     ) -> Run:
         """Run from day 0 to `days`, on the engine "ode", "daily", "sde" or "counts".
 
+        `population` is N, which is needed unless the model's file or `values` gives it.
         `values` sets parameters and initial values; arrays in it add leading axes to the result.
         `stages` maps a day to the parameters that change on it, like `{30: {"beta": 0.1}}`.
+        `engine` is by default the one that the model's file names, or else "ode".
         `tolerance` is the relative error allowed in each step of the ode engine.
         `paths` adds a first axis of that length. The same `seed` gives the same paths.
         `scheme` is "milstein" or "euler" for sde; "hybrid", "binomial" or "gillespie" for counts.
-        `step` is in days.
+        `step` is the length in days of a step of "milstein", "euler" or "binomial".
         """
         model, given = self._definition, _with_population(values, population)
         method = schemes.choose(model, engine, scheme, step, seed)
@@ -96,14 +98,22 @@ class Model:
         scheme: str | None = None,
         step: float | None = None,
     ) -> Ensemble:
-        """Quantiles of the paths that `simulate` would give, without holding them in memory."""
+        """Summarise the paths that `simulate` would give, without holding them in memory.
+
+        `paths` is how many to run, and `quantiles` are the levels wanted, from 0 to 1. `days`,
+        `population`, `values` (but no arrays), `stages`, `engine`, `seed`, `scheme` and `step` are
+        as for `simulate`.
+        """
         model, given = self._definition, _with_population(values, population)
         method = schemes.choose(model, engine, scheme, step, seed)
         job = simulation.prepare(model, days, given, stages or {}, method)
         return ensemble(job, paths, quantiles)
 
     def r0(self, population: float | None = None, values: Values | None = None) -> R0:
-        """The basic reproduction number on day 0, by the next-generation matrix."""
+        """Compute the basic reproduction number on day 0, by the next-generation matrix.
+
+        `population` is needed if R0 depends on it. `values` sets parameters and initial values.
+        """
         from epistage.model.r0_formula import r0_formula
 
         model, given = with_formulas(self._definition, _with_population(values, population))
@@ -121,7 +131,7 @@ class Model:
 
 
 def load_model(model: str | PathLike[str]) -> Model:
-    """A built-in model by its name, or a model file by its path."""
+    """Load a model, where `model` is a built-in model's name or a model file's path."""
     return Model(catalog.load(model))
 
 

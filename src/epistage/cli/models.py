@@ -63,16 +63,18 @@ def simulate(
 ) -> None:
     """Run a model, and print each compartment on each day as CSV."""
     from epistage.data.io.csv_writer import numbers_csv
+    from epistage.model.expression import constant
 
     loaded = epistage.load_model(model)
     given = days, population, options.pairs(values, "--set")
-    how: dict[str, Any] = {"stages": _stages(changes), "engine": engine, "paths": paths}
-    how |= {"seed": seed, "scheme": scheme, "step": step}
+    settings: dict[str, Any] = {"stages": _stages(changes), "engine": engine, "paths": paths}
+    settings |= {"seed": seed, "scheme": scheme, "step": step}
+    levels = [constant(level, "--quantiles") for level in options.items(quantiles or "")]
     with console.watching():
         run = (
-            loaded.ensemble(*given, quantiles=_levels(quantiles), **how)
+            loaded.ensemble(*given, quantiles=levels, **settings)
             if quantiles
-            else loaded.simulate(*given, **how)
+            else loaded.simulate(*given, **settings)
         )
     if run.extinction:
         console.show(str(run.extinction), sys.stderr)
@@ -90,9 +92,11 @@ def r0(
 ) -> None:
     """Print a model's basic reproduction number, and its formula, as JSON."""
     with console.watching():
-        found = epistage.load_model(model).r0(population, options.pairs(values, "--set"))
-    shown = {key: x for key, x in asdict(found).items() if x is not None or key == "formula"}
-    console.show(json.dumps(shown, ensure_ascii=False))
+        result = epistage.load_model(model).r0(population, options.pairs(values, "--set"))
+    fields = {
+        key: value for key, value in asdict(result).items() if value is not None or key == "formula"
+    }
+    console.show(json.dumps(fields, ensure_ascii=False))
 
 
 def _stages(changes: options.Pairs) -> dict[int, dict[str, Any]]:
@@ -104,9 +108,3 @@ def _stages(changes: options.Pairs) -> dict[int, dict[str, Any]]:
             raise InputError(say('"{key}" cannot be used', key[:60]), "--change", hint)
         stages.setdefault(int(day), {})[name] = value
     return stages
-
-
-def _levels(text: str) -> list[float]:
-    from epistage.model.expression import constant
-
-    return [constant(level, "--quantiles") for level in options.items(text)]

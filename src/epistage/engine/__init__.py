@@ -1,1 +1,1 @@
-"""Flows to compiled kernels. Arrays only: no dates, no tables."""
+"""Solve models with compiled kernels. It deals in arrays, and knows nothing of dates."""

@@ -13,9 +13,10 @@ from epistage.quantiles import Z_95
 
 @dataclass(frozen=True)
 class Extinction:
-    """An outbreak has taken off once the infected have grown by the square root of everyone.
+    """How many paths died out before they took off.
 
-    Minor outbreaks do not grow with the population and major ones do, so that lies between them.
+    To take off, the infected must grow by the square root of the population. Minor outbreaks do
+    not grow with the population and major ones do, so that lies between them.
     """
 
     paths: int
@@ -25,7 +26,7 @@ class Extinction:
 
     @classmethod
     def of(cls, model: Definition, outputs: Floats) -> "Extinction":
-        """`outputs` is [output, day, path]."""
+        """Count the paths that died out in `outputs` [output, day, path]."""
         infected = outputs[[model.compartments.index(name) for name in model.infected]].sum(axis=0)
         everyone = outputs[: len(model.compartments), 0].sum(axis=0)
         is_minor = infected.max(axis=0) < infected[0] + np.sqrt(everyone)
@@ -42,15 +43,17 @@ class Extinction:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """Wilson's, at 95%: the error from having only so many paths."""
+        """Wilson's 95% interval for the chance, which shows the Monte Carlo error."""
         centre = self.died_out + Z_95**2 / 2
-        reach = Z_95 * math.sqrt(self.died_out * (1 - self.chance) + Z_95**2 / 4)
-        low, high = (edge / (self.paths + Z_95**2) for edge in (centre - reach, centre + reach))
+        half_width = Z_95 * math.sqrt(self.died_out * (1 - self.chance) + Z_95**2 / 4)
+        low, high = (
+            edge / (self.paths + Z_95**2) for edge in (centre - half_width, centre + half_width)
+        )
         return max(low, 0.0), min(high, 1.0)
 
     def __str__(self) -> str:
         low, high = self.interval
-        found = say(
+        estimate = say(
             "The chance of extinction is {chance:.1%} ({low:.1%} to {high:.1%}): {died_out:,} of "
             "{paths:,} paths died out before they took off.",
             self.chance,
@@ -59,8 +62,8 @@ class Extinction:
             self.died_out,
             self.paths,
         )
-        doubt = say(
+        caveat = say(
             "Another {undecided:,} had done neither by the last day, so it may be higher.",
             self.undecided,
         )
-        return separated([found, doubt], " ") if self.undecided else found
+        return separated([estimate, caveat], " ") if self.undecided else estimate

@@ -1,7 +1,7 @@
 """Why a run halted. A kernel only says when; the reason is worked out here, off the fast path."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -43,13 +43,9 @@ def explain(
             later_scope, later_rates = _rates(model, current, t + _MOMENT, state)
             if not _are_finite(later_rates):
                 scope, rates = later_scope, later_rates
-        if _are_finite(rates):
-            where = _bad_report(model, scope, rates)
-            if not where and scheme in SCHEMES["sde"]:
-                where = _bad_noise(model, current, t, state)
-            if where:
-                problem = say("on {day}, it is not a finite number", when(t))
-                return InputError(problem, where, _DIVISION_HINT)
+        if _are_finite(rates) and (where := next(_not_finite(model, scheme, scope, rates), "")):
+            problem = say("on {day}, it is not a finite number", when(t))
+            return InputError(problem, where, _DIVISION_HINT)
         flow, problem, hint = _bad_flow(model, scheme, scope, rates)
     excerpt = f"    {arrow(flow)}: {flow.rate.text}"
     where = say('{model}, flow "{name}"', model.origin, flow.name)
@@ -95,21 +91,17 @@ def _bad_start(
     return None
 
 
-def _bad_report(model: Definition, scope: dict[str, Number], rates: dict[Flow, float]) -> str:
-    """The place of a count that is not finite, if there is one."""
+def _not_finite(
+    model: Definition, scheme: str, scope: dict[str, Number], rates: dict[Flow, float]
+) -> Iterator[str]:
+    """Name the counts and the noise terms that are not finite."""
     scope = {flow.name: rate for flow, rate in rates.items()} | scope
     for report in model.reports:
         if report.is_count and not math.isfinite(report.expression.evaluate(scope)):
-            return say('{model}, report "{name}"', model.origin, report.name)
-    return ""
-
-
-def _bad_noise(model: Definition, inputs: dict[str, Number], t: float, state: list[float]) -> str:
-    """The place of a noise that is not finite, if there is one."""
-    for flow, size in zip(noise.noisy(model), noise.sizes(model, inputs, t, state), strict=True):
-        if not math.isfinite(size):
-            return say('{model}, noise "{name}"', model.origin, flow.name)
-    return ""
+            yield say('{model}, report "{name}"', model.origin, report.name)
+    for flow in noise.noisy(model) if scheme in SCHEMES["sde"] else ():
+        if not math.isfinite(model.noise[flow.name].evaluate(scope)):
+            yield say('{model}, noise "{name}"', model.origin, flow.name)
 
 
 def _bad_flow(
@@ -151,13 +143,13 @@ def _bad_flow(
             )
             return max(exits, key=rates.__getitem__), problem, hint
         if scope[name] <= empty and change < 0:
-            drawing = [flow for flow in exits if flow.rate.evaluate(scope | {name: 0.0}) > 0]
-            if drawing:
+            draining = [flow for flow in exits if flow.rate.evaluate(scope | {name: 0.0}) > 0]
+            if draining:
                 hint = say("Make the rate fall to 0 with {name}, as min(..., {name}) does.", name)
-                return drawing[0], say("it takes people from {name}, which is empty", name), hint
+                return draining[0], say("it takes people from {name}, which is empty", name), hint
 
     def speed(flow: Flow) -> float:
-        """Per person in the source, who must be few for a rate to be fast."""
+        """Give the rate per person in the source, who must be few for it to be fast."""
         held = max(scope[flow.source], empty) if flow.source else scope[POPULATION]
         return float(flow.rate.evaluate(scope | {flow.source or "": held}) / held)
 

@@ -40,7 +40,7 @@ class Ensemble(Outputs):
         return self._quantiles.values.swapaxes(0, 1)
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each quantile and day, and a column for each compartment."""
+        """Make a table with a row for each level and day, and a column for each compartment."""
         return self._frame("quantile", np.array(self.levels))
 
 

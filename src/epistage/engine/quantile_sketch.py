@@ -13,7 +13,7 @@ the error in their levels."""
 
 
 class Sketch:
-    """Sorted batches [..., value]. Two of one weight become one of twice the weight."""
+    """A summary of values as sorted batches [..., value], which merge in pairs of equal weight."""
 
     def __init__(self) -> None:
         self._full: dict[int, Floats] = {}
@@ -21,7 +21,7 @@ class Sketch:
         self._merges: dict[int, int] = {}
 
     def add(self, values: Floats) -> None:
-        """All batches but the last should have `BATCH` values."""
+        """Take in a batch [..., value]. All but the last should have `BATCH` values."""
         weight, batch = 1, np.sort(values)
         if batch.shape[-1] != BATCH:
             self._partial.append((weight, batch))

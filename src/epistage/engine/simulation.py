@@ -74,14 +74,14 @@ class Run(Outputs):
 
     @property
     def extinction(self) -> Extinction | None:
-        """Over all the paths, for the counts engine."""
+        """How often the outbreak died out over all the paths, if the engine was counts."""
         if not self._can_die_out:
             return None
         outputs = self._outputs.reshape(len(self._outputs), -1, self._outputs.shape[-1])
         return Extinction.of(self._model, outputs.swapaxes(1, 2))
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each path and day, and a column for each compartment."""
+        """Make a table with a row for each path and day, and a column for each compartment."""
         return self._frame("path", np.arange(math.prod(self._outputs.shape[1:-1])))
 
 
@@ -92,12 +92,12 @@ class Job(NamedTuple):
     inputs: list[Number]
     """[stage, input], flattened."""
     shape: tuple[int, ...]
-    """Of the arrays among the inputs."""
+    """The shape to which the arrays among the inputs broadcast."""
     schedule: Schedule
     can_die_out: bool
 
     def solve(self, shape: tuple[int, ...], first_path: int = 0) -> Floats:
-        """[output, day, *shape]"""
+        """Solve this many runs to give [output, day, *shape], or raise the first one's failure."""
         solver, schedule = self.solver, self.schedule._replace(first_path=first_path)
         inputs = np.empty((len(self.inputs), *shape))
         for row, value in zip(inputs, self.inputs, strict=True):
@@ -120,7 +120,7 @@ def prepare(
     method: Method,
     tolerance: float = TOLERANCE,
 ) -> Job:
-    """`stages` maps a day to the parameters that change on it."""
+    """Check a simulation's settings. `stages` maps a day to the parameters that change on it."""
     if str in map(type, values.values()):
         model, values = with_formulas(model, values)
     solver, defaults = _solver(model, method.scheme, tuple(values))
@@ -148,7 +148,7 @@ def prepare(
 
 
 def simulate(job: Job, paths: int | None = None) -> Run:
-    """`paths` adds a first axis."""
+    """Run a job. `paths` adds a first axis of that length."""
     solver, model = job.solver, job.solver.model
     shape = job.shape if paths is None else (whole(paths, "paths", 1, limits.PATHS), *job.shape)
     if shape:
@@ -195,7 +195,7 @@ def _day(given: Any, where: str) -> int:
 def _staged(
     model: Definition, inputs: dict[str, Number], stages: Mapping[int, Values], days: int
 ) -> tuple[tuple[int, ...], list[Number]]:
-    """Each stage's first day, and the inputs [stage, input], flattened."""
+    """List each stage's first day, and the inputs [stage, input], flattened."""
     if not isinstance(stages, Mapping) or not all(isinstance(v, Mapping) for v in stages.values()):
         hint = say('Map each day to what changes on it, like {{30: {{"beta": 0.1}}}}.')
         raise InputError(say("{given:.40} cannot be used", repr(stages)), "stages", hint)

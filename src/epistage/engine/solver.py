@@ -28,7 +28,7 @@ _VALUES_PER_TASK = 250_000  # enough work to be worth handing to a thread
 
 
 class Schedule(NamedTuple):
-    """How long to run, where each stage begins, and how hard to try."""
+    """How long to run, where each stage begins, and the stepper's settings."""
 
     days: int
     starts: tuple[int, ...] = (0,)
@@ -54,7 +54,7 @@ class State(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """What a solver gives. For a single run, the arrays have no last axis."""
+    """The result of a solve. For a single run, the arrays have no last axis."""
 
     outputs: Floats
     """[output, day, run], in days from the start. A count's entry for day 0 is 0."""
@@ -126,8 +126,8 @@ class Solver:
         """
         stages, _, directions, runs = seeds.shape
         if not directions:
-            none = np.empty((self.output_rows, 0, schedule.days + 1, runs))
-            return self.many(inputs, schedule, start), none
+            no_slopes = np.empty((self.output_rows, 0, schedule.days + 1, runs))
+            return self.many(inputs, schedule, start), no_slopes
         both = np.concatenate([np.broadcast_to(inputs[:, :, None], seeds.shape), seeds], axis=1)
         lanes, rows = both.reshape(stages, -1, directions * runs), None
         if start:
@@ -185,10 +185,10 @@ def _header(width: int, schedule: Schedule) -> bytes:
     if starts[0] != 0 or starts[-1] > days or list(starts) != sorted(starts):
         raise ValueError(f"stages {starts} must start at 0 and stay in order within {days} days")
     steps = min(schedule.steps_per_day, _STEPS_PER_RUN // max(days, 1))
-    head = Header(
+    header = Header(
         width, days, steps, schedule.substeps, *schedule.key, schedule.first_path, len(starts)
     )
-    numbers = (*head, *starts, days)
+    numbers = (*header, *starts, days)
     return struct.pack(f"{len(numbers)}q", *numbers)
 
 

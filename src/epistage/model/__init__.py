@@ -1,1 +1,1 @@
-"""Text to checked flows, and what follows from the flows alone."""
+"""Compartmental models: their files and definitions, and what follows from the flows alone."""

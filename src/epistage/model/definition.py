@@ -58,7 +58,7 @@ class Definition:
     reports: tuple[Report, ...]
     noise: Mapping[str, Expression]
     initial_correlation: float
-    """Between the priors of the infected compartments' initial values."""
+    """The correlation between the priors of the infected compartments' initial values."""
     engine: str
     vary: tuple[str, ...]
     ramp: int
@@ -82,9 +82,9 @@ class Definition:
     @cached_property
     def formulas(self) -> dict[str, Expression]:
         """Every formula, each after those that it uses."""
-        found = {name: q.formula for name, q in self.quantities.items() if q.formula}
-        order = TopologicalSorter({name: sorted(f.names) for name, f in found.items()})
-        return {name: found[name] for name in order.static_order() if name in found}
+        formulas = {name: q.formula for name, q in self.quantities.items() if q.formula}
+        order = TopologicalSorter({name: sorted(f.names) for name, f in formulas.items()})
+        return {name: formulas[name] for name in order.static_order() if name in formulas}
 
     @cached_property
     def infections(self) -> tuple[Flow, ...]:
@@ -98,7 +98,7 @@ class Definition:
         )
 
     def uses(self, expression: Expression) -> set[str]:
-        """The names that an expression depends on, directly or through parameters' formulas."""
+        """List the names that an expression depends on, directly or through formulas."""
         names = set(expression.names)
         for name, formula in reversed(self.formulas.items()):
             if name in names and name not in self.compartments:
@@ -124,7 +124,7 @@ class Definition:
                 raise InputError(problem, where, hint)
 
     def taking(self, names: Collection[str]) -> "Definition":
-        """This model, with numbers taken for `names` in place of any formulas."""
+        """Make a model that takes numbers for `names`, in place of any formulas."""
         if self.formulas.keys().isdisjoint(names):
             return self
         quantities = {
@@ -134,11 +134,11 @@ class Definition:
         return replace(self, quantities=quantities)
 
     def inputs_with(self, values: Mapping[str, Number]) -> dict[str, Number]:
-        """A number for every input: from `values`, or else the model's own."""
+        """Give every input a number: from `values`, or else the model's default."""
         return {name: values.get(name, self.quantities[name].value) for name in self.inputs}
 
     def checked(self, name: str, given: object, where: str) -> Number:
-        """What a user gave for a quantity, as a float or an array of floats within its bounds."""
+        """Convert what a user gave for a quantity to a float or an array, within its bounds."""
         low, high = self.quantities[name].bounds
         if isinstance(given, _PLAIN) and low <= given <= high and -1e308 < given < 1e308:
             return float(given)
@@ -165,7 +165,7 @@ class Definition:
     def scope(
         self, inputs: Mapping[str, Number], t: Number, state: Sequence[Number]
     ) -> dict[str, Number]:
-        """The value of every name that a rate may use, at time `t`."""
+        """Evaluate every name that a rate may use, at time `t`."""
         scope = {**inputs, TIME: t, **dict(zip(self.compartments, state, strict=True))}
         for name, formula in self.formulas.items():
             if name not in self.compartments:
@@ -173,7 +173,7 @@ class Definition:
         return scope
 
     def net_change(self, rates: Sequence[Number]) -> list[Number]:
-        """Each compartment's inflow less its outflow."""
+        """Sum each compartment's inflows less its outflows."""
         change: dict[str, Number] = {}
         for flow, rate in zip(self.flows, rates, strict=True):
             if flow.target:

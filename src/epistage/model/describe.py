@@ -13,7 +13,7 @@ def arrow(flow: Flow) -> str:
 
 
 def equations(model: Definition) -> list[str]:
-    """One for each compartment, in the model's own notation."""
+    """Write an equation for each compartment, in the model's own notation."""
     lines = []
     for name in model.compartments:
         terms = [
@@ -58,12 +58,12 @@ def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
 
 
 def _width(text: str) -> int:
-    """In a terminal, where a Chinese character takes two places."""
+    """Measure text in a terminal, where a Chinese character takes two places."""
     return sum(2 if east_asian_width(character) in ("W", "F") else 1 for character in text)
 
 
 def _as_term(flow: Flow) -> str:
-    """The rate, in brackets if a sign before it would otherwise reach only a part."""
+    """Write the rate, in brackets if a sign before it would otherwise reach only a part."""
     depth = 0
     for character in flow.rate.text:
         depth += (character == "(") - (character == ")")

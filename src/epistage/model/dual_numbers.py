@@ -48,7 +48,7 @@ def linear(function: Callable[[Number], Number], number: Number) -> Number:
 
 
 def _unless_zero(factor: Number, product: Number) -> Number:
-    """Roots have an infinite slope at zero; what does not move must still have slope zero."""
+    """Give 0 where `factor` is 0, even though the slope of a root is infinite there."""
     return np.where(factor == 0.0, 0.0, product)
 
 

@@ -80,7 +80,7 @@ def parse(line: str, known: Collection[str], where: str, start: int = 0) -> Expr
 
 
 def constant(text: str | float, where: str) -> float:
-    """A finite number, which may be written as arithmetic, like "1/7"."""
+    """Read a finite number, which may be written as arithmetic, like "1/7"."""
     with np.errstate(all="ignore"):
         value = float(parse(text, (), where).evaluate({}) if isinstance(text, str) else text)
     if not math.isfinite(value):
@@ -99,8 +99,8 @@ class _Parser:
 
     def __init__(self, line: str, start: int, known: Collection[str], where: str) -> None:
         self.line, self.known, self.where = line, known, where
-        found = [_Token(m.lastgroup or "", m[0], m.start()) for m in _TOKEN.finditer(line, start)]
-        self.ahead = [_Token("end", "", len(line)), *reversed(found)]
+        tokens = [_Token(m.lastgroup or "", m[0], m.start()) for m in _TOKEN.finditer(line, start)]
+        self.ahead = [_Token("end", "", len(line)), *reversed(tokens)]
         self.program: list[Step] = []
         self.depth = 0
 

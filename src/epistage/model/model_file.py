@@ -99,17 +99,17 @@ def _quantities(file: ModelFile, known: Collection[str], origin: str) -> dict[st
         return _quantity(file.parameters[name], names, widest, where)
 
     people = (0.0, math.inf)
-    found = {n: parameter(n, known, UNBOUNDED) for n in file.parameters if n != POPULATION}
-    found[POPULATION] = Quantity(bounds=people)
+    quantities = {n: parameter(n, known, UNBOUNDED) for n in file.parameters if n != POPULATION}
+    quantities[POPULATION] = Quantity(bounds=people)
     if POPULATION in file.parameters:
-        found[POPULATION] = parameter(POPULATION, (), people)
+        quantities[POPULATION] = parameter(POPULATION, (), people)
     first, *others = file.compartments
-    found[first] = Quantity(formula=_remainder(others), bounds=people)
-    found |= dict.fromkeys(others, Quantity(0.0, bounds=people))
+    quantities[first] = Quantity(formula=_remainder(others), bounds=people)
+    quantities |= dict.fromkeys(others, Quantity(0.0, bounds=people))
     for name, entry in file.initial.items():
         where = say('{model}, initial value "{name}"', origin, name)
-        found[name] = _quantity(entry, known, people, where)
-    return found
+        quantities[name] = _quantity(entry, known, people, where)
+    return quantities
 
 
 def _remainder(others: list[str]) -> Expression:
@@ -179,7 +179,7 @@ def _report(name: str, file: ModelFile, known: Collection[str], origin: str) -> 
     if clash := [flow for flow in flows if flow in known]:
         problem = say('"{name}" names both a flow and a parameter or compartment', clash[0])
         raise InputError(problem, where, say("Rename the flow."))
-    if flows and not _adds_up(expression, flows):
+    if flows and not _is_linear(expression, flows):
         hint = say(
             "Report a sum of flows, each times a share if you like, or a level with no flows."
         )
@@ -187,8 +187,8 @@ def _report(name: str, file: ModelFile, known: Collection[str], origin: str) -> 
     return Report(name, expression, is_count=bool(flows))
 
 
-def _adds_up(expression: Expression, flows: list[str]) -> bool:
-    """Whether the expression is linear in the flows, tried at arbitrary values."""
+def _is_linear(expression: Expression, flows: list[str]) -> bool:
+    """Test whether the expression is linear in the flows, at arbitrary values."""
     rng = np.random.default_rng(0)
     scope: dict[str, object] = {name: rng.uniform(0.1, 0.4) for name in sorted(expression.names)}
     for flow in flows:

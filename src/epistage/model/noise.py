@@ -19,7 +19,7 @@ def noisy(model: Definition) -> list[Flow]:
 def sizes(
     model: Definition, inputs: Mapping[str, Number], t: Number, people: Sequence[Number]
 ) -> list[Number]:
-    """For each of the noisy flows."""
+    """Evaluate the size of the noise on each of the noisy flows."""
     scope = model.scope(inputs, t, people)
     named = {name for size in model.noise.values() for name in size.names} - scope.keys()
     scope |= {flow.name: flow.rate.evaluate(scope) for flow in model.flows if flow.name in named}
@@ -33,12 +33,12 @@ def milstein_terms(
     people: Sequence[Number],
     root_step: Number,
 ) -> dict[tuple[int, int], Number]:
-    """For (i, j), how fast noise i changes the size of noise j. Pairs with no link are left out.
+    """Give how fast noise i changes the size of noise j, for each linked pair (i, j).
 
     No slope is taken along a compartment that one step's noise could empty: an expansion is of no
     use there, and a root's would be unbounded.
     """
-    found = {}
+    terms = {}
     noises = zip(noisy(model), sizes(model, inputs, t, people), strict=True)
     for i, (flow, size) in enumerate(noises):
         pushes = {flow.source: -size, flow.target: size}
@@ -50,5 +50,5 @@ def milstein_terms(
         ]
         for j, moved in enumerate(sizes(model, inputs, t, moving)):
             if isinstance(moved, Dual):
-                found[i, j] = moved.slope
-    return found
+                terms[i, j] = moved.slope
+    return terms

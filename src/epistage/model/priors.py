@@ -1,6 +1,6 @@
-"""Priors, each expressed as a map from a standard normal score to the quantity itself.
+"""Priors, each expressed as a map from a standard normal z-score to the quantity itself.
 
-A fit works on the scores. There every prior is the same unit Gaussian, bounds cannot be crossed,
+A fit works on z-scores. There every prior is the same unit Gaussian, bounds cannot be crossed,
 and the spread that remains shows directly how much the data have taught.
 """
 
@@ -29,7 +29,7 @@ class _Family:
     value: Callable[..., Number]
     z_score: Callable[..., Number]
     slope: Callable[..., Number]
-    """d value / d score, given (score, value, *arguments)."""
+    """The derivative of the value in z, given (z, value, *arguments)."""
 
 
 def _log_phi(z: Number) -> Number:
@@ -113,12 +113,12 @@ class Prior:
         return f"{self.family}({', '.join(f'{argument:.6g}' for argument in self.arguments)})"
 
     def value(self, z_score: Number) -> Number:
-        """The quantity whose rank in this prior is that of `score` in the standard normal."""
+        """Give the value whose rank in this prior is that of `z_score` in the standard normal."""
         return _FAMILIES[self.family].value(_uncut(z_score, self._cut), *self.arguments)
 
     def z_score(self, value: float) -> float:
-        """The inverse of `value`: infinite where the prior rules the value out."""
-        uncut = self._uncut_score(value)
+        """Give a value's z-score, which is infinite where the prior rules the value out."""
+        uncut = self._uncut_z(value)
         if self._cut is None:
             return uncut
         below, above, mass = self._cut
@@ -127,7 +127,7 @@ class Prior:
 
     @property
     def support(self) -> tuple[float, float]:
-        """The lowest and the highest value that it allows."""
+        """The lowest and the highest value that the prior allows."""
         with np.errstate(all="ignore"):
             low, high = (_FAMILIES[self.family].value(z, *self.arguments) for z in UNBOUNDED)
         return max(float(low), self.bounds[0]), min(float(high), self.bounds[1])
@@ -145,19 +145,19 @@ class Prior:
     @cached_property
     def _cut(self) -> tuple[float, float, float] | None:
         """The probability below, above and between the bounds, if they cut anything off."""
-        low, high = (self._uncut_score(bound) for bound in self.bounds)
+        low, high = (self._uncut_z(bound) for bound in self.bounds)
         if (low, high) == UNBOUNDED:
             return None
         near, far = (-low, -high) if low > 0 else (high, low)
         return special.ndtr(low), special.ndtr(-high), special.ndtr(near) - special.ndtr(far)
 
-    def _uncut_score(self, value: float) -> float:
+    def _uncut_z(self, value: float) -> float:
         with np.errstate(divide="ignore"):
             return float(_FAMILIES[self.family].z_score(value, *self.arguments))
 
 
 class Priors:
-    """Many at once, with those of one family together. Arrays are [prior, run]."""
+    """Many priors, evaluated a family at a time. Arrays are [prior, run]."""
 
     def __init__(self, priors: Sequence[Prior]) -> None:
         rows: dict[tuple[str, bool], list[int]] = {}
@@ -165,28 +165,28 @@ class Priors:
             rows.setdefault((prior.family, prior._cut is not None), []).append(row)
         self._groups = [
             (
-                np.array(own),
+                np.array(group),
                 family,  # by name, as its lambdas cannot be pickled
-                tuple(np.array([priors[row].arguments for row in own]).T[..., None]),
-                tuple(np.array([priors[row]._cut for row in own]).T[..., None]) if is_cut else None,
+                tuple(np.array([priors[i].arguments for i in group]).T[..., None]),
+                tuple(np.array([priors[i]._cut for i in group]).T[..., None]) if is_cut else None,
             )
-            for (family, is_cut), own in rows.items()
+            for (family, is_cut), group in rows.items()
         ]
 
-    def values(self, scores: Floats) -> Floats:
-        found = np.empty(scores.shape)
+    def values(self, z: Floats) -> Floats:
+        values = np.empty(z.shape)
         for rows, family, arguments, cut in self._groups:
-            found[rows] = _FAMILIES[family].value(_uncut(scores[rows], cut), *arguments)
-        return found
+            values[rows] = _FAMILIES[family].value(_uncut(z[rows], cut), *arguments)
+        return values
 
-    def slopes(self, scores: Floats, values: Floats) -> Floats:
-        """Of the values, in the scores."""
-        found = np.empty(scores.shape)
+    def slopes(self, z: Floats, values: Floats) -> Floats:
+        """Differentiate the values with respect to their z-scores."""
+        slopes = np.empty(z.shape)
         for rows, family, arguments, cut in self._groups:
-            uncut = _uncut(own := scores[rows], cut)
+            uncut = _uncut(cut_z := z[rows], cut)
             slope = _FAMILIES[family].slope(uncut, values[rows], *arguments)
-            found[rows] = slope * cut[2] * np.exp(0.5 * (uncut**2 - own**2)) if cut else slope
-        return found
+            slopes[rows] = slope * cut[2] * np.exp(0.5 * (uncut**2 - cut_z**2)) if cut else slope
+        return slopes
 
 
 def _uncut(z_score: Number, cut: Sequence[Number] | None) -> Number:

@@ -49,7 +49,7 @@ class _TooLargeError(Exception):
 
 
 def r0_formula(model: Definition, given: Mapping[str, Number], value: float) -> str | None:
-    """R0 on day 0, if the formula comes to `value` with the numbers `given`.
+    """Derive a formula for R0 on day 0, if it comes to `value` with the numbers `given`.
 
     The algebra takes every name as positive, so it can choose the wrong side of a min or a max.
     """
@@ -61,14 +61,14 @@ def r0_formula(model: Definition, given: Mapping[str, Number], value: float) -> 
     with np.errstate(all="ignore"):
         scope = model.scope(inputs, 0.0, disease_free(model, inputs))
         try:
-            found = parse(formula, scope, "").evaluate(scope)
+            evaluated = parse(formula, scope, "").evaluate(scope)
         except InputError:  # it is too long, or has a function that models do not
             return None
-    return formula if math.isclose(found, value, rel_tol=1e-8, abs_tol=1e-12) else None
+    return formula if math.isclose(evaluated, value, rel_tol=1e-8, abs_tol=1e-12) else None
 
 
 def _formula(model: Definition, given: Collection[str]) -> str | None:
-    """Initial values of 0 are left out, unless they are among those `given`."""
+    """Derive the formula, leaving out initial values of 0 that are not among those `given`."""
     if len(model.infected) > _MOST_INFECTED:
         return None
     try:
@@ -79,7 +79,7 @@ def _formula(model: Definition, given: Collection[str]) -> str | None:
 
 
 def _matrices(model: Definition, given: Collection[str]) -> tuple[Any, Any]:
-    """The rates of new infections and of all other moves, per infected person."""
+    """Build F and V: new infections and all other moves, per infected person."""
     symbols = {name: sympy.Symbol(name, positive=True) for name in model.quantities}
     scope = {**symbols, TIME: sympy.Integer(0)}
     for name, formula in model.formulas.items():
@@ -122,7 +122,7 @@ def _radius(infections: Any, transitions: Any) -> Any:
     if len(transitions.todok()) > 2 * size + _MOST_BRANCHES:
         raise _TooLargeError
     # Only the compartments that infection leads into bear on the largest eigenvalue.
-    entries = [row for row in range(size) if any(x != 0 for x in infections[row, :])]
+    entries = [row for row in range(size) if any(entry != 0 for entry in infections[row, :])]
     if not entries:
         return sympy.Integer(0)
     if len(entries) > _MOST_BRANCHES:
@@ -159,7 +159,7 @@ def _tidy(expression: Any) -> Any:
 
 
 def _terms(expression: Any) -> int:
-    """A bound on the number of terms, were the expression multiplied out."""
+    """Bound the number of terms that the expression would have if it were multiplied out."""
     counts = [_terms(argument) for argument in expression.args]
     if expression.is_Pow and expression.exp.is_Rational:
         return int(counts[0] ** min(math.ceil(abs(expression.exp)), 20))

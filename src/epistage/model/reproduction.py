@@ -14,7 +14,7 @@ from epistage.model.expression import Number
 
 # Slopes are taken with next to nobody infected. With nobody, max(0, I) would have two.
 _FEW = (1e-100, 1e-140)
-_LONGEST_COURSE = 365
+_LONGEST_INFECTION = 365
 
 NO_INFECTION_HINT = say(
     'List every compartment that holds infected people, like infected = ["E", "I"]. A flow into '
@@ -27,7 +27,7 @@ UNDEFINED_HINT = say(
 
 
 def checked_basic(model: Definition, values: Mapping[str, Number]) -> float:
-    """R0 for one set of values, or an error that says why there is none."""
+    """Compute R0 for one set of values, or raise an error that says why there is none."""
     if not model.infections:
         problem = say("no flow makes new infections, so there is no R0")
         raise InputError(problem, model.origin, NO_INFECTION_HINT)
@@ -41,29 +41,29 @@ def checked_basic(model: Definition, values: Mapping[str, Number]) -> float:
     if min(np.min(people) for people in disease_free(model, inputs)) < 0:
         hint = say("Lower them, or raise the population.")
         raise InputError(say("the initial values add up to more than N"), model.origin, hint)
-    found = basic(model, inputs)
-    if np.isnan(found).any():
+    r0 = basic(model, inputs)
+    if np.isnan(r0).any():
         raise InputError(say("R0 is not defined with these values"), model.origin, UNDEFINED_HINT)
-    if not np.allclose(found, found[0], rtol=1e-12, atol=0):
+    if not np.allclose(r0, r0[0], rtol=1e-12, atol=0):
         hint = say("Give it with --population, or population= in Python.")
         raise InputError(say("R0 depends on the population"), model.origin, hint)
-    return float(found[0])
+    return float(r0[0])
 
 
 def emptied(model: Definition) -> set[str]:
-    """The compartments that are empty before an outbreak: the infected, and those they go on to.
+    """Name the compartments that are empty before an outbreak: the infected and downstream.
 
     Any other keeps its initial value, as a second group of susceptible people must.
     """
     susceptible = {flow.source for flow in model.infections}
-    found, ahead = set(model.infected), list(model.infected)
+    empty, ahead = set(model.infected), list(model.infected)
     while ahead:
         source = ahead.pop()
         for flow in model.flows:
-            if flow.source == source and flow.target and flow.target not in found | susceptible:
-                found.add(flow.target)
+            if flow.source == source and flow.target and flow.target not in empty | susceptible:
+                empty.add(flow.target)
                 ahead.append(flow.target)
-    return found - ({model.compartments[0]} - set(model.infected))
+    return empty - ({model.compartments[0]} - set(model.infected))
 
 
 def disease_free(model: Definition, inputs: Mapping[str, Number]) -> list[Number]:
@@ -73,7 +73,7 @@ def disease_free(model: Definition, inputs: Mapping[str, Number]) -> list[Number
 
 
 def basic(model: Definition, inputs: Mapping[str, Number], t: float = 0.0) -> Floats:
-    """R0 with the rates of day `t`. Inputs are floats or arrays [run]; so is the result."""
+    """Compute R0 with the rates of day `t`. Inputs are floats or arrays [run], as is the result."""
     state = disease_free(model, inputs)
     near, nearer = (_spectral_radius(*_matrices(model, inputs, t, state, few)) for few in _FEW)
     # A rate like I ** 0.9 has no limit per case as the cases vanish.
@@ -81,8 +81,8 @@ def basic(model: Definition, inputs: Mapping[str, Number], t: float = 0.0) -> Fl
 
 
 def basic_later(model: Definition, inputs: Mapping[str, Number], t: float) -> float:
-    """R0 on the day by which each infected compartment has lost half of those in it on day `t`."""
-    state, days = disease_free(model, inputs), t + np.arange(_LONGEST_COURSE)
+    """Compute R0 for the day when half of those in each infected class on day `t` have left it."""
+    state, days = disease_free(model, inputs), t + np.arange(_LONGEST_INFECTION)
     # Among the inputs, the days count as runs.
     _, transitions = _matrices(model, {**inputs, TIME: days}, days, state, _FEW[0])
     left = np.cumsum(np.diagonal(transitions, axis1=1, axis2=2), axis=0).min(axis=1)
@@ -90,7 +90,7 @@ def basic_later(model: Definition, inputs: Mapping[str, Number], t: float) -> fl
 
 
 def noise_term(model: Definition, inputs: Mapping[str, Number], t: float = 0.0) -> Floats:
-    """σ² / 2v, for noise σ X dB on the one compartment X that transmits, which is left at rate v.
+    """Compute σ² / 2v, for noise σ X dB on the one class X that transmits, left at rate v.
 
     By Itô's formula, an outbreak dies out if R0 less this is below 1. NaN for any other kind of
     model, whose threshold has no closed form.
@@ -102,33 +102,33 @@ def noise_term(model: Definition, inputs: Mapping[str, Number], t: float = 0.0) 
     undefined = np.full(infections.shape[:-2], np.nan)
     if not model.noise or len(spreading) != 1:
         return undefined
-    (own,), name = spreading, model.infected[spreading[0]]
-    if np.delete(transitions[..., own, :], own, axis=-1).any():
+    (row,), name = spreading, model.infected[spreading[0]]
+    if np.delete(transitions[..., row, :], row, axis=-1).any():
         return undefined
 
     def variance(few: float, others: float) -> Floats:
         people = [
-            few if each == name else others if each in model.infected else number
-            for each, number in zip(model.compartments, state, strict=True)
+            few if other == name else others if other in model.infected else number
+            for other, number in zip(model.compartments, state, strict=True)
         ]
         sizes = zip(noise.noisy(model), noise.sizes(model, inputs, t, people), strict=True)
-        return np.asarray(sum((x / few) ** 2 for f, x in sizes if name in (f.source, f.target)))
+        return np.asarray(sum((sd / few) ** 2 for f, sd in sizes if name in (f.source, f.target)))
 
     with np.errstate(all="ignore"):
         near, nearer = variance(_FEW[0], 0.0), variance(_FEW[1], _FEW[1])
-        found = near / (2 * transitions[..., own, own])
-        return np.where(np.isclose(near, nearer), found, undefined)
+        term = near / (2 * transitions[..., row, row])
+        return np.where(np.isclose(near, nearer), term, undefined)
 
 
 def effective(
     model: Definition, inputs: Mapping[str, Number], t: Number, state: Sequence[Number]
 ) -> Floats:
-    """The number that one more case infects in `state`. NaN where that is not defined."""
+    """Compute the effective reproduction number in `state`, or NaN where it is not defined."""
     return _spectral_radius(*_matrices(model, inputs, t, state, _FEW[0]))
 
 
 def generation(model: Definition, inputs: Mapping[str, Number]) -> Floats:
-    """The chances that an infection comes 0, 1, 2 and more days after the one that caused it."""
+    """Give the generation time's distribution: the chances of 0, 1, 2 and more days."""
     from scipy.linalg import expm
 
     infections, transitions = _matrices(model, inputs, 0.0, disease_free(model, inputs), _FEW[0])
@@ -136,7 +136,7 @@ def generation(model: Definition, inputs: Mapping[str, Number]) -> Floats:
     infected, rates = np.abs(vectors[:, roots.real.argmax()]), []
     is_daily = model.engine == "daily"
     step = np.eye(len(transitions)) - transitions if is_daily else expm(-transitions)
-    for _ in range(_LONGEST_COURSE):
+    for _ in range(_LONGEST_INFECTION):
         rates.append((infections @ infected).sum())
         infected = step @ infected
     # In daily steps nobody infects on their own first day. Otherwise half of that day is left.
@@ -146,7 +146,7 @@ def generation(model: Definition, inputs: Mapping[str, Number]) -> Floats:
 
 
 def stays(model: Definition, inputs: Mapping[str, Number]) -> dict[str, Floats]:
-    """The average days spent in each infected compartment, as the outbreak begins."""
+    """Give the mean days spent in each infected compartment, as the outbreak begins."""
     _, transitions = _matrices(model, inputs, 0.0, disease_free(model, inputs), _FEW[0])
     with np.errstate(all="ignore"):
         return {name: 1 / transitions[..., i, i] for i, name in enumerate(model.infected)}
@@ -155,7 +155,7 @@ def stays(model: Definition, inputs: Mapping[str, Number]) -> dict[str, Floats]:
 def _matrices(
     model: Definition, inputs: Mapping[str, Number], t: Number, state: Sequence[Number], few: float
 ) -> tuple[Floats, Floats]:
-    """The rates of new infections and of all other moves [..., to, from], per infected person."""
+    """Build F and V [..., to, from]: new infections and other moves, per infected person."""
     runs = np.broadcast_shapes(*map(np.shape, (*inputs.values(), *state)))
     size = len(model.infected)
     row = {name: index for index, name in enumerate(model.infected)}
@@ -202,7 +202,7 @@ def _spectral_radius(infections: Floats, transitions: Floats) -> Floats:
 
 
 def _along_a_chain(spread: Floats, transitions: Floats, first: int) -> Floats:
-    """The usual case, which needs no eigenvalues: all enter one class, and only move on."""
+    """Find R without eigenvalues in the usual case: all enter one class, and only move on."""
     size = transitions.shape[-1]
     days_spent: list[Floats] = []
     leaving = [transitions[..., row, row] for row in range(size)]
@@ -210,6 +210,6 @@ def _along_a_chain(spread: Floats, transitions: Floats, first: int) -> Floats:
         for row in range(size):
             arriving = sum(transitions[..., row, i] * days_spent[i] for i in range(row))
             days_spent.append(((row == first) - arriving) / leaving[row])
-        found = sum(spread[..., row] * days_spent[row] for row in range(size))
+        radius = sum(spread[..., row] * days_spent[row] for row in range(size))
     all_leave = np.minimum.reduce(leaving) > 1e-13 * np.maximum.reduce(leaving)
-    return np.where(all_leave & (found >= 0) & (found < np.inf), found, np.nan)
+    return np.where(all_leave & (radius >= 0) & (radius < np.inf), radius, np.nan)

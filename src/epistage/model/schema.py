@@ -52,11 +52,11 @@ class Levers(Section):
     """The parameters that the usual measures act on."""
 
     contacts: _Names = []
-    """In proportion to the contacts that people have."""
+    """Parameters that are in proportion to the contacts that people have."""
     isolation: _Names = []
-    """Shares that are isolated. With none, an isolated case is one that has no contacts."""
+    """Parameters that are the shares isolated. With none, an isolated case has no contacts."""
     diagnosis: _Names = []
-    """In proportion to the speed at which cases are found."""
+    """Parameters that are in proportion to the speed at which cases are found."""
 
 
 class ModelFile(Section):

@@ -167,7 +167,7 @@ def _finished(work: Work, regions: Sequence[Job], checkpoint: Checkpoint) -> lis
         warn([info("batch_resumed", message, kept=len(found), total=len(regions))])
     left = [place for place in range(len(regions)) if place not in found]
     task = say("Fitting {count:,} regions", len(left))
-    for at, one in workers.each(_fit_region, work, [regions[place] for place in left], task, _lost):
+    for at, one in workers.run(_fit_region, work, [regions[place] for place in left], task, _lost):
         found[left[at]] = one
         if one.row.status != FAILED:  # the cause may have passed by the next run
             checkpoint.keep(left[at], asdict(one))

@@ -23,7 +23,7 @@ _UNROLLED_TERMS = 300
 
 @functools.lru_cache(maxsize=256)
 def output_names(model: Definition) -> tuple[str, ...]:
-    """What each row of a kernel's output holds."""
+    """Name the rows of a kernel's output: the compartments, then the reports."""
     return (*model.compartments, *(report.name for report in model.reports))
 
 
@@ -78,11 +78,11 @@ class System:
     def rates(
         self, t: Number, people: list[Number] | None = None
     ) -> tuple[dict[str, Number], list[Number]]:
-        """Every name's value and each flow's rate, by default in the present state."""
+        """Give every name's value and each flow's rate, by default in the present state."""
         scope = self.model.scope(self.named_inputs(), t, people or self.held())
         # A rate that is a plain number must be code too, as steppers compare it lane by lane.
-        found = [flow.rate.evaluate(scope) for flow in self.model.flows]
-        return scope, [Value(self.code, self.code.node(rate)) for rate in found]
+        rates = [flow.rate.evaluate(scope) for flow in self.model.flows]
+        return scope, [Value(self.code, self.code.node(rate)) for rate in rates]
 
     def move(self, scope: dict[str, Number], amounts: Sequence[Number], lanes: Number) -> None:
         """Send these people along the flows, and count them."""

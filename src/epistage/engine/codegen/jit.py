@@ -47,7 +47,7 @@ def optimised(source: Any, machine: Any) -> Any:
 
 
 def vector_width() -> int:
-    """The floats in one of this processor's vectors; or in two, where they are very short."""
+    """Count the floats in one of this processor's vectors, or in two if they are very short."""
     return 8 if "+avx512f" in _processor()[1] else 4
 
 
@@ -60,7 +60,7 @@ def target_machine() -> Any:
 
 
 def _link(code: bytes) -> tuple[Kernel, object]:
-    """The function, and the linker that owns its memory and must be kept as long."""
+    """Load machine code. Return it with the linker, which owns its memory and must be kept."""
     linker = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
     linker.add_object_file(llvm.ObjectFileRef.from_data(code))
     linker.finalize_object()
@@ -90,6 +90,6 @@ def _processor() -> tuple[str, str]:
 
 @functools.cache
 def _toolchain() -> tuple[object, ...]:
-    """All else that the machine code depends on, the source of the code generator included."""
+    """List all else that the machine code depends on, the code generator's source included."""
     source = cache.source_hash("engine", "model")
     return source, llvmlite.__version__, llvm.get_process_triple(), _processor()

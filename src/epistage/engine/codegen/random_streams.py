@@ -35,54 +35,54 @@ class Stream:
         return stream
 
     def uniform(self, lanes: Number = None) -> Number:
-        """Strictly between 0 and 1."""
+        """Draw a uniform number strictly between 0 and 1."""
         return ((self._next(lanes) >> 12) | bits_of(1.0)).as_float() - (1 - 2.0**-53)
 
     def normals(self, count: int) -> list[Number]:
-        """By Box and Muller's transform."""
-        found: list[Number] = []
-        while len(found) < count:
+        """Draw standard normal numbers by the Box-Muller transform."""
+        normals: list[Number] = []
+        while len(normals) < count:
             radius = np.sqrt(-2.0 * vector_math.log(self.uniform()))
-            found += [radius * part for part in vector_math.on_circle(self.uniform() - 0.5)]
-        return found[:count]
+            normals += [radius * part for part in vector_math.on_circle(self.uniform() - 0.5)]
+        return normals[:count]
 
     def binomial(self, trials: Number, chance: Number) -> Number:
-        """Lanes with no trials or no chance draw nothing."""
+        """Draw a binomial count. Lanes with no trials or no chance leave their stream as it is."""
         is_likely = chance > 0.5
         chance = np.where(is_likely, 1.0 - chance, chance)
-        mean, found = trials * chance, Variable(self.code, 0.0)
+        mean, count = trials * chance, Variable(self.code, 0.0)
         few = (mean > 0.0) & (mean < _LEAST_MEAN_FOR_REJECTION)
         with self.code.if_any(few):
-            self._by_inversion(trials, chance, few, found)
+            self._by_inversion(trials, chance, few, count)
         many = mean >= _LEAST_MEAN_FOR_REJECTION
         with self.code.if_any(many):
-            self._by_rejection(trials, chance, many, found)
-        return np.where(is_likely, trials - found.get(), found.get())
+            self._by_rejection(trials, chance, many, count)
+        return np.where(is_likely, trials - count.get(), count.get())
 
-    def _by_inversion(self, n: Number, p: Number, lanes: Number, found: Variable) -> None:
+    def _by_inversion(self, n: Number, p: Number, lanes: Number, count: Variable) -> None:
         code, odds, most = self.code, p / (1.0 - p), np.minimum(n, _MOST_BY_INVERSION)
         mass = Variable(code, 1.0 + vector_math.expm1(n * vector_math.log1p(-p)))
         rest = Variable(code, self.uniform(lanes) - mass.get())
-        with code.while_any(lambda: lanes & (rest.get() > 0.0) & (found.get() < most)) as going:
-            mass.set(mass.get() * (odds * (n - found.get()) / (found.get() + 1.0)))
+        with code.while_any(lambda: lanes & (rest.get() > 0.0) & (count.get() < most)) as going:
+            mass.set(mass.get() * (odds * (n - count.get()) / (count.get() + 1.0)))
             rest.set(rest.get() - mass.get(), where=going)
-            found.set(found.get() + 1.0, where=going)
+            count.set(count.get() + 1.0, where=going)
 
-    def _by_rejection(self, n: Number, p: Number, lanes: Number, found: Variable) -> None:
-        """Hörmann's BTRS (1993), with his names."""
+    def _by_rejection(self, n: Number, p: Number, lanes: Number, count: Variable) -> None:
+        """Draw by Hörmann's BTRS (1993), whose names the variables have."""
         code, log = self.code, vector_math.log
         spread, r, m = np.sqrt(n * p * (1.0 - p)), p / (1.0 - p), np.floor((n + 1.0) * p)
         b = 1.15 + 2.53 * spread
         a, c = 0.0248 * b + (0.01 * p - 0.0873), n * p + 0.5
         squeeze, alpha = 0.92 - 4.2 / b, (2.83 + 5.1 / b) * spread
-        found.set(-1.0, where=lanes)
-        with code.while_any(lambda: found.get() < 0.0) as going:
+        count.set(-1.0, where=lanes)
+        with code.while_any(lambda: count.get() < 0.0) as going:
             u, v = self.uniform(going) - 0.5, self.uniform(going)
             us = 0.5 - np.abs(u)
             k = np.floor((2.0 * a / us + b) * u + c)
             going = going & (k >= 0.0) & (k <= n)
             is_quick = (us >= 0.07) & (v <= squeeze)
-            found.set(k, where=going & is_quick)
+            count.set(k, where=going & is_quick)
             with code.if_any(going & ~is_quick):
                 height = (
                     (m + 0.5) * log((m + 1.0) / (r * (n - m + 1.0)))
@@ -90,7 +90,7 @@ class Stream:
                     + (k + 0.5) * log(r * (n - k + 1.0) / (k + 1.0))
                     + (_stirling(m) + _stirling(n - m) - _stirling(k) - _stirling(n - k))
                 )
-                found.set(k, where=going & (log(v * alpha / (a / (us * us) + b)) <= height))
+                count.set(k, where=going & (log(v * alpha / (a / (us * us) + b)) <= height))
 
     def _next(self, lanes: Number = None) -> Bits:
         a, b, c, counter = (self.state[row].bits() for row in range(WORDS))
@@ -103,6 +103,6 @@ class Stream:
 
 
 def _stirling(k: Number) -> Number:
-    """What Stirling's formula leaves out of log k!."""
+    """Give the error of Stirling's formula for log k!."""
     x = 1.0 / (k + 1.0)
     return x * (1 / 12 - x * x * (1 / 360 - x * x * (1 / 1260 - x * x / 1680)))

@@ -97,7 +97,7 @@ class Bits:
         return self._apply("lshr", places)
 
     def as_float(self) -> Value:
-        """The float that has these very bits."""
+        """Reinterpret these bits as a float."""
         return Value(self.code, self.code.builder.bitcast(self.node, self.code.type))
 
     def _apply(self, instruction: str, other: "Bits | int") -> "Bits":
@@ -259,7 +259,7 @@ class Function:
         return constant
 
     def spread(self, scalar: Any) -> Value:
-        """One float, copied to every lane."""
+        """Copy one float to every lane."""
         if self.lanes == 1:
             return Value(self, scalar)
         first = self.builder.insert_element(self.type(ir.Undefined), scalar, _integer(0))

@@ -26,7 +26,7 @@ _COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(10)]
 
 
 def log(x: Number) -> Number:
-    """Of a positive, finite number."""
+    """Take the logarithm of a number that must be positive and finite."""
     shifted = x.bits() + (_ONE - _ROOT_HALF)
     exponent = ((shifted >> _FRACTION_BITS) | bits_of(_WHOLE)).as_float() - (_WHOLE + _BIAS)
     near_one = ((shifted & (2**_FRACTION_BITS - 1)) + _ROOT_HALF).as_float()
@@ -36,9 +36,9 @@ def log(x: Number) -> Number:
 
 def any_log(x: Number) -> Number:
     is_tiny = x < _SMALLEST_NORMAL
-    found = log(np.where(is_tiny, x * _WHOLE, x)) - np.where(is_tiny, math.log(_WHOLE), 0.0)
+    logarithm = log(np.where(is_tiny, x * _WHOLE, x)) - np.where(is_tiny, math.log(_WHOLE), 0.0)
     edge = np.where(x > 0.0, math.inf, np.where(x == 0.0, -math.inf, math.nan))
-    return np.where((x > 0.0) & (x < math.inf), found, edge)
+    return np.where((x > 0.0) & (x < math.inf), logarithm, edge)
 
 
 def exp(x: Number) -> Number:
@@ -57,7 +57,7 @@ def log1p(x: Number) -> Number:
 
 
 def expm1(x: Number) -> Number:
-    """Of a number that is not positive."""
+    """Compute exp(x) - 1, for x of 0 or less."""
     x = np.maximum(x, -700.0)
     twos = np.floor(x * (1 / math.log(2)) + 0.5)
     rest = x - twos * math.log(2)
@@ -66,14 +66,14 @@ def expm1(x: Number) -> Number:
 
 
 def on_circle(turn: Number) -> tuple[Number, Number]:
-    """The cosine and the sine, from half a turn back to half a turn on."""
+    """Give the cosine and the sine of an angle from -0.5 to 0.5 turns."""
     half = turn * math.pi
     sine, cosine = half * _polynomial(_SINE, half * half), _polynomial(_COSINE, half * half)
     return cosine * cosine - sine * sine, 2.0 * sine * cosine
 
 
 def rough_eighth_root(x: Number) -> Number:
-    """Within 7%. It is finite for every input, NaN included."""
+    """Approximate the eighth root to within 7%. It is finite for every input, NaN included."""
     return ((x.bits() >> 3) + (_ONE - _ONE // 8)).as_float()
 
 

@@ -1,4 +1,4 @@
-"""What the engines have in common: each takes the state through one day at a time."""
+"""The interface of a stepper, which writes the code that takes the state through one day."""
 
 import functools
 from abc import ABC, abstractmethod
@@ -20,7 +20,7 @@ RATE_SLACK = 100.0
 
 @dataclass(frozen=True)
 class Control:
-    """What a stepper may spend, and how it stops a lane that cannot go on."""
+    """A stepper's tolerances, limits and random streams, and its means to halt a lane."""
 
     relative: Number
     absolute: Number
@@ -28,7 +28,7 @@ class Control:
     halted_at: Variable
     """The time at which each lane stopped; infinite while it runs."""
     substeps: Index
-    """In a day, for the schemes whose steps are all alike."""
+    """The steps in a day, for the schemes with a fixed step."""
     streams: Sequence[Stream]
 
     def running(self) -> Number:
@@ -37,7 +37,7 @@ class Control:
     def halt(self, lanes: Number, t: Number) -> None:
         self.halted_at.set(t, where=lanes & self.running())
 
-    def is_sound(self, lowest_rate: Number) -> Number:
+    def is_nonnegative(self, lowest_rate: Number) -> Number:
         return lowest_rate >= -RATE_SLACK * self.absolute
 
     def check(
@@ -45,8 +45,8 @@ class Control:
     ) -> None:
         """Halt where a rate is negative, or an amount is not a finite number."""
         total = sum(np.abs(amount) for amount in amounts)
-        is_sound = self.is_sound(functools.reduce(np.minimum, rates)) & (total < np.inf)
-        self.halt(~is_sound & lanes, t)
+        is_valid = self.is_nonnegative(functools.reduce(np.minimum, rates)) & (total < np.inf)
+        self.halt(~is_valid & lanes, t)
 
 
 class Stepper(ABC):

@@ -13,8 +13,8 @@ from epistage.model.expression import Number
 _TURNOVER = 0.1  # those who enter or leave a compartment in one leap, as a share of those in it
 _SHORTEST_LEAP = 1e-3
 _FEW_EVENTS = 8.0  # in a leap; so few are made as quickly one by one
-_STILL = 0.05  # the days for which a rate that depends on t is taken as constant
-_OUTSIDERS = 2.0**50  # a binomial with this many trials is a Poisson count
+_CONSTANT_RATE_DAYS = 0.05  # how long a rate that depends on t is taken as constant
+_POISSON_TRIALS = 2.0**50  # a binomial with this many trials is a Poisson count
 
 
 class WholePeople(Stepper):
@@ -26,10 +26,10 @@ class WholePeople(Stepper):
         self._cells = self.code.array(2)
         self._draw = self.code.subroutine("binomial", _write_binomial, 2, inline=False)
         is_timed = any(TIME in self.model.uses(flow.rate) for flow in self.model.flows)
-        self.longest = _STILL if is_timed else 1.0
+        self.longest = _CONSTANT_RATE_DAYS if is_timed else 1.0
 
     def begin_run(self) -> None:
-        """Running totals are rounded, so that the whole stays as near to N as it can."""
+        """Round the state to whole people, by running totals so that its sum stays nearest."""
         total: Number = 0.0
         placed: Number = 0.0
         for row, held in reversed(list(enumerate(self.system.held()))):
@@ -40,7 +40,7 @@ class WholePeople(Stepper):
     def rates(
         self, t: Number, lanes: Number, people: list[Number] | None = None
     ) -> tuple[dict[str, Number], list[Number]]:
-        """Nobody leaves an empty compartment, and nobody moves outside these lanes."""
+        """Give the scope and the rates, which are 0 from empty compartments and in other lanes."""
         scope, rates = self.system.rates(t, people)
         self.control.check(rates, rates, t, lanes)
         lanes, usable = lanes & self.control.running(), []
@@ -50,7 +50,7 @@ class WholePeople(Stepper):
         return scope, usable
 
     def hazards(self, scope: dict[str, Number], rates: list[Number]) -> dict[str, Number]:
-        """For each compartment with a way out, the rate of leaving per person."""
+        """Give the rate of leaving per person, for each compartment with a way out."""
         totals: dict[str, Number] = {}
         for flow, rate in zip(self.model.flows, rates, strict=True):
             if flow.source:
@@ -60,7 +60,7 @@ class WholePeople(Stepper):
     def leap(
         self, scope: dict[str, Number], rates: list[Number], step: Number, lanes: Number
     ) -> list[Number]:
-        """The people on each flow: first all who leave a compartment, then where they go."""
+        """Draw the people on each flow: first all who leave a compartment, then where they go."""
         flows, amounts = self.model.flows, {}
         for name, hazard in self.hazards(scope, rates).items():
             leaving = self._binomial(scope[name], self.chance(hazard * step), lanes)
@@ -75,12 +75,12 @@ class WholePeople(Stepper):
             for place, (flow, rate) in enumerate(zip(flows, rates, strict=True))
         ]
 
-    def chance(self, exposure: Number) -> Number:
-        """Of leaving in one leap, from the hazard times the leap's length."""
-        return exposure
+    def chance(self, cumulative_hazard: Number) -> Number:
+        """Give the chance of leaving in one leap, from the hazard times the leap's length."""
+        return cumulative_hazard
 
     def _poisson(self, mean: Number, lanes: Number) -> Number:
-        return self._binomial(_OUTSIDERS, mean / _OUTSIDERS, lanes)
+        return self._binomial(_POISSON_TRIALS, mean / _POISSON_TRIALS, lanes)
 
     def _binomial(self, trials: Number, chance: Number, lanes: Number) -> Number:
         self._cells[0] = np.where(lanes, trials, 0.0)
@@ -92,9 +92,9 @@ class WholePeople(Stepper):
 class ChainBinomial(WholePeople):
     """Leaps of one length, with the rates at their start. Stays are half a leap too long."""
 
-    def chance(self, exposure: Number) -> Number:
-        # A daily model's rates are the day's chances as they stand.
-        return exposure if self.model.engine == "daily" else -vector_math.expm1(-exposure)
+    def chance(self, cumulative_hazard: Number) -> Number:
+        is_daily = self.model.engine == "daily"  # whose rates are the day's chances as they stand
+        return cumulative_hazard if is_daily else -vector_math.expm1(-cumulative_hazard)
 
     def advance(self, day: Number) -> None:
         control, step = self.control, 1.0 / self.control.substeps.as_value()
@@ -128,17 +128,17 @@ class Gillespie(WholePeople):
         """Go on to the next event, if that comes soon enough, and return the time taken."""
         total = sum(rates)
         wait = -vector_math.log(self.stream.uniform(lanes)) / total
-        happens, mark = wait < longest, self.stream.uniform(lanes) * total
+        happens, pick = wait < longest, self.stream.uniform(lanes) * total
         amounts, below = [], 0.0
         for rate in rates:
-            amounts.append(np.where(happens & (below <= mark) & (mark < below + rate), 1.0, 0.0))
+            amounts.append(np.where(happens & (below <= pick) & (pick < below + rate), 1.0, 0.0))
             below = below + rate
         self.system.move(scope, amounts, lanes & self.control.running())
         return np.where(happens, wait, longest)
 
 
 class Hybrid(Gillespie):
-    """Exact while events are few. Where they are many, it leaps with the rates halfway."""
+    """Gillespie's method while events are few, and midpoint tau-leaping where they are many."""
 
     def step(
         self, scope: dict[str, Number], rates: list[Number], longest: Number, lanes: Number

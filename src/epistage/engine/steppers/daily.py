@@ -19,7 +19,7 @@ class Daily(Stepper):
         for row in system.rows(0, system.size):
             trial[row] = state[row] + trial[row]
             total.set(total.get() + np.abs(trial[row]))
-        control.halt(~(control.is_sound(lowest) & (total.get() < np.inf)), day)
+        control.halt(~(control.is_nonnegative(lowest) & (total.get() < np.inf)), day)
         for row in system.rows(0, system.people):
             control.halt(trial[row] < -ROUNDING * state[row], day)
         self.adopt(trial, control.running())

@@ -49,7 +49,7 @@ class Tsit5(Stepper):
 
     def begin_stage(self, day: Number) -> None:
         lowest = self.system.derivative(day, self.system.state, self.slopes[0])
-        self.control.halt(~self.control.is_sound(lowest), day)
+        self.control.halt(~self.control.is_nonnegative(lowest), day)
 
     def advance(self, day: Number) -> None:
         code, control = self.code, self.control
@@ -76,7 +76,7 @@ class Tsit5(Stepper):
 
             attempts.set(attempts.get() + 1.0)
             spent = (attempts.get() > control.steps_per_day) | (step < 1 / _MOST_STEPS_PER_DAY)
-            failed = (active & spent) | (accepted & ~control.is_sound(lowest))
+            failed = (active & spent) | (accepted & ~control.is_nonnegative(lowest))
             control.halt(failed, day + (1.0 - left.get()))
 
     def _try_step(self, t: Number, step: Number) -> Number:
@@ -109,7 +109,7 @@ class Tsit5(Stepper):
         return total
 
     def _squared_error(self, step: Number) -> Number:
-        """The error in units of the tolerance. A sum, so that a NaN in any row shows."""
+        """Sum the squared errors in units of the tolerance, so that a NaN in any row shows."""
         system, control = self.system, self.control
         total = Variable(self.code, 0.0)
 

@@ -26,7 +26,6 @@ class EulerMaruyama(Stepper):
 
     def __init__(self, system: System, control: Control) -> None:
         super().__init__(system, control)
-        self.stream = control.streams[0]
         self.step = 1.0 / control.substeps.as_value()
         self.root_step = np.sqrt(self.step)
 
@@ -38,21 +37,17 @@ class EulerMaruyama(Stepper):
             amounts = [rate * self.step for rate in rates]
             for held, change in zip(system.held(), model.net_change(amounts), strict=True):
                 control.halt(~(held + change >= -OVERDRAFT), t)
-            for flow, extra in zip(noise.noisy(model), self._noise(t), strict=True):
+            normals = control.streams[0].normals(len(model.noise))
+            for flow, extra in zip(noise.noisy(model), self._noise(t, normals), strict=True):
                 place = model.flows.index(flow)
                 amounts[place] = amounts[place] + extra
             control.check(rates, amounts, t)
             system.move(scope, self._affordable(amounts), control.running())
 
-    def _noise(self, t: Number) -> list[Number]:
+    def _noise(self, t: Number, normals: list[Number]) -> list[Number]:
         system = self.system
         sizes = noise.sizes(system.model, system.named_inputs(), t, system.held())
-        normals = self.stream.normals(len(sizes))
-        found = [size * (self.root_step * z) for size, z in zip(sizes, normals, strict=True)]
-        return self._corrected(found, normals, t)
-
-    def _corrected(self, found: list[Number], normals: list[Number], t: Number) -> list[Number]:
-        return found
+        return [size * (self.root_step * z) for size, z in zip(sizes, normals, strict=True)]
 
     def _affordable(self, amounts: list[Number]) -> list[Number]:
         """If a compartment would go below zero, the flows that draw on it share what it holds."""
@@ -78,8 +73,8 @@ class EulerMaruyama(Stepper):
 class Milstein(EulerMaruyama):
     streams = 2  # with one apart for the areas, both schemes follow the same Brownian paths
 
-    def _corrected(self, found: list[Number], normals: list[Number], t: Number) -> list[Number]:
-        system = self.system
+    def _noise(self, t: Number, normals: list[Number]) -> list[Number]:
+        system, amounts = self.system, super()._noise(t, normals)
         terms = noise.milstein_terms(
             system.model, system.named_inputs(), t, system.held(), self.root_step
         )
@@ -88,11 +83,11 @@ class Milstein(EulerMaruyama):
             integral = 0.5 * (normals[i] * normals[j] - float(i == j))
             if i != j:
                 integral = integral + areas[i, j] if i < j else integral - areas[j, i]
-            found[j] = found[j] + slope * (self.step * integral)
-        return found
+            amounts[j] = amounts[j] + slope * (self.step * integral)
+        return amounts
 
     def _areas(self, pairs: Collection[Pair], ends: Sequence[Number]) -> dict[Pair, Number]:
-        """Over a step of length 1, in which the Brownian motions go from 0 to `ends`."""
+        """Draw the Lévy areas over a unit step, in which the Brownian motions go to `ends`."""
         if not pairs:
             return {}
         code, area_stream = self.code, self.control.streams[1]

@@ -17,7 +17,7 @@ def names() -> list[str]:
 
 
 def load(model: str | PathLike[str], base: Path = Path()) -> Definition:
-    """A built-in model by its name, or a model file by its path from `base`."""
+    """Load a built-in model by its name, or a model file by its path from `base`."""
     if isinstance(model, str) and model in names():
         return define(documents.read_text(_FOLDER / f"{model}.toml"), model)
     path = base / model

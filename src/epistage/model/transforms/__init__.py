@@ -1,1 +1,1 @@
-"""From a checked model to another with more in it."""
+"""Transforms, each of which derives one model from another."""

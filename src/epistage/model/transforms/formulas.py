@@ -17,7 +17,7 @@ from epistage.model.model_file import define
 def with_formulas(
     model: Definition, values: Mapping[str, Any], others: Collection[str] = ()
 ) -> tuple[Definition, Mapping[str, Any]]:
-    """The model with those `values` that are expressions written in, and the rest of them.
+    """Write the `values` that are expressions into the model, and return it with the rest.
 
     An expression may bring in new parameters, if `values` or `others` name them.
     """

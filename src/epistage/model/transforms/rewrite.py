@@ -1,4 +1,4 @@
-"""A checked model with more in it, for scenarios and plans.
+"""Add inputs, compartments, flows and reports to a model, for scenarios and plans.
 
 Expressions are joined as programs and never as text, so any name is safe. Names that are added
 here have a space in them, which no user's name can have.
@@ -15,12 +15,12 @@ INFECTIONS = marked("infections")
 
 
 def formula(template: str, **parts: str | float | Expression) -> Expression:
-    """The template, with each part in place of its name: a name, a number or an expression."""
+    """Parse a template, and put a name, a number or an expression in place of each name in it."""
     return substituted(parse(template, parts, template), parts)
 
 
 def replacing(model: Definition, name: str, other: str) -> Definition:
-    """With `other` wherever `name` was used, except in the initial values."""
+    """Put `other` wherever the model uses `name`, except in the initial values."""
 
     def changed(expression: Expression) -> Expression:
         return substituted(expression, {name: other})
@@ -28,10 +28,10 @@ def replacing(model: Definition, name: str, other: str) -> Definition:
     return replace(
         model,
         quantities={
-            each: replace(q, formula=changed(q.formula))
-            if q.formula and each not in model.compartments
+            key: replace(q, formula=changed(q.formula))
+            if q.formula and key not in model.compartments
             else q
-            for each, q in model.quantities.items()
+            for key, q in model.quantities.items()
         },
         flows=tuple(replace(flow, rate=changed(flow.rate)) for flow in model.flows),
         reports=tuple(replace(r, expression=changed(r.expression)) for r in model.reports),
@@ -47,7 +47,7 @@ def adding(
     flows: Sequence[Flow] = (),
 ) -> Definition:
     quantities = dict.fromkeys([*inputs, *compartments], Quantity(0.0))
-    quantities |= {name: Quantity(formula=each) for name, each in (formulas or {}).items()}
+    quantities |= {name: Quantity(formula=formula) for name, formula in (formulas or {}).items()}
     return replace(
         model,
         quantities={**model.quantities, **quantities},
@@ -57,7 +57,7 @@ def adding(
 
 
 def counting_infections(model: Definition) -> Definition:
-    """With a report of all new infections. Better diagnosis raises cases, and lowers these."""
+    """Add a report of all new infections, as better diagnosis raises cases and lowers these."""
     names = [flow.name for flow in model.infections]
     is_taken = INFECTIONS in (*model.compartments, *(report.name for report in model.reports))
     if is_taken or not names or not model.quantities.keys().isdisjoint(names):

@@ -1,4 +1,4 @@
-"""A fitted model, carried on from its last fitted day with its transmission in a plan's hands."""
+"""A fitted model, resumed from its last fitted day with transmission that a plan controls."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -30,7 +30,7 @@ class Dynamics:
     solver: Solver
     calendar: Calendar
     days: Ints
-    """From the last fitted day."""
+    """The days to run, beginning with the last fitted day."""
     pieces: Ints
     """The days on which inputs change."""
     inputs: Floats
@@ -47,10 +47,10 @@ class Dynamics:
         pieces: Ints,
         added: Mapping[str, Floats],
     ) -> "Dynamics":
-        """`runs` are the projection's. `added` has [piece, draw] for this module's own inputs."""
+        """Resume these `runs` of a projection. `added` has [piece, draw] for each new input."""
         posterior = projection.estimate.posterior
         fitted, elapsed = posterior.solver.model, posterior.last_day - posterior.day_zero
-        model = _carried_on(fitted, CAUTION in added, PROTECTION in added)
+        model = _with_controls(fitted, CAUTION in added, PROTECTION in added)
         filled = posterior.filled(projection.values[:, runs])[posterior.dates.piece_of(pieces)]
         values = {**dict(zip(fitted.inputs, filled.swapaxes(0, 1), strict=True)), **added}
         state = projection.outputs[: len(fitted.compartments), elapsed][:, runs]
@@ -64,7 +64,7 @@ class Dynamics:
         return cls(solver, calendar, days, pieces, inputs, State(elapsed, state))
 
     def run(self, shifts: Floats) -> Floats:
-        """[output, day, plan × draw], from the change in log transmission [piece, plan, draw]."""
+        """Solve [output, day, plan × draw] for shifts in log transmission [piece, plan, draw]."""
         model, (pieces, plans, draws) = self.solver.model, shifts.shape
         inputs = np.repeat(self.inputs[:, :, None, :draws], plans, axis=2)
         inputs[:, model.inputs.index(FACTOR)] *= np.exp(shifts)
@@ -86,7 +86,7 @@ class Dynamics:
 
 
 def protection(vaccination: Vaccination, calendar: Calendar, edges: Ints) -> Floats:
-    """[piece]: the rate at which the susceptible become immune. Doses go to people at random.
+    """Give the rate [piece] at which the susceptible become immune. Doses go out at random.
 
     Those given before the first edge count towards the coverage. Their effect is in the fit.
     """
@@ -96,14 +96,14 @@ def protection(vaccination: Vaccination, calendar: Calendar, edges: Ints) -> Flo
 
 
 def advantage(variant: Variant, calendar: Calendar, edges: Ints) -> Floats:
-    """[piece]: transmission, over that on the last fitted day, with the share that it had then."""
+    """Give transmission [piece] relative to the last fitted day, as a variant takes over."""
     days = np.append(edges[0], (edges[1:] + edges[:-1]) / 2)
     since = days - calendar.day(variant.half, "variant, half")
     mixed = 1 + (variant.times - 1) * special.expit(since * np.log(81) / variant.days)
     return np.asarray(mixed[1:] / mixed[0])
 
 
-def _carried_on(fitted: Definition, has_caution: bool, has_vaccine: bool) -> Definition:
+def _with_controls(fitted: Definition, has_caution: bool, has_vaccine: bool) -> Definition:
     if not fitted.infections:
         problem = say("no flow makes new infections, so measures have nothing to act on")
         raise InputError(problem, fitted.origin, NO_INFECTION_HINT)
@@ -145,7 +145,7 @@ def _carried_on(fitted: Definition, has_caution: bool, has_vaccine: bool) -> Def
 
 
 def _scaled(flow: Flow, factor: Expression) -> Flow:
-    """Its rate keeps the user's own text, which is what an error shows."""
+    """Multiply a flow's rate, but keep the user's own text for errors to show."""
     rate = rewrite.formula("a * b", a=flow.rate, b=factor)
     return replace(flow, rate=replace(rate, text=flow.rate.text))
 
