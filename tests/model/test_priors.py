@@ -16,7 +16,7 @@ FAMILIES = {
 
 @pytest.mark.parametrize("bounds", [UNBOUNDED, (0.2, 0.9), (0.6, np.inf)])
 @pytest.mark.parametrize("text", FAMILIES)
-def test_scores_map_to_scipys_quantiles(text, bounds):
+def test_z_scores_map_to_scipys_quantiles(text, bounds):
     prior, reference = parse_prior(text, "").within(bounds, ""), FAMILIES[text]
     scores = np.linspace(-3, 3, 13)
     below, above = reference.cdf(bounds)
@@ -28,5 +28,5 @@ def test_scores_map_to_scipys_quantiles(text, bounds):
     values = several.values(each)
     np.testing.assert_allclose(values, [expected, 3 + 2 * scores, expected], rtol=1e-8)
     np.testing.assert_allclose(several.slopes(each, values)[2], slopes, rtol=1e-7)
-    np.testing.assert_allclose([prior.score(value) for value in expected], scores, atol=1e-7)
+    np.testing.assert_allclose([prior.z_score(value) for value in expected], scores, atol=1e-7)
     assert prior.support == pytest.approx(np.clip(reference.support(), *bounds))
