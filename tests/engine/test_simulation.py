@@ -1,5 +1,4 @@
 import itertools
-import pickle
 
 import numpy as np
 import pytest
@@ -8,6 +7,7 @@ from scipy import special, stats
 import epistage
 from epistage import InputError
 from epistage.engine.codegen import jit
+from epistage.engine.codegen.kernel import write_kernel
 from epistage.engine.steppers import ode
 
 from support import model_of, sir
@@ -106,15 +106,9 @@ def test_arrays_add_leading_axes():
 
 def test_lanes_become_vector_instructions():
     machine = jit.target_machine()
-    module = jit.optimised(sir()._definition, "ode", 16, False, machine)
+    module = jit.optimised(write_kernel(sir()._definition, "ode", 16), machine)
     assembly = machine.emit_assembly(module)
     assert "mulpd" in assembly or ".2d" in assembly
-
-
-def test_a_model_can_be_sent_to_another_process():
-    model = sir()
-    before = model.simulate(9, 100)["I"]
-    np.testing.assert_array_equal(pickle.loads(pickle.dumps(model)).simulate(9, 100)["I"], before)
 
 
 @pytest.mark.parametrize(

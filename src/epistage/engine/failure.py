@@ -1,7 +1,7 @@
 """Why a run halted. A kernel only says when; the reason is worked out here, off the fast path."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -26,12 +26,16 @@ def explain(
     inputs: Floats,
     halt: Floats,
     when: Callable[[float], str] = lambda t: say("day {t:.4g}", t),
+    start: Floats | None = None,
 ) -> InputError:
-    """The error for one run, from its `inputs` [stage, input] and its row of `halts`."""
+    """Explain a failed run, from its `inputs` [stage, input], its `halts` and any given `start`.
+
+    `when` names a time `t`, and `start` holds the compartments of the run's `State`.
+    """
     t, stage, *state = halt
     first, current = (dict(zip(model.inputs, inputs[s], strict=True)) for s in (0, int(stage)))
     with np.errstate(all="ignore"):
-        if error := _bad_start(model, first):
+        if error := _bad_start(model, first, start):
             return error
         scope, rates = _rates(model, current, t, state)
         if _are_finite(rates):
@@ -39,13 +43,9 @@ def explain(
             later_scope, later_rates = _rates(model, current, t + _MOMENT, state)
             if not _are_finite(later_rates):
                 scope, rates = later_scope, later_rates
-        if _are_finite(rates):
-            where = _bad_report(model, scope, rates)
-            if not where and scheme in SCHEMES["sde"]:
-                where = _bad_noise(model, current, t, state)
-            if where:
-                problem = say("on {day}, it is not a finite number", when(t))
-                return InputError(problem, where, _DIVISION_HINT)
+        if _are_finite(rates) and (where := next(_not_finite(model, scheme, scope, rates), "")):
+            problem = say("on {day}, it is not a finite number", when(t))
+            return InputError(problem, where, _DIVISION_HINT)
         flow, problem, hint = _bad_flow(model, scheme, scope, rates)
     excerpt = f"    {arrow(flow)}: {flow.rate.text}"
     where = say('{model}, flow "{name}"', model.origin, flow.name)
@@ -63,15 +63,18 @@ def _are_finite(rates: dict[Flow, float]) -> bool:
     return all(map(math.isfinite, rates.values()))
 
 
-def _bad_start(model: Definition, inputs: dict[str, Number]) -> InputError | None:
+def _bad_start(
+    model: Definition, inputs: dict[str, Number], start: Floats | None
+) -> InputError | None:
     population = inputs[POPULATION]
     if not population > 0:
         hint = say("Give a population above 0.")
         return InputError(say("the population is 0"), model.origin, hint)
-    initial = dict(zip(model.compartments, model.initial_state(inputs), strict=True))
+    state = model.initial_state(inputs) if start is None else start
+    initial = dict(zip(model.compartments, state, strict=True))
     placed = {name: people for name, people in initial.items() if people > 0}
     slack = START_SLACK * population
-    if sum(placed.values()) > population + slack:
+    if start is None and sum(placed.values()) > population + slack:
         parts = ", ".join(f"{name} = {people:,.10g}" for name, people in placed.items())
         problem = say(
             "the initial values ({parts}) add up to more than N = {population:,.10g}",
@@ -81,28 +84,24 @@ def _bad_start(model: Definition, inputs: dict[str, Number]) -> InputError | Non
         return InputError(problem, model.origin, say("Lower them, or raise the population."))
     # The first compartment comes last: it takes the rest, so it shares any other's fault.
     for name, people in reversed(initial.items()):
-        if not people >= -slack:
+        if not -slack <= people < math.inf:
             where = say('{model}, initial value "{name}"', model.origin, name)
             problem = say("it comes to {people:g}", people)
             return InputError(problem, where, say("Make it 0 or more."))
     return None
 
 
-def _bad_report(model: Definition, scope: dict[str, Number], rates: dict[Flow, float]) -> str:
-    """The place of a count that is not finite, if there is one."""
+def _not_finite(
+    model: Definition, scheme: str, scope: dict[str, Number], rates: dict[Flow, float]
+) -> Iterator[str]:
+    """Name the counts and the noise terms that are not finite."""
     scope = {flow.name: rate for flow, rate in rates.items()} | scope
     for report in model.reports:
         if report.is_count and not math.isfinite(report.expression.evaluate(scope)):
-            return say('{model}, report "{name}"', model.origin, report.name)
-    return ""
-
-
-def _bad_noise(model: Definition, inputs: dict[str, Number], t: float, state: list[float]) -> str:
-    """The place of a noise that is not finite, if there is one."""
-    for flow, size in zip(noise.noisy(model), noise.sizes(model, inputs, t, state), strict=True):
-        if not math.isfinite(size):
-            return say('{model}, noise "{name}"', model.origin, flow.name)
-    return ""
+            yield say('{model}, report "{name}"', model.origin, report.name)
+    for flow in noise.noisy(model) if scheme in SCHEMES["sde"] else ():
+        if not math.isfinite(model.noise[flow.name].evaluate(scope)):
+            yield say('{model}, noise "{name}"', model.origin, flow.name)
 
 
 def _bad_flow(
@@ -144,13 +143,13 @@ def _bad_flow(
             )
             return max(exits, key=rates.__getitem__), problem, hint
         if scope[name] <= empty and change < 0:
-            drawing = [flow for flow in exits if flow.rate.evaluate(scope | {name: 0.0}) > 0]
-            if drawing:
+            draining = [flow for flow in exits if flow.rate.evaluate(scope | {name: 0.0}) > 0]
+            if draining:
                 hint = say("Make the rate fall to 0 with {name}, as min(..., {name}) does.", name)
-                return drawing[0], say("it takes people from {name}, which is empty", name), hint
+                return draining[0], say("it takes people from {name}, which is empty", name), hint
 
     def speed(flow: Flow) -> float:
-        """Per person in the source, who must be few for a rate to be fast."""
+        """Give the rate per person in the source, who must be few for it to be fast."""
         held = max(scope[flow.source], empty) if flow.source else scope[POPULATION]
         return float(flow.rate.evaluate(scope | {flow.source or "": held}) / held)
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from epistage.arrays import Floats
+from epistage.quantiles import Quantiles
 
 BATCH = 2048
 """Up to this many values, the quantiles are exact. Each doubling adds at most 1 / (2 * BATCH) to
@@ -12,7 +13,7 @@ the error in their levels."""
 
 
 class Sketch:
-    """Sorted batches [..., value]. Two of one weight become one of twice the weight."""
+    """A summary of values as sorted batches [..., value], which merge in pairs of equal weight."""
 
     def __init__(self) -> None:
         self._full: dict[int, Floats] = {}
@@ -20,7 +21,7 @@ class Sketch:
         self._merges: dict[int, int] = {}
 
     def add(self, values: Floats) -> None:
-        """All batches but the last should have `BATCH` values."""
+        """Take in a batch [..., value]. All but the last should have `BATCH` values."""
         weight, batch = 1, np.sort(values)
         if batch.shape[-1] != BATCH:
             self._partial.append((weight, batch))
@@ -32,10 +33,10 @@ class Sketch:
             weight, batch = 2 * weight, both[..., self._merges[weight] % 2 :: 2].copy()
         self._full[weight] = batch
 
-    def quantiles(self, levels: Sequence[float]) -> Floats:
-        """[level, ...]. Each is one of the values, so whole numbers stay whole."""
+    def quantiles(self, levels: Sequence[float]) -> Quantiles:
+        """Estimate quantiles, each of which is one of the values, so whole numbers stay whole."""
         kept = [*self._full.items(), *self._partial]
         weights = np.concatenate([np.full(batch.shape[-1], weight) for weight, batch in kept])
         rows = (np.concatenate(row, axis=-1) for row in zip(*(b for _, b in kept), strict=True))
-        found = [np.quantile(x, levels, -1, method="inverted_cdf", weights=weights) for x in rows]
-        return np.stack(found, axis=1)
+        values = [np.quantile(r, levels, -1, method="inverted_cdf", weights=weights) for r in rows]
+        return Quantiles(tuple(levels), np.stack(values, axis=1))

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import Any
 
 import llvmlite
-import numpy as np
 from llvmlite import binding as llvm
 
 from epistage import cache, progress
@@ -19,14 +18,14 @@ _lock = threading.Lock()  # LLVM's context is not safe to share between threads
 _loaded: dict[str, tuple[Kernel, object]] = {}
 
 
-def kernel(model: Definition, scheme: str, lanes: int, sensitivities: bool) -> Kernel:
-    """The compiled kernel. Models that differ only in their numbers and priors share one."""
-    key = repr((_structure(model), scheme, lanes, sensitivities, _toolchain()))
+def kernel(model: Definition, *variant: Any) -> Kernel:
+    """Compile `write_kernel(model, *variant)`, once for models that differ only in numbers."""
+    key = repr((_structure(model), variant, _toolchain()))
 
     def build() -> bytes:
         progress.report(progress.COMPILING, 0.0)
         machine = target_machine()
-        code: bytes = machine.emit_object(optimised(model, scheme, lanes, sensitivities, machine))
+        code: bytes = machine.emit_object(optimised(write_kernel(model, *variant), machine))
         progress.report(progress.COMPILING, 1.0)
         return code
 
@@ -36,9 +35,8 @@ def kernel(model: Definition, scheme: str, lanes: int, sensitivities: bool) -> K
         return _loaded[key][0]
 
 
-def optimised(model: Definition, scheme: str, lanes: int, sensitivities: bool, machine: Any) -> Any:
-    with np.errstate(all="ignore"):
-        module = llvm.parse_assembly(str(write_kernel(model, scheme, lanes, sensitivities)))
+def optimised(source: Any, machine: Any) -> Any:
+    module = llvm.parse_assembly(str(source))
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     options = llvm.create_pipeline_tuning_options(speed_level=1)
@@ -49,7 +47,7 @@ def optimised(model: Definition, scheme: str, lanes: int, sensitivities: bool, m
 
 
 def vector_width() -> int:
-    """The floats in one of this processor's vectors; or in two, where they are very short."""
+    """Count the floats in one of this processor's vectors, or in two if they are very short."""
     return 8 if "+avx512f" in _processor()[1] else 4
 
 
@@ -62,7 +60,7 @@ def target_machine() -> Any:
 
 
 def _link(code: bytes) -> tuple[Kernel, object]:
-    """The function, and the linker that owns its memory and must be kept as long."""
+    """Load machine code. Return it with the linker, which owns its memory and must be kept."""
     linker = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
     linker.add_object_file(llvm.ObjectFileRef.from_data(code))
     linker.finalize_object()
@@ -92,6 +90,6 @@ def _processor() -> tuple[str, str]:
 
 @functools.cache
 def _toolchain() -> tuple[object, ...]:
-    """All else that the machine code depends on, the source of the code generator included."""
+    """List all else that the machine code depends on, the code generator's source included."""
     source = cache.source_hash("engine", "model")
     return source, llvmlite.__version__, llvm.get_process_triple(), _processor()

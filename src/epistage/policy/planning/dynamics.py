@@ -1,4 +1,4 @@
-"""A fitted model, carried on from its last fitted day with its transmission in a plan's hands."""
+"""A fitted model, resumed from its last fitted day with transmission that a plan controls."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,11 +9,11 @@ from scipy import special
 from epistage.arrays import Floats, Ints
 from epistage.data.calendar import WEEK, Calendar
 from epistage.engine.failure import explain
-from epistage.engine.solver import Schedule, Solver
+from epistage.engine.solver import Schedule, Solver, State
 from epistage.errors import InputError
 from epistage.forecasting.projection import Projection
 from epistage.language import say
-from epistage.model.definition import POPULATION, TIME, Definition, Flow
+from epistage.model.definition import POPULATION, Definition, Flow
 from epistage.model.expression import Expression
 from epistage.model.reproduction import NO_INFECTION_HINT
 from epistage.model.transforms import rewrite
@@ -22,7 +22,6 @@ from epistage.policy.schema import Vaccination, Variant
 
 FACTOR, CAUTION, REMEMBERED = "factor of transmission", "own caution", "deaths in mind"
 PROTECTION = "rate of protection"
-_CLOCK, _ELAPSED, _PEOPLE = "days since day 0", "days fitted", "people as fitted"
 _TOLERANCE = 1e-5
 
 
@@ -31,11 +30,13 @@ class Dynamics:
     solver: Solver
     calendar: Calendar
     days: Ints
-    """From the last fitted day."""
+    """The days to run, beginning with the last fitted day."""
     pieces: Ints
     """The days on which inputs change."""
     inputs: Floats
     """[piece, input, draw]"""
+    start: State
+    """Each draw's state on the last fitted day."""
 
     @classmethod
     def of(
@@ -46,38 +47,36 @@ class Dynamics:
         pieces: Ints,
         added: Mapping[str, Floats],
     ) -> "Dynamics":
-        """`runs` are the projection's. `added` has [piece, draw] for this module's own inputs."""
+        """Resume these `runs` of a projection. `added` has [piece, draw] for each new input."""
         posterior = projection.estimate.posterior
         fitted, elapsed = posterior.solver.model, posterior.last_day - posterior.day_zero
-        model = _carried_on(fitted, CAUTION in added, PROTECTION in added)
+        model = _with_controls(fitted, CAUTION in added, PROTECTION in added)
         filled = posterior.filled(projection.values[:, runs])[posterior.dates.piece_of(pieces)]
-        values = dict(zip(fitted.inputs, filled.swapaxes(0, 1), strict=True))
-        state = dict(
-            zip(fitted.compartments, projection.outputs[:, elapsed][:, runs], strict=False)
-        )
-        # The kernel lets no more than N people start, and births may have passed that.
-        room = sum(state.values()) + added.get(REMEMBERED, 0.0)
-        values |= {**state, **added, _ELAPSED: np.array(elapsed), _PEOPLE: values[POPULATION]}
-        values[POPULATION] = np.maximum(values[POPULATION], room * (1 + 1e-9))
+        values = {**dict(zip(fitted.inputs, filled.swapaxes(0, 1), strict=True)), **added}
+        state = projection.outputs[: len(fitted.compartments), elapsed][:, runs]
+        if CAUTION in added:
+            state = np.vstack([state, added[REMEMBERED]])
         inputs = np.empty((len(pieces), len(model.inputs), len(runs)))
         for row, name in enumerate(model.inputs):
             inputs[:, row] = values[name]
         calendar = projection.estimate.setup.region.calendar
-        return cls(Solver(model, posterior.solver.scheme), calendar, days, pieces, inputs)
+        solver = Solver(model, posterior.solver.scheme)
+        return cls(solver, calendar, days, pieces, inputs, State(elapsed, state))
 
     def run(self, shifts: Floats) -> Floats:
-        """[output, day, plan × draw], from the change in log transmission [piece, plan, draw]."""
+        """Solve [output, day, plan × draw] for shifts in log transmission [piece, plan, draw]."""
         model, (pieces, plans, draws) = self.solver.model, shifts.shape
         inputs = np.repeat(self.inputs[:, :, None, :draws], plans, axis=2)
         inputs[:, model.inputs.index(FACTOR)] *= np.exp(shifts)
         inputs = inputs.reshape(pieces, -1, plans * draws)
         starts = tuple((self.pieces - self.days[0]).tolist())
-        solution = self.solver.many(inputs, Schedule(len(self.days) - 1, starts, _TOLERANCE))
+        start = State(self.start.time, np.tile(self.start.compartments[:, :draws], plans))
+        solution = self.solver.many(inputs, Schedule(len(self.days) - 1, starts, _TOLERANCE), start)
         if solution.failed.any():
-            run = int(solution.failed.argmax())
-            at = inputs[..., run], solution.halts[:, run]
-            label, first = self.calendar.label, self.days[0]
-            error = explain(model, self.solver.scheme, *at, lambda t: label(first + t))
+            run, label = int(solution.failed.argmax()), self.calendar.label
+            at, zero = (inputs[..., run], solution.halts[:, run]), self.days[0] - float(start.time)
+            state = start.compartments[:, run]
+            error = explain(model, self.solver.scheme, *at, lambda t: label(zero + t), state)
             hint = say(
                 "{hint}\nThe model must hold for an outbreak with no measures at all.", error.hint
             )
@@ -87,7 +86,7 @@ class Dynamics:
 
 
 def protection(vaccination: Vaccination, calendar: Calendar, edges: Ints) -> Floats:
-    """[piece]: the rate at which the susceptible become immune. Doses go to people at random.
+    """Give the rate [piece] at which the susceptible become immune. Doses go out at random.
 
     Those given before the first edge count towards the coverage. Their effect is in the fit.
     """
@@ -97,14 +96,14 @@ def protection(vaccination: Vaccination, calendar: Calendar, edges: Ints) -> Flo
 
 
 def advantage(variant: Variant, calendar: Calendar, edges: Ints) -> Floats:
-    """[piece]: transmission, over that on the last fitted day, with the share that it had then."""
+    """Give transmission [piece] relative to the last fitted day, as a variant takes over."""
     days = np.append(edges[0], (edges[1:] + edges[:-1]) / 2)
     since = days - calendar.day(variant.half, "variant, half")
     mixed = 1 + (variant.times - 1) * special.expit(since * np.log(81) / variant.days)
     return np.asarray(mixed[1:] / mixed[0])
 
 
-def _carried_on(fitted: Definition, has_caution: bool, has_vaccine: bool) -> Definition:
+def _with_controls(fitted: Definition, has_caution: bool, has_vaccine: bool) -> Definition:
     if not fitted.infections:
         problem = say("no flow makes new infections, so measures have nothing to act on")
         raise InputError(problem, fitted.origin, NO_INFECTION_HINT)
@@ -116,10 +115,7 @@ def _carried_on(fitted: Definition, has_caution: bool, has_vaccine: bool) -> Def
         if flow in fitted.infections
         or (flow.source in susceptible and not fitted.uses(flow.rate).isdisjoint(fitted.infected))
     }
-    model = rewrite.counting_infections(fitted).taking(fitted.compartments)
-    model = rewrite.replacing(rewrite.replacing(model, TIME, _CLOCK), POPULATION, _PEOPLE)
-    clock = rewrite.formula("now + before", now=TIME, before=_ELAPSED)
-    model = rewrite.adding(model, [FACTOR, _ELAPSED, _PEOPLE], {_CLOCK: clock})
+    model = rewrite.adding(rewrite.counting_infections(fitted), [FACTOR])
     factor = rewrite.formula("factor", factor=FACTOR)
     if has_caution:
         factor = rewrite.formula(
@@ -128,7 +124,7 @@ def _carried_on(fitted: Definition, has_caution: bool, has_vaccine: bool) -> Def
             caution=CAUTION,
             scale=MILLION * WEEK / MEMORY_DAYS / KNEES["deaths"],
             deaths=REMEMBERED,
-            people=_PEOPLE,
+            people=POPULATION,
         )
     scaled = (_scaled(flow, factor) if flow.name in by_contact else flow for flow in model.flows)
     model = replace(model, flows=tuple(scaled))
@@ -149,7 +145,7 @@ def _carried_on(fitted: Definition, has_caution: bool, has_vaccine: bool) -> Def
 
 
 def _scaled(flow: Flow, factor: Expression) -> Flow:
-    """Its rate keeps the user's own text, which is what an error shows."""
+    """Multiply a flow's rate, but keep the user's own text for errors to show."""
     rate = rewrite.formula("a * b", a=flow.rate, b=factor)
     return replace(flow, rate=replace(rate, text=flow.rate.text))
 
