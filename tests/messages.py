@@ -4,12 +4,13 @@ import ast
 import functools
 import string
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import jinja2
 from jinja2 import nodes
 
 import epistage
+from epistage.diagnostics import Severity
 
 SOURCE = Path(epistage.__file__).parent
 
@@ -53,3 +54,18 @@ def _message(path, call, is_starred):
 def written():
     found = [x for path in sorted(SOURCE.rglob("*.py")) for x in in_python(path)]
     return found + [x for path in sorted(SOURCE.rglob("*.html")) for x in in_template(path)]
+
+
+def diagnostic_calls():
+    for path in sorted(SOURCE.rglob("*.py")):
+        if path != SOURCE / "diagnostics/__init__.py":
+            for call in ast.walk(ast.parse(path.read_text("utf-8"))):
+                if isinstance(call, ast.Call) and getattr(call.func, "id", "") in get_args(
+                    Severity
+                ):
+                    yield call
+
+
+def diagnostics():
+    """Each code in the source, with its severity."""
+    return {(call.args[0].value, call.func.id) for call in diagnostic_calls()}

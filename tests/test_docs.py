@@ -1,5 +1,6 @@
 """The manual's examples run, and its limits are the real ones."""
 
+import ast
 import json
 import re
 import shlex
@@ -12,6 +13,7 @@ import pytest
 import epistage
 from epistage import limits
 
+import messages
 from support import command
 
 ROOT = Path(__file__).parents[1]
@@ -33,9 +35,26 @@ def _among_the_examples(tmp_path, monkeypatch):
 @pytest.mark.filterwarnings("ignore::epistage.EpistageWarning")
 @pytest.mark.parametrize("code", blocks("python"))
 def test_python(code):
-    names = {}
-    exec(code, names)
-    assert names["epistage"] is epistage
+    """Each example gives something, and what its comment says, where a program can tell."""
+    names, shown = {}, 0
+    for statement in ast.parse(code).body:
+        if not isinstance(statement, ast.Expr):
+            exec(ast.unparse(statement), names)
+            continue
+        value, shown = eval(ast.unparse(statement), names), shown + 1
+        claim = code.splitlines()[statement.end_lineno - 1].partition("  # ")[2]
+        if ".save(" in (source := ast.unparse(statement)):
+            assert Path(statement.value.args[0].value).exists(), source
+        elif source.endswith(".plot()"):
+            assert value.to_dict(validate=False)["vconcat"], source
+        elif claim.startswith(("(", "[")):
+            assert value == ast.literal_eval(claim), source
+        elif days := re.search(r"array of (\d+) days", claim):
+            assert value.shape == (int(days[1]),), source
+        else:
+            assert len(value) > 0, source
+            assert isinstance(value, pd.DataFrame) or "DataFrame" not in claim, source
+    assert shown
 
 
 @pytest.mark.parametrize("block", [block for block in blocks("sh") if COMMAND.search(block)])
@@ -88,7 +107,46 @@ def test_the_reference_names_all_that_is_public(name):
     assert public <= listed
 
 
-def test_limits():
-    listed = re.findall(r"\| ([\d,]+) \|", (ROOT / "docs/limits.md").read_text("utf-8"))
-    real = [f"{value:,}" for name, value in vars(limits).items() if name.isupper()]
-    assert sorted(listed) == sorted(real)
+LIMITS = {
+    "bytes in a model": "DOCUMENT_BYTES",
+    "characters": "EXPRESSION_LENGTH",
+    "levels of nesting": "EXPRESSION_NESTING",
+    "terms": "MODEL_OPERATIONS",
+    "days in a run": "DAYS",
+    "days in a forecast": "HORIZON_DAYS",
+    "paths behind": "ENSEMBLE_PATHS",
+    "steps": "STEPS_IN_A_DAY",
+    "people": "WHOLE_PEOPLE",
+    "values": "RESULT_VALUES",
+    "quantiles": "FORECAST_VALUES",
+    "days of delay": "DELAY",
+    "days of a ramp": "RAMP",
+    "random paths": "DRAWN_PATHS",
+    "periods": "PLAN_PERIODS",
+    "draws behind": "PLAN_DRAWS",
+    "bytes in a data file or": "DATA_BYTES",
+    "bytes in a data file when": "UNPACKED_BYTES",
+    "bytes in a file given": "UPLOAD_BYTES",
+    "rows": "DATA_ROWS",
+    "columns": "DATA_COLUMNS",
+    "cells": "DATA_CELLS",
+    "tabs": "OPEN_TABS",
+}
+"""How a row of the manual begins, for each limit that is not named by the row's first word."""
+
+
+def test_each_limit_in_the_manual_is_the_real_one():
+    rows = re.findall(r"\| (.+) \| ([\d,]+) \|", (ROOT / "docs/limits.md").read_text("utf-8"))
+    listed = {}
+    for what, figure in rows:
+        names = (name for start, name in LIMITS.items() if what.startswith(start))
+        listed[next(names, what.split()[0].upper())] = int(figure.replace(",", ""))
+    assert len(listed) == len(rows)
+    assert listed == {name: value for name, value in vars(limits).items() if name.isupper()}
+
+
+def test_the_manual_lists_every_diagnostic_with_its_severity():
+    text = (ROOT / "docs/diagnostics.md").read_text("utf-8")
+    rows = re.findall(r"^\| (`.*?`) \| (info|warning|severe) \|", text, re.MULTILINE)
+    listed = {(code, severity) for codes, severity in rows for code in re.findall(r"\w+", codes)}
+    assert listed == messages.diagnostics()

@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 from epistage import InputError
 
-from support import estimates, noisy_cases, quiet_fit, sir, sir_outbreak
+from support import diagnostic, estimates, noisy_cases, quiet_fit, sir, sir_outbreak
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +25,8 @@ def test_a_product_of_two_parameters_is_one_combination(cases):
     )
     fit = quiet_fit(cases, model, population=1e6)
     assert counted(fit) == (3, 2, 2)
-    assert any("2 combinations of the 3" in warning for warning in fit.warnings)
+    counts = diagnostic(fit, "not_identifiable").values
+    assert (counts["determined"], counts["unknowns"]) == (2, 3)
     assert counted(quiet_fit(cases, sir(), population=1e6)) == (2, 2, 2)
 
 

@@ -8,7 +8,7 @@ from epistage.analysis.goodness_of_fit import metrics
 from epistage.analysis.peaks import wave_peak
 from epistage.quantiles import Quantiles
 
-from support import noisy_cases, quiet_fit, sir, sir_outbreak
+from support import codes, noisy_cases, quiet_fit, sir, sir_outbreak
 
 END = "2021-03-31"  # a Wednesday
 
@@ -40,7 +40,7 @@ def test_nothing_after_the_origin_changes_the_fit_or_the_forecast(cases):
             lambda f: f.trajectories.query("not held_out"),
         ):
             pd.testing.assert_frame_equal(view(first), view(other), check_exact=True)
-        assert any("was not spread" in warning for warning in other.warnings)
+        assert "backlog_not_spread" in codes(other)
 
 
 def test_held_out_days_are_scored_apart(fit, cases):

@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize
 
-from support import command, estimates, noisy_cases, quiet_fit, sir, sir_outbreak
+from support import codes, command, estimates, noisy_cases, quiet_fit, sir, sir_outbreak
 
 ACTIVE = (sir_outbreak().active * np.random.default_rng(1).lognormal(0, 0.03, 51)).to_frame()
 
@@ -31,7 +31,7 @@ def test_it_begins_at_the_guesses_and_says_if_it_stopped_early():
     fit = quiet_fit(ACTIVE, sir(), population=1e6, method="gd", guesses=guesses, iterations=5)
     assert fit.losses.loss[0] == pytest.approx(loss(0.2, 50, 1), rel=1e-5)
     assert fit.losses.loss.is_monotonic_decreasing
-    assert any("still falling" in warning for warning in fit.warnings)
+    assert "descent_unfinished" in codes(fit)
 
 
 def test_the_command_makes_5000_iterations_and_keeps_the_ranges(tmp_path):

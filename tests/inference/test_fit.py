@@ -7,7 +7,7 @@ import epistage
 from epistage import InputError
 
 import calibration
-from support import estimates, noisy_cases, quiet_fit, sir, sir_outbreak
+from support import diagnostic, estimates, noisy_cases, quiet_fit, sir, sir_outbreak
 
 TWO_STAGES = {"population": 1e6, "stages": ["2021-03-26"]}
 
@@ -146,7 +146,7 @@ def test_bounds_hold_and_are_reported_when_reached(cases):
     assert (
         0.19 < estimates(fit, "beta").estimate.item() <= estimates(fit, "beta").high.item() <= 0.2
     )
-    assert any("beta rests on its bound of 0.2" in warning for warning in fit.warnings)
+    assert diagnostic(fit, "on_bound").values == {"parameter": "beta", "bound": 0.2}
 
 
 def test_the_daily_engine_fits_too():
@@ -162,10 +162,11 @@ def test_a_seed_repeats_exactly(cases):
     assert not one.low.equals(other.low)
 
 
-def test_doubts_are_issued_as_warnings(cases):
+def test_diagnostics_are_issued_as_warnings(cases):
     with pytest.warns(epistage.EpistageWarning) as caught:
         fit = epistage.fit(cases, sir(), population=1e6, stages="none")
     assert [str(warning.message) for warning in caught] == fit.warnings
+    assert [warning.message.diagnostic for warning in caught] == fit.diagnostics
     assert caught[0].filename == __file__
 
 

@@ -30,18 +30,24 @@ def test_counts_follow_scipys_distributions(ours, theirs):
 
 def test_correlated_errors_are_a_multivariate_normal_even_across_gaps():
     days, values = np.array([0, 1, 2, 6, 7]), np.array([10.0, 14, 25, 60, 55])
-    expected, own = np.array([[9.0], [15], [22], [51], [63]]), (2.0, 0.01, 3.0)
+    expected, own = (
+        np.array([[9.0], [15], [22], [51], [63]]),
+        {"scatter": 2.0, "dispersion": 0.01, "memory": 3.0},
+    )
     likelihood = Correlated(Periods(days, days, values))
-    centre, width = (part.ravel() for part in likelihood._marginal(expected, *own))
+    centre, width = (part.ravel() for part in likelihood._marginal(expected, own))
     covariance = np.outer(width, width) * np.exp(-np.abs(days - days[:, None]) / 3)
     reference = stats.multivariate_normal(centre, covariance).logpdf(np.sqrt(values + 3 / 8))
-    found = likelihood.distribution(expected, *own).log_density(likelihood.response)
+    found = likelihood.distribution(expected, own).log_density(likelihood.response)
     assert found.sum() == pytest.approx(reference)
 
 
 def test_a_projected_level_goes_on_from_the_last_one_seen():
     likelihood = Correlated(Periods(np.array([0]), np.array([0]), np.array([1200.0])))
-    expected, own = np.full((2, 20_000), 1000.0), np.array([[10.0], [1e-9], [10.0]])
+    expected, own = (
+        np.full((2, 20_000), 1000.0),
+        {"scatter": 10.0, "dispersion": 1e-9, "memory": 10.0},
+    )
     rng = np.random.default_rng(0)
     soon, late = likelihood.draw(np.array([1, 200]), expected, expected[0], own, rng)
     assert soon.mean() == pytest.approx(1000 + 200 * np.exp(-0.1), rel=0.005)

@@ -7,7 +7,7 @@ from scipy.optimize import curve_fit
 
 from epistage import InputError
 
-from support import estimates, noisy_cases, quiet_fit, sir, sir_outbreak
+from support import codes, estimates, noisy_cases, quiet_fit, sir, sir_outbreak
 
 POWER = {"values": {"gamma": "a * (t + 1) ^ b"}, "guesses": {"a": 0.05, "b": 0}}
 
@@ -40,7 +40,7 @@ def test_a_rates_curve_is_scipys_with_days_left_out():
     margins = 2.0518 * np.diag(covariance) ** 0.5  # Student's t, with 27 degrees of freedom
     np.testing.assert_allclose(found.high - found.estimate, margins, rtol=1e-3)
     assert estimates(fit, "beta").estimate.item() == pytest.approx(0.2, rel=0.02)
-    assert any("follows the observed rate poorly" in w for w in with_rate(table).warnings)
+    assert "poor_rate_curve" in codes(with_rate(table))
 
 
 def test_a_rate_sees_nothing_after_the_last_fitted_day():
@@ -66,7 +66,7 @@ def test_an_expression_in_t_can_replace_any_rate():
 
 
 def test_r_is_doubted_where_rates_change_within_an_illness():
-    assert any("Do not quote it as the number" in w for w in with_rate(daily_outbreak()).warnings)
+    assert "r_changes_within_illness" in codes(with_rate(daily_outbreak()))
 
 
 def test_an_initial_value_is_the_sum_of_its_series():

@@ -8,7 +8,7 @@ import pytest
 from epistage import InputError
 from epistage.inference.nuts import sampler
 
-from support import estimates, noisy_cases, quiet_fit, sir, sir_outbreak
+from support import codes, estimates, noisy_cases, quiet_fit, sir, sir_outbreak
 
 CASES = noisy_cases(sir_outbreak(days=20).cases)
 
@@ -33,7 +33,7 @@ def test_too_few_draws_are_warned_of_and_a_seed_repeats():
     one, same = (
         quiet_fit(CASES, sir(), population=1e6, method="nuts", draws=100) for _ in range(2)
     )
-    assert any("NUTS did not sample well" in warning for warning in one.warnings)
+    assert "nuts_unmixed" in codes(one)
     pd.testing.assert_frame_equal(one.parameters, same.parameters, check_exact=True)
 
 

@@ -2,7 +2,7 @@ import pytest
 
 from epistage.language import phrases
 
-from support import noisy_cases, quiet_fit, sir, sir_outbreak
+from support import codes, diagnostic, noisy_cases, quiet_fit, sir, sir_outbreak
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +26,7 @@ def test_a_good_fit_has_findings_and_no_warnings(cases):
 
 def test_early_data_do_not_fix_the_wave(cases):
     fit = quiet_fit(cases[:15], sir())
-    assert said(fit.warnings, "do not fix the size of this wave", "prior for N")
+    assert diagnostic(fit, "peak_undetermined").values["prior"] == "N"
     assert said(fit.findings, "at anything from")
     assert said(fit.findings, "untested")
 
@@ -34,19 +34,20 @@ def test_early_data_do_not_fix_the_wave(cases):
 def test_a_missed_stage_is_said_first_and_widens_the_intervals(cases):
     fit = quiet_fit(cases, sir(), population=1e9, stages="none")
     assert "does not describe cases" in fit.findings[0]
-    assert said(fit.warnings, "Add stages")
+    assert diagnostic(fit, "poor_fit").severity == "severe"
     assert fit._assessment.estimate.residuals[0].weight < 0.3
 
 
 def test_a_change_after_the_origin_shows_in_the_held_out_days(cases):
     fit = quiet_fit(cases, sir(), population=1e6, end="2021-03-25")
-    assert said(fit.warnings, "band missed", "do not rely")
+    assert diagnostic(fit, "held_out_missed").severity == "severe"
 
 
 def test_a_late_turn_is_pointed_out():
     cases = noisy_cases(sir_outbreak((0.14,), days=150, population=1e9).cases, dispersion=0.05)
     cases.iloc[-7:] = cases.iloc[-7:] * 7 // 10
-    assert said(quiet_fit(cases, sir(), population=1e9).warnings, "run below", "too high")
+    turn = diagnostic(quiet_fit(cases, sir(), population=1e9), "latest_values_off_curve")
+    assert turn.values == {"series": "cases", "above": False}
 
 
 def test_a_spike_and_a_revision_are_named(cases):
@@ -54,19 +55,19 @@ def test_a_spike_and_a_revision_are_named(cases):
     table.loc["2021-04-05"] *= 20
     table.loc["2021-04-09"] = -5
     fit = quiet_fit(table, sir(), population=1e6, stages=["2021-03-26"])
-    assert said(fit.warnings, "2021-04-05", "--backlog")
-    assert said(fit.warnings, "Negative", "2021-04-09")
+    assert diagnostic(fit, "backlog").values["date"] == "2021-04-05"
+    assert diagnostic(fit, "negative_values_skipped").values["dates"] == ["2021-04-09"]
 
 
 def test_poisson_on_noisier_counts_is_warned_of(cases):
     fit = quiet_fit(cases, sir(), population=1e6, stages=["2021-03-26"], likelihood="poisson")
-    assert said(fit.warnings, "Use the negative binomial")
+    assert diagnostic(fit, "overdispersed").values["excess"] > 2
 
 
 def test_a_model_without_infection_still_fits(cases):
     fit = quiet_fit(cases[:20], sir(infected=[]), population=1e6)
     assert fit.stages.r0.isna().all()
-    assert said(fit.warnings, "there is no R")
+    assert "no_infections" in codes(fit)
 
 
 @pytest.mark.parametrize(
@@ -89,8 +90,8 @@ def test_what_r_and_a_peak_to_come_rest_on_is_said(cases):
         cases[:20].assign(new_hospital=3), sir(reports={"new_hospital": "I"}), population=1e6
     )
     assert said(fit.findings, "assumes that the infected spend 10 days in I")
-    assert said(fit.warnings, "runs out of people, among all 1,000,000")
-    assert said(fit.warnings, '"new_hospital" was read as new', "not fitted")
+    assert diagnostic(fit, "peak_by_depletion").values == {"population": 1e6}
+    assert diagnostic(fit, "series_not_fitted").values == {"series": "new_hospital", "kind": "new"}
 
 
 def test_the_share_infected_is_said():
@@ -106,12 +107,15 @@ def test_an_r_that_follows_time_is_given_for_its_day(cases):
 
 def test_days_given_for_a_rate_are_caught(cases):
     fit = quiet_fit(cases[:20], sir(), population=1e6, values={"gamma": 7})
-    assert said(fit.warnings, "spend only 0.14 days in I", "give 1/7")
+    assert diagnostic(fit, "stay_too_short").values == {
+        "compartment": "I",
+        "days": pytest.approx(1 / 7),
+    }
 
 
 def test_a_start_long_before_the_data_is_caught(cases):
     fit = quiet_fit(cases[:20], sir(), population=1e6, start="2020-03-01", stages="none")
-    assert said(fit.warnings, "begins 366 days before the data")
+    assert diagnostic(fit, "start_before_data").values == {"days": 366}
 
 
 def test_a_rise_that_is_put_down_to_the_first_days_infected_is_doubted():
@@ -124,7 +128,7 @@ def test_a_rise_that_is_put_down_to_the_first_days_infected_is_doubted():
     )
     run = model.simulate(30, 1e6, {"I": 5000})
     cases = noisy_cases(sir_outbreak(days=30).cases * 0 + run["cases"])
-    assert said(quiet_fit(cases, model, population=1e6).warnings, "R is below 1 from the start")
+    assert "rise_with_r_below_one" in codes(quiet_fit(cases, model, population=1e6))
 
 
 @pytest.mark.parametrize(("value", "shown"), [(634.6, "630"), (4.6, "5"), (12_349.6, "12,300")])
@@ -138,10 +142,10 @@ def test_unreported_infections_are_asked_about_and_can_be_given():
     cases, settings = noisy_cases(outbreak / 25), {"population": 4e5}
     unaware = quiet_fit(cases, "sir", values={"gamma": 0.1}, **settings)
     assert said(unaware.findings, "reported is taken as 100%")
-    assert said(unaware.warnings, "takes every infection to be reported", "--set rho=")
+    assert diagnostic(unaware, "all_assumed_reported").values["parameter"] == "rho"
     aware = quiet_fit(cases, "sir", values={"gamma": 0.1, "rho": 0.04}, **settings)
     assert aware.stages.r0.tolist() == pytest.approx([2.5], rel=0.03)
-    assert not said(aware.warnings, "every infection")
+    assert "all_assumed_reported" not in codes(aware)
 
 
 def test_stages_that_were_not_looked_for_are_said(cases):

@@ -142,7 +142,9 @@ def test_other_data_or_settings_start_afresh(tmp_path, monkeypatch, change):
         epistage.fit_regions(**settings)
     with pytest.warns(epistage.EpistageWarning) as caught:
         epistage.fit_regions(**settings | change)
-    assert any("were kept" in str(warning.message) for warning in caught) == (not change)
+    assert ("batch_resumed" in [warning.message.diagnostic.code for warning in caught]) == (
+        not change
+    )
 
 
 def test_an_address_where_nothing_answers(file, tmp_path, monkeypatch):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from support import command, estimates, quiet_fit
+from support import codes, command, estimates, quiet_fit
 
 WUHAN = "china/wuhan_2020_daily.csv"
 ITALY = "italy/dpc-covid19-ita-andamento-nazionale.csv"
@@ -15,14 +15,14 @@ def fitted(file, options, out):
     assert outcome.code == 0, outcome.err
     summary = json.loads((out / "summary.json").read_text())
     (region,) = summary["regions"].values()
-    return region, summary["warnings"]
+    return region, summary["diagnostics"]
 
 
 def test_wuhan_as_it_is(data, tmp_path):
-    region, warnings = fitted(data / WUHAN, "--model seirr", tmp_path)
+    region, diagnostics = fitted(data / WUHAN, "--model seirr", tmp_path)
     assert region["metrics"]["fitted"]["active"]["n"] == 99
     assert region["metrics"]["fitted"]["active"]["r2"] > 0.9
-    assert any("2020-02-12" in warning and "backlog" in warning for warning in warnings)
+    assert ("backlog", "2020-02-12") in [(x["code"], x["values"].get("date")) for x in diagnostics]
 
 
 def test_wuhan_in_two_stages(data, tmp_path):
@@ -37,7 +37,7 @@ def test_wuhan_in_two_stages(data, tmp_path):
 
 def test_wuhans_first_ten_days_do_not_fix_the_wave(data):
     fit = quiet_fit(data / WUHAN, "seirr", end="2020-02-01")
-    assert any("do not fix the size" in warning for warning in fit.warnings)
+    assert "peak_undetermined" in codes(fit)
 
 
 def test_italys_first_wave(data, tmp_path):

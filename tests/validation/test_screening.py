@@ -19,12 +19,12 @@ from support import command, quiet_fit
 def test_shanghai_turns_as_isolation_rises(data, name):
     setup = next(part[name] for part in parts.plan(*steps.load("shanghai")) if name in part)
     found = assess(estimate(setup))
-    first, turn = setup.posterior.day_zero, found.course.turn.estimate
+    first, turn = setup.posterior.day_zero, found.rt.turn.estimate
     assert 33 <= turn - first <= 46
     assert all(stage.r0.estimate < 1 for stage in found.stages if stage.start >= turn)
     p = [each.value.estimate for each in found.parameters if each.name == "p"]
     assert p[0] < 0.6 < p[-3] < p[-2] < p[-1]
-    scores = found.scores["fitted"]
+    scores = found.metrics["fitted"]
     assert scores["positives_in_isolation"].r2 >= 0.9
     assert scores["positives_in_community"].r2 >= 0.8
 

@@ -39,9 +39,10 @@ def test_ten_days_fit_peaks_two_hundred_times_apart(study):
     assert 2.5e6 < large.peak < 3e6  # on a ridge so flat that the descent never quite ends
     assert large.fitted_rmse == pytest.approx(small.fitted_rmse, rel=0.03)
     for folder in (*fits.folder, *study("wuhan").folder["A true forecast"]):
-        warnings = json.loads((folder / "summary.json").read_text())["warnings"]
-        assert any("do not fix the size" in warning for warning in warnings)
-        assert any("hindsight" in w for w in warnings) == (folder in set(fits.folder))
+        summary = json.loads((folder / "summary.json").read_text())
+        codes = [diagnostic["code"] for diagnostic in summary["diagnostics"]]
+        assert "peak_undetermined" in codes
+        assert ("hindsight" in codes) == (folder in set(fits.folder))
 
 
 @pytest.mark.long

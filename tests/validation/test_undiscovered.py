@@ -9,7 +9,7 @@ import pytest
 import epistage
 from epistage.data.repairs import Backlog, derive_active, spread_backlog
 
-from support import quiet_fit
+from support import diagnostic, quiet_fit
 
 MAINLAND = "china/mainland_2020_daily.csv"
 BACKLOG = {"date": "2020-02-12", "count": 13_332, "series": "active"}
@@ -118,7 +118,8 @@ def test_active_cases_show_four_combinations(data, last):
         stages="none",
     )
     assert not fit.parameters.identifiable.iloc[:-1].any()  # all but the noise
-    assert any("of the 6 fitted values" in w and "more than 4" in w for w in fit.warnings)
+    counts = diagnostic(fit, "not_identifiable").values
+    assert (counts["unknowns"], counts["visible"]) == (6, 4)
 
 
 def test_the_first_spreaders_are_not_called_determined(data):

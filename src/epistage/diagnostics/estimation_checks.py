@@ -61,9 +61,8 @@ def parameters(assessment: Assessment) -> Iterator[Diagnostic]:
             say("it") if len(loose) == 1 else say("them"),
         )
         how_many = counts.described if counts.determined < counts.unknowns else ""
-        yield warning(
-            "not_identifiable", text, how_many, parameters=sorted({p.name for p in loose})
-        )
+        names = sorted({p.name for p in loose})
+        yield warning("not_identifiable", text, how_many, parameters=names, **vars(counts))
     for p in fitted:
         if (bound := _bound_reached(p)) is not None:
             text = say(
