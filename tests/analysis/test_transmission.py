@@ -93,9 +93,11 @@ def test_rt_names_slips(tmp_path, options, message):
 
 
 @pytest.mark.parametrize(
-    ("language", "words"), [("en", "The cases of .* were negative"), ("zh", "的病例为负")]
+    ("language", "words"), [("en", "The cases of day 21 were negative"), ("zh", "的病例为负")]
 )
 def test_rt_names_a_series_in_the_readers_language(language, words):
     table = pd.DataFrame({"day": range(1, 31), "new_cases": [50] * 20 + [-3] + [50] * 9})
-    with speaking(language), pytest.warns(epistage.EpistageWarning, match=words):
+    with speaking(language), pytest.warns(epistage.EpistageWarning) as caught:
         epistage.rt(table, si_mean=4, si_sd=2)
+    assert [w.message.diagnostic.code for w in caught] == ["negative_values_zeroed", "revised_down"]
+    assert words in str(caught[0].message)

@@ -9,6 +9,8 @@ from epistage.data.series import Series
 from epistage.language import speaking
 from epistage.language.advice import advising
 
+from support import quietly
+
 
 def data(**columns):
     return epistage.read(pd.DataFrame(columns).rename_axis("day"))
@@ -23,12 +25,12 @@ STEADY = [99, 101] * 10
         (
             {"new_cases": [1, 2, 3], "total_cases": [1, 3, 9]},
             "new_and_total_differ",
-            {"date": 2, "size": 3},
+            {"date": 2, "new": 3, "rise": 6},
         ),
         (
             {"total_recovered": [5, 9, 12, 0, 0, 0]},
             "total_dropped_to_zero",
-            {"date": 3, "size": 12},
+            {"date": 3, "total": 12},
         ),
         ({"total_cases": np.cumsum(STEADY + [0] * 20)}, "reporting_stopped", {"date": 19}),
         ({"new_deaths": STEADY + [0] * 20}, "reporting_stopped", {"series": "deaths", "date": 20}),
@@ -36,19 +38,22 @@ STEADY = [99, 101] * 10
         (
             {"total_cases": [5, 6], "total_deaths": [1, 2], "total_recovered": [1, 7]},
             "outcomes_exceed_cases",
-            {"date": 1, "size": 3},
+            {"date": 1, "most": 3},
         ),
         (
             {"new_cases": [*STEADY, 900, *STEADY]},
             "backlog",
             {"date": 20, "reported": 900, "typical": 100},
         ),
+        ({"new_cases": STEADY + [0] * 7}, "reporting_stopped", {"date": 20, "value": 0}),
+        ({"new_cases": [*STEADY, 90, 60, 10]}, "incomplete_reports", {"date": 22}),
+        ({"new_cases": STEADY + [0] * 5}, "incomplete_reports", {"date": 24}),
         ({"new_cases": [*STEADY, 900]}, "backlog", {"date": 20, "reported": 900}),
-        ({"new_cases": [*STEADY, -50, *STEADY]}, "revised_down", {"dates": [20], "size": 50}),
+        ({"new_cases": [*STEADY, -50, *STEADY]}, "revised_down", {"dates": [20], "largest": 50}),
         (
             {"new_cases": [300, 100, 100, 100, 100, 0, 0] * 4 + [300]},
             "batch_reporting",
-            {"size": 8},
+            {"days": 8},
         ),
     ],
 )
@@ -71,6 +76,49 @@ def test_a_warning_is_worded_when_it_is_asked_for():
 def test_an_outbreak_that_ends_is_not_wrong():
     cases = np.random.default_rng(0).poisson(500 * np.exp(-(((np.arange(120) - 30) / 12) ** 2)))
     assert data(new_cases=cases, total_cases=cases.cumsum()).warnings == ()
+
+
+def test_a_fast_fall_to_nothing_is_not_taken_for_missing_reports():
+    jiangsu = [35, 33, 31, 29, 27, 24, 28, 23, 25, 26, 27, 23, 27, 23, 11, 13, 9, 3, 2, *[0] * 9]
+    for days in range(10, len(jiangsu) + 1):
+        assert data(new_cases=jiangsu[:days]).diagnostics == ()
+
+
+def test_a_stop_is_found_where_a_weeks_cases_come_on_one_day():
+    codes = {d.code for d in data(new_cases=[0, 0, 0, 0, 0, 0, 700] * 6 + [0] * 14).diagnostics}
+    assert "reporting_stopped" in codes
+
+
+def test_many_regions_give_their_largest_findings_and_a_count_of_the_rest():
+    tables = {f"R{n}": pd.DataFrame({"new_cases": [*STEADY, 900 + n]}) for n in range(15)}
+    *listed, rest = epistage.read(pd.concat(tables, names=["region", "day"])).diagnostics
+    assert [d.region for d in listed] == [f"R{n}" for n in range(14, 2, -1)]
+    assert listed[0].message.startswith("R14: ")
+    assert (rest.code, rest.values) == ("more_not_listed", {"count": 3})
+
+
+@pytest.mark.parametrize(
+    ("last", "code"),
+    [([0] * 9, "reporting_stopped"), ([90, 60, 10], "incomplete_reports"), ([2000], "backlog")],
+)
+def test_every_command_gives_an_artefact_the_same_code(last, code):
+    read = data(new_cases=STEADY * 4 + last)
+    with pytest.warns(epistage.EpistageWarning) as caught:
+        epistage.rt(read, si_mean=4, si_sd=2)
+    of_rt = [warning.message.diagnostic for warning in caught]
+    for diagnostics in (read.diagnostics, quietly(epistage.forecast, read).diagnostics, of_rt):
+        assert code in {d.code for d in diagnostics}
+    assert not any("repair" in d.message or "`end`" in d.message for d in of_rt)
+
+
+def test_rt_says_how_the_series_that_it_uses_was_read_and_filled_in():
+    days = {"day": [1, 2, 3, *range(5, 22)], "daily new cases": [-3, *STEADY[1:]]}
+    table = pd.DataFrame(days | {"deaths": np.arange(20), "tests": "5 (1)"})
+    with pytest.warns(epistage.EpistageWarning) as caught:
+        epistage.rt(table.assign(reported=[True] * 19 + [False]), si_mean=4, si_sd=2)
+    values = {w.message.diagnostic.code: w.message.diagnostic.values for w in caught}
+    assert values.keys() == {"unreported_rows", "negative_values_zeroed", "missing_days_filled"}
+    assert values["missing_days_filled"] == {"series": "cases", "dates": [4]}
 
 
 def counts(values, step=1):

@@ -1,11 +1,16 @@
 """Rolling origins: what a round may see, and how well the members do on simulated waves."""
 
+import json
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import epistage
+from epistage.diagnostics import as_json
 from epistage.forecasting.statistical.schema import MEMBERS
+from epistage.language import speaking
 
 from support import command, quietly, waves
 
@@ -59,7 +64,7 @@ def test_a_round_sees_the_version_of_its_day_and_is_scored_on_the_last():
     # The revisions to come are allowed for, but only by what earlier ones were.
     assert flat == pytest.approx(daily["2021-04-11":ORIGIN].sum(), rel=0.02)
     assert set(made.each["observed"]) == {daily["2021-04-18":"2021-04-24"].sum()}
-    assert not any("as_of" in warning for warning in made.warnings)
+    assert "no_versions" not in {d.code for d in made.diagnostics}
 
 
 def test_a_withdrawn_value_is_unknown_from_then_on():
@@ -83,7 +88,7 @@ def test_each_member_beats_the_baseline_with_honest_bands(tested):
     assert (scores["log_ratio"] < 0.97).all()
     assert scores["cov50"].between(0.4, 0.68).all()
     assert scores["cov95"].between(0.88, 0.999).all()
-    assert any("no as_of column" in warning for warning in tested.warnings)
+    assert "no_versions" in {d.code for d in tested.diagnostics}
 
 
 def test_cases_help_to_forecast_deaths(tested):
@@ -104,6 +109,35 @@ def test_the_folder_runs_again_and_scores_the_same(tmp_path):
     own = pd.read_csv(first / "scores.csv").query("model == 'ensemble'")
     again = quietly(epistage.score, first, tmp_path / "truth.csv").to_frame()
     np.testing.assert_allclose(again["wis"], own["wis"], rtol=1e-5)
+
+
+@pytest.fixture(scope="module")
+def results():
+    table = waves(2, 7)
+    table.loc[table.index[-1], "new_cases"] *= 100
+    data = epistage.read(table)
+    forecasts = quietly(epistage.forecast, data, end="2021-02-13")
+    return [data, forecasts, quietly(epistage.score, forecasts.to_frame(), data), backtest(data)]
+
+
+def test_results_can_be_pickled(results):
+    for result in results:
+        copy = pickle.loads(pickle.dumps(result))
+        pd.testing.assert_frame_equal(copy.to_frame(), result.to_frame())
+        assert copy.diagnostics == result.diagnostics != ()
+        with speaking("zh"):
+            translated = copy.warnings
+            assert translated == result.warnings
+        assert translated != copy.warnings
+    pd.testing.assert_frame_equal(copy.forecasts("trend"), result.forecasts("trend"))
+
+
+def test_a_summary_lists_the_diagnostics_beside_their_messages(results, tmp_path):
+    for number, result in enumerate(results[1:]):
+        folder = result.save(tmp_path / str(number)).parent
+        summary = json.loads((folder / "summary.json").read_text("utf-8"))
+        assert summary["diagnostics"] == as_json(result.diagnostics)
+        assert summary["warnings"] == result.warnings
 
 
 def test_too_few_data_are_refused():

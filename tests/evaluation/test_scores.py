@@ -89,8 +89,11 @@ def test_skill_is_on_shared_targets_only():
 
 def test_daily_truth_is_summed_over_whole_weeks_only():
     days = pd.DataFrame({"date": pd.date_range("2022-01-02", periods=20), "new_cases": 3})
-    with pytest.warns(epistage.EpistageWarning, match="1 of 3 forecasts were not scored"):
+    with pytest.warns(epistage.EpistageWarning) as caught:
         each = epistage.score(THREE, days).each
+    (diagnostic,) = (warning.message.diagnostic for warning in caught)
+    assert diagnostic.code == "outcomes_unknown"
+    assert diagnostic.values == {"unscored": 1, "forecasts": 3}
     assert list(each["observed"]) == [21, 21]
 
 

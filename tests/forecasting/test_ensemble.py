@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import epistage
 from epistage.forecasting.statistical.schema import MEMBERS
+from epistage.language import speaking
 from epistage.language.phrases import people
 
 from support import command, quietly, waves
@@ -36,8 +37,8 @@ def at(made, level=0.5):
     return made.to_frame().query("output_type_id == @level")["value"].to_numpy()
 
 
-def says(made, words):
-    return any(words in warning for warning in made.warnings)
+def warned(made):
+    return {diagnostic.code: diagnostic.values for diagnostic in made.diagnostics}
 
 
 def assert_sound(table):
@@ -127,21 +128,26 @@ def test_a_week_under_way_counts_the_days_reported():
 
 
 @pytest.mark.parametrize(
-    ("last", "words"),
-    [([20_000], "batch"), ([100], "incomplete"), ([0, 0, 0], "incomplete"), ([0, 0, 3000], None)],
+    ("last", "code"),
+    [
+        ([20_000], "backlog"),
+        ([100], "incomplete_reports"),
+        ([0, 0, 0], "incomplete_reports"),
+        ([0, 0, 3000], None),
+    ],
 )
-def test_an_accident_of_reporting_does_not_become_a_trend(last, words):
+def test_an_accident_of_reporting_does_not_become_a_trend(last, code):
     counts = steady()
     counts[-len(last) :] = last
     made = forecast(series(counts))
     np.testing.assert_allclose(at(made), 7000, rtol=0.15)
-    assert says(made, words) if words else made.warnings == []
+    assert list(warned(made)) == ([code] if code else [])
 
 
 def test_an_incomplete_last_week_does_not_become_a_fall():
     made = forecast(series([*[1000] * 35, 150], step="7D"))
     np.testing.assert_allclose(at(made), 1000, rtol=0.02)
-    assert says(made, "incomplete")
+    assert "incomplete_reports" in warned(made)
 
 
 def test_a_downward_revision_is_passed_over():
@@ -159,7 +165,7 @@ def test_values_that_are_always_revised_are_raised():
     ]
     made = forecast(pd.DataFrame(rows[:-1]))
     np.testing.assert_allclose(at(made), 1000, rtol=0.05)
-    assert says(made, "usually revised")
+    assert warned(made)["revisions_expected"]["factor"] > 1
 
 
 def test_zeros_and_small_counts():
@@ -183,16 +189,21 @@ def test_a_region_with_no_whole_week_is_left_out_of_weekly_data():
     regions = {"A": weekly, "B": weekly, "C": series([5, 6], start="2021-03-06")}
     made = forecast(pd.concat([table.assign(region=name) for name, table in regions.items()]))
     assert set(made.to_frame()["location"]) == {"A", "B"}
-    assert says(made, "cases was not forecast in C, as no whole week is known")
+    assert warned(made)["no_whole_week"] == {"series": "cases", "regions": ["C"]}
 
 
 def test_series_that_are_alike_in_their_shortness_share_a_warning():
-    assert says(forecast(waves(1, 2)), "too few data on cases and deaths, only 14 days")
+    assert warned(forecast(waves(1, 2)))["short_history"] == {
+        "names": ["cases", "deaths"],
+        "days": 14,
+    }
 
 
 def test_two_weeks_give_wide_bands_and_a_warning():
-    with pytest.warns(epistage.EpistageWarning, match="too few data on cases, only 14 days"):
+    with pytest.warns(epistage.EpistageWarning) as caught:
         short = epistage.forecast(series(steady(2)))
+    assert tuple(warning.message.diagnostic for warning in caught) == short.diagnostics
+    assert warned(short)["short_history"] == {"names": ["cases"], "days": 14}
     width, usual = (
         np.log(at(x, 0.975) / at(x, 0.025)) for x in (short, forecast(series(steady())))
     )
@@ -202,7 +213,10 @@ def test_two_weeks_give_wide_bands_and_a_warning():
 def test_a_region_that_has_stopped_is_forecast_with_a_warning():
     data = waves(3, 20).query("region != 'R1' or date < '2021-04-25'")
     made = forecast(data, series=["cases"])
-    assert says(made, "stopped in R1 (after 2021-04-24)")
+    assert warned(made)["series_ends_early"]["regions"] == ["R1"]
+    assert "R1 (after 2021-04-24)" in made.warnings[0]
+    with speaking("zh"):
+        assert "R1（2021-04-24 之后）" in made.warnings[0]
     width = np.log(at(made, 0.975) / at(made, 0.025)).reshape(3, 4)
     assert width[1, 0] > 2 * width[[0, 2], 0].max()
 
@@ -232,10 +246,10 @@ def test_any_counts_give_ordered_quantiles_or_a_plain_refusal(values, step, hori
     try:
         assert_sound(forecast(data, horizon, member=member).to_frame())
     except epistage.InputError as error:
-        posterior = error.problem
+        problem = error.problem
     else:
         return
-    assert "negative" in posterior or "days apart" in posterior
+    assert "negative" in problem or "days apart" in problem
 
 
 @pytest.mark.parametrize(
@@ -298,6 +312,6 @@ def test_an_outbreak_that_ends_quickly_is_not_taken_for_missing_reports():
 def test_days_that_were_filled_in_are_warned_of_and_not_taken_as_certain():
     counts = [200] * 66 + [10, 12, 200]
     made = quietly(epistage.forecast, daily([*counts, 0]), end="2024-11-22")
-    assert any("taken to be incomplete" in doubt for doubt in made.warnings)
+    assert "incomplete_reports" in warned(made)
     week = made.to_frame().query("horizon == 0").set_index("output_type_id").value
     assert week[0.025] < sum(counts[-6:]) + 200 < 1300 < week[0.5]

@@ -9,7 +9,7 @@ import pytest
 
 import epistage
 
-from support import command, quiet_fit
+from support import quiet_fit
 
 GLOBAL = "jhu/time_series_covid19_{}_global.csv".format
 NOT_SERIES = ("contacts-", "forecasts", "first_release", "locations", "scores", "estimates")
@@ -187,24 +187,32 @@ def test_all_counties_and_countries_are_there(data):
 
 
 @pytest.mark.parametrize(
-    ("file", "region", "words"),
+    ("file", "region", "code", "values"),
     [
-        ("china/wuhan_2020_daily.csv", None, "On 2020-02-12, 13,436 cases"),
-        (GLOBAL("confirmed"), "France", "revised down by 348,840 on 2021-05-20"),
-        (GLOBAL("confirmed"), None, "France: The total of cases was revised down by 348,840"),
-        (GLOBAL("recovered"), "US", "to 0 on 2020-12-14, for good"),
-        ("italy/dpc-covid19-ita-andamento-nazionale.csv", None, "on 1,033 dates"),
+        ("china/wuhan_2020_daily.csv", None, "backlog", {"date": "2020-02-12", "reported": 13_436}),
+        (GLOBAL("confirmed"), "France", "revised_down", {"date": "2021-05-20", "largest": 348_840}),
+        (GLOBAL("confirmed"), None, "revised_down", {"region": "France", "largest": 348_840}),
+        (GLOBAL("recovered"), "US", "total_dropped_to_zero", {"date": "2020-12-14"}),
+        (
+            "italy/dpc-covid19-ita-andamento-nazionale.csv",
+            None,
+            "new_and_total_differ",
+            {"days": 1033},
+        ),
     ],
 )
-def test_oddities_are_found_unaided(data, file, region, words):
-    assert words in command("read", data / file, *(("--region", region) if region else ())).err
+def test_oddities_are_found_unaided(data, file, region, code, values):
+    whole = epistage.read(data / file)
+    diagnostics = (whole.select(region) if region else whole).diagnostics
+    given = [{"region": d.region, **d.values} for d in diagnostics if d.code == code]
+    assert any(values.items() <= figures.items() for figures in given)
 
 
 def test_wuhan_repaired_unaided(data):
     options = {"end": "2020-04-15", "stages": ["2020-02-27"], "repairs": "all"}
     fit = quiet_fit(data / "china/wuhan_2020_daily.csv", "seirr", **options)
     assert fit.metrics.r2[0] > 0.99
-    assert not any("2020-02-12" in warning for warning in fit.warnings)
+    assert not any("2020-02-12" in str(d.values) for d in fit.diagnostics)
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from epistage import documents
+from epistage.data import comparison
 from epistage.data.dataset import Dataset
 from epistage.data.io import populations as population_table
 from epistage.data.io import reader
@@ -25,8 +26,7 @@ class Data:
     _dataset: Dataset
 
     def __repr__(self) -> str:
-        series = (series for own in self._dataset.series.values() for series in own)
-        names = dict.fromkeys(f"{each.name} ({each.kind})" for each in series)
+        names = dict.fromkeys(f"{s.name} ({s.kind})" for s in self._dataset.all_series)
         return f"<Data from {self.source}: {listing(names)}; regions: {listing(self.regions)}>"
 
     @property
@@ -64,23 +64,23 @@ class Data:
         return tuple(messages(self.diagnostics))
 
     def select(self, region: str) -> "Data":
-        """One region, by its name or code. A larger area with no rows is the sum of its parts."""
+        """Keep one `region`, by name or code. An area with no rows is the sum of its parts."""
         return Data(self._dataset.select(region))
 
     def compare(self, other: "Data", series: str = "cases") -> pd.DataFrame:
-        """One series here and in `other`, for the regions and periods that both have.
+        """Set one `series` beside the same in `other`, for the regions and periods that both have.
 
         The columns are date, region, series, kind, first, second and difference.
         """
-        return self._dataset.compare(other._dataset, series)
+        return comparison.table(self._dataset, other._dataset, series)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each known value: date, region, series, kind, value."""
+        """Tabulate each known value, with its date, region, series and kind."""
         return self._dataset.to_frame()
 
 
 def read(source: Source, **options: Any) -> Data:
-    """Read case data from a file, a DataFrame, "-" for standard input, or a publisher's name.
+    """Read case data from `source`: a file, a DataFrame, "-" for stdin, or a publisher's name.
 
     The options are the keys of a study file's [data] table. A file that needs one says so.
 
@@ -90,7 +90,8 @@ def read(source: Source, **options: Any) -> Data:
         date_order   "dmy" or "mdy"
         weeks        "iso" or "mmwr"
         decimal      "point" or "comma"
-        encoding, sheet
+        encoding     of a text file, like "gbk"
+        sheet        of a workbook
         duplicates   "sum" or "last", for several rows with one region and date
     """
     return Data(reader.read(source, documents.validate(options, ReadOptions)))

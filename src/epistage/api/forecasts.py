@@ -1,9 +1,9 @@
 """Forecasts of all regions, backtests and scores."""
 
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,8 +14,8 @@ from epistage.api.charts import stacked
 from epistage.api.data import Data, Populations, as_dataset
 from epistage.api.saving import saved, told
 from epistage.data.io.files.formats import Source
-from epistage.diagnostics.forecast_checks import cautions
-from epistage.errors import InputError, listing, suggest, warn
+from epistage.diagnostics import Diagnostic, messages, warn
+from epistage.errors import InputError, listing, suggest
 from epistage.evaluation import predictions, scores
 from epistage.evaluation.predictions import Predictions
 from epistage.evaluation.scores import Scored
@@ -32,86 +32,97 @@ if TYPE_CHECKING:
     import altair
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Forecasts:
-    _round: Round
-    _section: ForecastSection
-
+class _Result(ABC):
     def __repr__(self) -> str:
         return told(self.findings, self.warnings)
+
+    @property
+    @abstractmethod
+    def findings(self) -> list[str]: ...
+
+    @property
+    @abstractmethod
+    def diagnostics(self) -> tuple[Diagnostic, ...]: ...
+
+    @abstractmethod
+    def _files(self, report: ReportSection) -> dict[str, bytes]: ...
+
+    @property
+    def warnings(self) -> list[str]:
+        """The messages of the `diagnostics`."""
+        return messages(self.diagnostics)
+
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        title: str = "",
+        charts: Sequence[str] = (),
+        lang: str = "en",
+    ) -> Path:
+        """Write a results folder, and return the path of its report.
+
+        folder   where to write it
+        title    of the report
+        charts   formats in which to save each chart as well: "png", "svg", "pdf"
+        lang     "en" or "zh"
+        """
+        return saved(folder, self._files, title, charts, lang)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecasts(_Result):
+    """Quantiles for each region and series, from one origin."""
+
+    _round: Round
+    _section: ForecastSection
 
     @property
     def findings(self) -> list[str]:
         return forecast_page.findings(self._round)
 
     @property
-    def warnings(self) -> list[str]:
-        return cautions(self._round)
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        return self._round.diagnostics
 
     def to_frame(self) -> pd.DataFrame:
-        """As in forecast.csv."""
+        """Tabulate the quantiles in the forecast hubs' layout, as in forecast.csv."""
         return hub_format.table(self._round.blocks(), self._round.data.calendar)
 
     def plot(self) -> "altair.VConcatChart":
-        return stacked(
-            [
-                chart
-                for each in forecast_page.SeriesSection.of(self._round)
-                for chart in each.charts()
-            ]
-        )
+        """Draw a fan chart for each region and series."""
+        return stacked(forecast_page.charts(self._round))
 
-    def save(
-        self,
-        folder: str | os.PathLike[str],
-        *,
-        title: str = "",
-        charts: Sequence[str] = (),
-        lang: str = "en",
-    ) -> Path:
-        """Write a results folder, and return the report's path. `charts`: "png", "svg", "pdf"."""
-        files = partial(forecasts.of_round, self._round, self._section)
-        return saved(folder, files, title, charts, lang)
+    def _files(self, report: ReportSection) -> dict[str, bytes]:
+        return forecasts.of_round(self._round, self._section, report)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Scores:
-    _scored: Scored
+class Scores(_Result):
+    """How well forecasts did: their weighted interval scores (WIS) and coverage."""
 
-    def __repr__(self) -> str:
-        return told(self.findings, self.warnings)
+    _scored: Scored
 
     @property
     def findings(self) -> list[str]:
         return list(ScoresPage(self._scored).findings())
 
     @property
-    def warnings(self) -> list[str]:
-        return list(self._scored.remarks)
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        return self._scored.diagnostics
 
     @property
     def each(self) -> pd.DataFrame:
-        """As in scores-each.csv."""
+        """Every forecast's scores, as in scores-each.csv."""
         return self._scored.dated()
 
     def to_frame(self) -> pd.DataFrame:
-        """As in scores.csv."""
-        return self._scored.summary()
+        """Tabulate the mean scores by model, target and horizon, as in scores.csv."""
+        return self._scored.summary.copy()
 
     def plot(self) -> "altair.VConcatChart":
-        """Skill by horizon and calibration, for each target."""
+        """Draw skill by horizon, and calibration, for each target."""
         return stacked(list(ScoresPage(self._scored).figures().values()))
-
-    def save(
-        self,
-        folder: str | os.PathLike[str],
-        *,
-        title: str = "",
-        charts: Sequence[str] = (),
-        lang: str = "en",
-    ) -> Path:
-        """Write a results folder, and return the report's path. `charts`: "png", "svg", "pdf"."""
-        return saved(folder, self._files, title, charts, lang)
 
     def _files(self, report: ReportSection) -> dict[str, bytes]:
         return forecasts.of_scores(self._scored, report)
@@ -119,16 +130,19 @@ class Scores:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(Scores):
-    _tested: forecasts.Tested
+    """Forecasts from past origins, and their scores."""
+
+    _tested: forecasts.ScoredBacktest
     _section: ForecastSection
 
     def forecasts(self, member: Member | None = None) -> pd.DataFrame:
-        """Every round, as in forecast.csv."""
-        made = self._tested.rounds
-        if member is not None and member not in made.blocks:
+        """Tabulate every round, as in forecast.csv, of this `member` or of the one asked for."""
+        rounds = self._tested.rounds
+        if member is not None and member not in rounds.blocks:
             problem = say('there is no member "{member}"', member)
-            raise InputError(problem, hint=suggest(member, made.blocks))
-        return hub_format.table(made.blocks[member or made.request.member], made.data.calendar)
+            raise InputError(problem, hint=suggest(member, rounds.blocks))
+        blocks = rounds.blocks[member or rounds.request.member]
+        return hub_format.table(blocks, rounds.data.calendar)
 
     def _files(self, report: ReportSection) -> dict[str, bytes]:
         return forecasts.of_backtest(self._tested, self._section, report)
@@ -142,8 +156,11 @@ def forecast(
     scheduler: str | None = None,
     **settings: Any,
 ) -> Forecasts:
-    """Quantiles for every region and series.
+    """Forecast quantiles for every region and series.
 
+    data              `Data`, or anything that `read` takes
+    horizon           how far ahead, in days or weeks: "28d", "4w"
+    populations       by region: a mapping, a table, or a publisher's name
     member            "ensemble", or one of "trend", "compartment" and "baseline" alone
     regions, series   those to forecast; the others are still learnt from
     end               use only what was known on this day
@@ -154,8 +171,8 @@ def forecast(
     section = documents.validate({"horizon": horizon}, ForecastSection)
     request = documents.validate(settings, Request)
     with workers.on(scheduler):
-        made = forecasts.forecast(as_dataset(data, populations), section, request)
-    return Forecasts(made, section)
+        round_ = forecasts.forecast(as_dataset(data, populations), section, request)
+    return Forecasts(round_, section)
 
 
 def backtest(
@@ -169,12 +186,12 @@ def backtest(
 ) -> Backtest:
     """Forecast from past origins with every member, and score each against `truth` or the data.
 
-    The settings are those of `forecast`, with `start` and `end` for the first and last round,
-    and `every` for the days between rounds.
+    The other arguments are those of `forecast`, with `start` and `end` for the first and last
+    round, and `every` for the days between rounds.
     """
     section = documents.validate({"horizon": horizon}, ForecastSection)
-    own = {key: settings.pop(key) for key in Rolling.model_fields if key in settings}
-    request, rolling = documents.validate(settings, Request), documents.validate(own, Rolling)
+    timing = {key: settings.pop(key) for key in Rolling.model_fields if key in settings}
+    request, rolling = documents.validate(settings, Request), documents.validate(timing, Rolling)
     outcomes = None if truth is None else as_dataset(truth)
     with workers.on(scheduler):
         tested = forecasts.backtested(
@@ -191,8 +208,10 @@ def score(
     days: int | None = None,
     targets: Mapping[str, str] | None = None,
 ) -> Scores:
-    """Score quantile forecasts: hubverse files, folders of them, or DataFrames.
+    """Score quantile forecasts by WIS and coverage.
 
+    forecast  hubverse files, folders of them, or DataFrames
+    truth     what happened: `Data`, or anything that `read` takes
     against   what skill is relative to: one of their models, or a further file;
               by default their one model with "baseline" in its name
     days      in each forecast's period, if its targets do not show that
@@ -200,8 +219,8 @@ def score(
     """
     is_one = isinstance(forecast, str) or not isinstance(forecast, Sequence)
     sources: Any = [forecast] if is_one else forecast
-    found = predictions.joined([predictions.read(source) for source in sources])
-    models = list(found.keys["model"].unique())
+    predicted = predictions.joined([predictions.read(source) for source in sources])
+    models = list(predicted.keys["model"].unique())
     if against is None:
         baselines = [model for model in models if "baseline" in model.lower()]
         name = baselines[0] if len(baselines) == 1 and len(models) > 1 else None
@@ -209,9 +228,9 @@ def score(
         name = against
     else:
         name, other = _reference(predictions.read(against), models)
-        found = predictions.joined([found, other])
-    scored = scores.score(found, as_dataset(truth), name, days, targets)
-    warn(scored.remarks)
+        predicted = predictions.joined([predicted, other])
+    scored = scores.score(predicted, as_dataset(truth), name, days, targets)
+    warn(scored.diagnostics)
     return Scores(scored)
 
 

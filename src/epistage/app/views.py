@@ -15,7 +15,6 @@ from epistage.data.io.parsing.headers import CODE, DATE, IGNORE, LABEL, POPULATI
 from epistage.data.quality.checks import COUNTED
 from epistage.data.series import new, noun
 from epistage.diagnostics import messages
-from epistage.diagnostics.forecast_checks import cautions
 from epistage.errors import InputError, placed
 from epistage.forecasting import fit_forecast
 from epistage.forecasting.horizon import Horizon
@@ -159,10 +158,8 @@ def _forecast(state: State) -> Names:
         made = state.forecast.made
         ensemble = {
             "findings": forecast_page.findings(made),
-            "cautions": cautions(made),
-            "charts": [
-                chart for each in forecast_page.SeriesSection.of(made) for chart in each.charts()
-            ],
+            "cautions": messages(made.diagnostics),
+            "charts": forecast_page.charts(made),
         }
     return {
         "fitted": fit_page.described(assessment.estimate),

@@ -39,13 +39,13 @@ _DAY_NUMBER = re.compile(r"-?1?\d{1,4}")
 
 
 def weekday(day: Any) -> Any:
-    """0 for a Monday."""
+    """Number a day of the week, from 0 for Monday."""
     return (day + EPOCH.weekday()) % 7
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """With dates, day 0 is 1970-01-01. Without them, a day is its number in the file."""
+    """How days are named. With dates, day 0 is 1970-01-01; without, it is the file's own."""
 
     dated: bool = True
 
@@ -72,11 +72,11 @@ class Calendar:
         return EPOCH + datetime.timedelta(int(day)) if self.dated else int(day)
 
     def stamp(self, day: float) -> str | int:
-        """For files that programs read."""
+        """Write a day for files that programs read."""
         return str(self.when(day)) if self.dated else int(day)
 
     def label(self, day: float) -> str:
-        """For sentences."""
+        """Write a day for a sentence."""
         return str(self.when(day)) if self.dated else say("day {day}", int(day))
 
     def column(self, days: ArrayLike) -> "pd.Index[Any]":

@@ -1,25 +1,25 @@
 """One series beside the same series from another source."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
 from epistage.arrays import Floats, Ints
+from epistage.data.dataset import Dataset
 from epistage.data.series import Kind, Region, Series
 from epistage.errors import InputError, listing
 from epistage.language import say
 
 
-def table(pairs: Sequence[tuple[Region, Region]], name: str) -> pd.DataFrame:
+def table(one: Dataset, other: Dataset, name: str) -> pd.DataFrame:
+    pairs = [(one.region(mine), other.region(theirs)) for mine, theirs in one.shared_regions(other)]
     frames = []
     for mine, theirs in pairs:
         if mine.calendar == theirs.calendar and (aligned := _aligned(mine, theirs, name)):
             kind, days, first, second = aligned
             columns = {"date": mine.calendar.column(days), "region": mine.name, "series": name}
             frames.append(pd.DataFrame({**columns, "kind": kind, "first": first, "second": second}))
-    found = pd.concat(frames).dropna(ignore_index=True) if frames else pd.DataFrame()
-    if found.empty:
+    both = pd.concat(frames).dropna(ignore_index=True) if frames else pd.DataFrame()
+    if both.empty:
         hint = say("Name the region in each, with --region and --other-region.")
         if pairs:
             names = [listing(region.names) for region in pairs[0]]
@@ -28,7 +28,7 @@ def table(pairs: Sequence[tuple[Region, Region]], name: str) -> pd.DataFrame:
             )
         problem = say('the two have no region and period of "{name}" in common', name)
         raise InputError(problem, hint=hint)
-    return found.assign(difference=found["second"] - found["first"])
+    return both.assign(difference=both["second"] - both["first"])
 
 
 def _aligned(mine: Region, theirs: Region, name: str) -> tuple[Kind, Ints, Floats, Floats] | None:

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from epistage.arrays import Ints
-from epistage.data import comparison, periods, places
+from epistage.data import periods, places
 from epistage.data.calendar import Calendar
 from epistage.data.io import csv_writer
 from epistage.data.io.layouts.assembly import Part
@@ -22,8 +21,6 @@ from epistage.data.series import USUAL, Kind, Region, Series, Versions
 from epistage.diagnostics import Diagnostic, in_region, info
 from epistage.errors import InputError, listing
 from epistage.language import say
-
-TIDY_COLUMNS = ("date", "region", "series", "kind", "value")
 
 
 class ClashError(InputError):
@@ -61,7 +58,7 @@ class Dataset:
     def diagnostics(self) -> tuple[Diagnostic, ...]:
         """How the file was understood, and what looks wrong in it: the largest things first."""
         has_several = len(self.regions) > 1
-        checked = checks.largest_first(*map(self.region, self.regions))
+        checked = (finding for name in self.regions for finding in checks.check(self.region(name)))
         notes = self.notes
         if has_several and (sums := [name for name in self.regions if self.places[name].is_sum]):
             text = say("These are sums of regions that are listed too: {sums}.", listing(sums))
@@ -69,7 +66,7 @@ class Dataset:
         return (*notes, *checks.shortlist(checked, has_several))
 
     def select(self, region: str) -> "Dataset":
-        """One region, by its name or code. A larger area with no rows is the sum of its parts."""
+        """Keep one region, by name or code. A larger area with no rows is the sum of its parts."""
         if self.regions == (places.ALL,) and region in self.region().names:
             hint = say(
                 'Say what it holds, as with --column "{region}=cases:new", and leave out --region.',
@@ -93,34 +90,28 @@ class Dataset:
             notes += (in_region(info("sum_of_parts", text, parts=len(parts)), name),)
         return replace(self, series={name: series}, places={name: place}, notes=notes)
 
-    def compare(self, other: "Dataset", series: str = "cases") -> pd.DataFrame:
-        """One series here and in `other`, for the regions and periods that both have.
-
-        The columns are date, region, series, kind, first, second and difference.
-        """
-        pairs = [(self.region(mine), other.region(theirs)) for mine, theirs in self.shared(other)]
-        return comparison.table(pairs, series)
-
     def to_frame(self) -> pd.DataFrame:
-        """A row for each known value: date, region, series, kind, value."""
-        pairs = [(region, series) for region, found in self.series.items() for series in found]
-        each = np.repeat(np.arange(len(pairs)), [len(series.days) for _, series in pairs])
+        """Tabulate each known value, with its date, region, series and kind."""
+        pairs = [
+            (region, series) for region, all_series in self.series.items() for series in all_series
+        ]
+        pair_of_row = np.repeat(np.arange(len(pairs)), [len(series.days) for _, series in pairs])
         labels = zip(*((region, series.name, series.kind) for region, series in pairs), strict=True)
         columns = (
             self.calendar.column(np.concatenate([series.days for _, series in pairs])),
-            *(pd.Index(names).take(each) for names in labels),
+            *(pd.Index(names).take(pair_of_row) for names in labels),
             np.concatenate([series.values for _, series in pairs]),
         )
-        return pd.DataFrame(dict(zip(TIDY_COLUMNS, columns, strict=True)))
+        return pd.DataFrame(dict(zip(csv_writer.TIDY_COLUMNS, columns, strict=True)))
 
     def only(self, region: str) -> "Dataset":
-        """`select` for one of `regions`, in a time that does not grow with their number."""
+        """Keep one of `regions`, like `select` but as fast however many there are."""
         return replace(
             self, series={region: self.series[region]}, places={region: self.places[region]}
         )
 
     def region(self, name: str | None = None) -> Region:
-        """With no name, the only one."""
+        """Give one region's series. The name may be left out if there is only one."""
         if name is None and len(self.series) > 1:
             names = listing(self.regions, separator="; ")
             problem = say("there are {count:,} regions", len(self.regions))
@@ -132,57 +123,36 @@ class Dataset:
         population = self.places[name].population
         return Region(name, self.series[name], self.calendar, self.source, population)
 
-    def csv(self, with_lengths: bool = False) -> Iterator[str]:
-        """What `to_frame` holds. With the periods' lengths, it reads back as these very data."""
-        yield ",".join(TIDY_COLUMNS) + (",days\n" if with_lengths else "\n")
-        stamp = functools.cache(self.calendar.stamp)
-        number = functools.lru_cache(1 << 16)(csv_writer.shortest)
-        for region, found in self.series.items():
-            for series in found:
-                label = f",{csv_writer.texts((region, series.name, series.kind))},"
-                ends = ["\n"] * len(series.days)
-                if with_lengths:
-                    lengths = series.lengths
-                    cells = [""] * len(ends) if lengths is None else lengths.tolist()
-                    ends = [f",{cell}\n" for cell in cells]
-                rows = zip(series.days.tolist(), series.values.tolist(), ends, strict=True)
-                yield "".join([f"{stamp(day)}{label}{number(v)}{end}" for day, v, end in rows])
+    def csv(self, with_lengths: bool = False, with_versions: bool = False) -> Iterator[str]:
+        """Write `to_frame` as CSV. With the periods' lengths, it reads back as these very data."""
+        with_versions &= len(self.published) > 0
+        return csv_writer.tidy_csv(self.series, self.calendar, with_lengths, with_versions)
 
-    def versions_csv(self) -> Iterator[str]:
-        """`_csv` with every version of each value, where there are versions."""
-        if not len(self.published):
-            yield from self.csv(with_lengths=True)
-            return
-        yield ",".join(TIDY_COLUMNS) + ",days,as_of\n"
-        stamp = functools.cache(self.calendar.stamp)
-        for region, found in self.series.items():
-            for series in found:
-                label = csv_writer.texts((region, series.name, series.kind))
-                rows = zip(*(part.tolist() for part in _versions(series)), strict=True)
-                for day, as_of, value, length in rows:
-                    text = "" if math.isnan(value) else csv_writer.shortest(value)
-                    yield f"{stamp(day)},{label},{text},{length or ''},{stamp(as_of)}\n"
+    @property
+    def all_series(self) -> list[Series]:
+        return list(itertools.chain(*self.series.values()))
 
     @functools.cached_property
     def published(self) -> Ints:
         """The days on which values were published, if the table says."""
-        versions = (s.versions for found in self.series.values() for s in found if s.versions)
+        versions = (series.versions for series in self.all_series if series.versions)
         return np.unique(np.concatenate([np.empty(0, np.int64), *(v.as_of for v in versions)]))
 
     @functools.cached_property
     def last_day(self) -> int:
-        return max(int(s.days[-1]) for found in self.series.values() for s in found)
+        return max(int(series.days[-1]) for series in self.all_series)
 
     def changed(self, change: Callable[[Series], Series]) -> "Dataset":
-        """With each series changed, and without those that this leaves empty."""
-        changed = {
-            name: tuple(series for series in map(change, found) if len(series.days))
-            for name, found in self.series.items()
+        """Change each series, and drop those that this leaves empty."""
+        kept = {
+            name: changed
+            for name, series in self.series.items()
+            if (changed := tuple(s for s in map(change, series) if len(s.days)))
         }
-        kept = {name: found for name, found in changed.items() if found}
         return replace(self, series=kept, places={name: self.places[name] for name in kept})
 
-    def shared(self, other: "Dataset") -> list[tuple[str, str]]:
+    def shared_regions(self, other: "Dataset") -> list[tuple[str, str]]:
+        """Pair the regions here with the same in `other`, by their names or codes."""
         if len(self.regions) == len(other.regions) == 1:
             return [(self.regions[0], other.regions[0])]
         known = defaultdict(list)
@@ -198,22 +168,22 @@ class Dataset:
 
 
 def merged(parts: Sequence[Part], source: str, sha256: str, notes: Sequence[Diagnostic]) -> Dataset:
-    """Tables that continue one another's series, or add series or regions."""
-    found: dict[str, dict[tuple[str, Kind], Series]] = defaultdict(dict)
+    """Merge tables that continue one another's series, or add series or regions."""
+    by_region: dict[str, dict[tuple[str, Kind], Series]] = defaultdict(dict)
     known: dict[str, Place] = {}
     for place, series in (pair for part in parts for pair in part.series):
         if place.population or place.name not in known:
             known[place.name] = place
-        earlier = found[place.name].setdefault((series.name, series.kind), series)
+        earlier = by_region[place.name].setdefault((series.name, series.kind), series)
         if earlier is not series:
-            found[place.name][series.name, series.kind] = _continued(earlier, series, source)
-    if not found:
+            by_region[place.name][series.name, series.kind] = _continued(earlier, series, source)
+    if not by_region:
         raise InputError(say("no column holds numbers"), source, say("Add a column of counts."))
     if len({part.calendar for part in parts}) > 1:
         problem = say("some tables have dates and some day numbers")
         raise InputError(problem, source, say("Choose a --sheet."))
     notes = [*notes, *(note for part in parts for note in part.notes)]
-    series_of = {name: tuple(sorted(found[name].values(), key=_order)) for name in found}
+    series_of = {name: tuple(sorted(by_region[name].values(), key=_order)) for name in by_region}
     if parts[0].publisher.rest:
         areas = {area for place in known.values() for area in place.within}
         for area in sorted(areas - known.keys()):
@@ -237,7 +207,7 @@ def _sum(
 
 
 def _order(series: Series) -> tuple[int, str, str]:
-    """The same however the file was arranged."""
+    """Rank a series, so that their order is the same however the file was arranged."""
     return USUAL.index(series.name) if series.is_usual else len(USUAL), series.name, series.kind
 
 
@@ -251,26 +221,20 @@ def _continued(first: Series, second: Series, source: str) -> Series:
         raise ClashError(problem, source, hint)
     versions = None
     if first.versions or second.versions:
-        versions = Versions.joined([_versions(first), _versions(second)])
+        versions = Versions.joined([first.all_versions, second.all_versions])
     second = second[is_new]
     days, values = np.append(first.days, second.days), np.append(first.values, second.values)
     lengths = None if first.lengths is None else np.append(first.lengths, second.periods.lengths)
     return Series(first.name, first.kind, days, values, lengths, versions)[np.argsort(days)]
 
 
-def _versions(series: Series) -> Versions:
-    """A value with no date of publication is taken to be known on its own day."""
-    lengths = np.zeros_like(series.days) if series.lengths is None else series.lengths
-    return series.versions or Versions(series.days, series.days, series.values, lengths)
-
-
 def _summed(parts: list[tuple[Series, ...]]) -> tuple[Series, ...]:
-    """Only counts of people add up. A part is 0 before its first row, or with no new row."""
+    """Add up the parts' counts of people. A part is 0 before its first row, or with no new row."""
     alike: dict[tuple[str, Kind], list[Series]] = defaultdict(list)
     for series in itertools.chain(*parts):
         if series.is_usual or series.kind != "current":
             alike[series.name, series.kind].append(series)
-    found = []
+    sums = []
     for (name, kind), members in alike.items():
         days = np.unique(np.concatenate([series.days for series in members]))
         total = np.zeros(len(days))
@@ -279,5 +243,5 @@ def _summed(parts: list[tuple[Series, ...]]) -> tuple[Series, ...]:
             is_zero = np.isnan(values) & ((days < series.days[0]) | (kind == "new"))
             total += np.where(is_zero, 0, values)
         lengths = periods.lengths(days, days) if kind == "new" else None
-        found.append(Series(name, kind, days, total, lengths)[~np.isnan(total)])
-    return tuple(series for series in found if len(series.days))
+        sums.append(Series(name, kind, days, total, lengths)[~np.isnan(total)])
+    return tuple(series for series in sums if len(series.days))

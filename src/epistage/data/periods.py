@@ -9,7 +9,7 @@ _MONTH = range(28, 32)
 
 
 def lengths(days: Ints, listed: Ints) -> Ints:
-    """For the values on `days`. `listed` also has the days whose cell was left empty."""
+    """Infer how many days each value on `days` covers. `listed` also has days left empty."""
     gaps = np.diff(days)
     is_weekly = len(gaps) and np.mean(gaps % 7 == 0) >= _REGULAR
     # Empty cells are periods with no value, unless a weekly figure was put in a daily table.
@@ -28,9 +28,9 @@ def _between(days: Ints) -> Ints:
         return np.ones(len(days), np.int64)
     base = usual(gaps)
     if base in _MONTH and gaps.min() >= _MONTH.start:
-        found = np.minimum(gaps, _MONTH[-1])
+        spans = np.minimum(gaps, _MONTH[-1])
     elif base > 1 and np.mean(gaps == base) < _REGULAR and (gaps % base).any():
-        found = gaps  # bulletins at odd intervals, each with all cases since the last
+        spans = gaps  # bulletins at odd intervals, each with all cases since the last
     else:
         # Reporting may turn from weekly to daily and back. Any other gap has missing values.
         weekly = np.pad(gaps == 7, 1)
@@ -38,5 +38,5 @@ def _between(days: Ints) -> Ints:
         latest = np.maximum.accumulate(
             np.where(is_period, np.arange(len(gaps)), is_period.argmax())
         )
-        found = np.minimum(gaps, gaps[latest])
-    return np.concatenate([found[:1], found])
+        spans = np.minimum(gaps, gaps[latest])
+    return np.concatenate([spans[:1], spans])

@@ -29,7 +29,7 @@ class Place:
 def of_rows(
     names: Sequence[Column], codes: Sequence[Column], rows: int, default: str, rest: str
 ) -> tuple[Ints, list[Place]]:
-    """Each row's region.
+    """Give each row's region, as an index into a list of places.
 
     Where all rows are parts, one that names no city is not its whole province, but the `rest`.
     """
@@ -67,11 +67,11 @@ def of_rows(
 
 
 def match(places: Mapping[str, Place], wanted: str, source: str) -> tuple[str, list[str]]:
-    """The name that is meant, and the regions that make it up: itself, or its parts."""
+    """Find the name that is meant, and the regions that make it up: itself, or its parts."""
     lower = wanted.casefold()
     if wanted in places:
         return wanted, [wanted]
-    own = [name for name in places if name.casefold() == lower]
+    by_name = [name for name in places if name.casefold() == lower]
     areas = dict.fromkeys(area for place in places.values() for area in place.within)
     larger = [
         area for area in areas if lower in (area.casefold(), area.partition(", ")[0].casefold())
@@ -80,39 +80,41 @@ def match(places: Mapping[str, Place], wanted: str, source: str) -> tuple[str, l
     # A part carries its country's code too, so the code means the region that is within no other.
     known = [name for name in known if not set(places[name].within) & set(known)]
     common = [area for area in areas if len(known) > 1 and set(parts(places, area)) == set(known)]
-    for found in (own, larger, common[-1:], known):
-        if len(found) == 1:
-            return found[0], [found[0]] if found[0] in places else parts(places, found[0])
-        if found:
-            problem = say('"{wanted}" could be {count} regions', wanted, len(found))
-            hint = say("Give one in full: {regions}.", listing(found, separator="; "))
+    for candidates in (by_name, larger, common[-1:], known):
+        if len(candidates) == 1:
+            return candidates[0], [candidates[0]] if candidates[0] in places else parts(
+                places, candidates[0]
+            )
+        if candidates:
+            problem = say('"{wanted}" could be {count} regions', wanted, len(candidates))
+            hint = say("Give one in full: {regions}.", listing(candidates, separator="; "))
             raise InputError(problem, source, hint)
     problem = say('there is no region "{wanted}"', wanted)
     raise InputError(problem, source, suggest(wanted, [*places, *areas]))
 
 
 def folded(name: str) -> str:
-    """For comparing names from two files, one of which may have saved the code 01 as 1."""
+    """Normalise a name for comparing two files, one of which may have saved the code 01 as 1."""
     return name.removesuffix(".0").lstrip("0") if name[:1].isdecimal() else name.casefold()
 
 
 def parts(places: Mapping[str, Place], area: str) -> list[str]:
-    """Without those within another of the parts, which would be counted twice."""
+    """List an area's parts, without those within another part, which would count twice."""
     inside = [name for name, place in places.items() if area in place.within]
     wholes = set(inside)
     return [name for name in inside if wholes.isdisjoint(places[name].within)]
 
 
 def _without_na(column: Column) -> Column:
-    """R writes NA for an empty cell. Among codes it may be Namibia or Naples."""
+    """Blank the NA that R writes for an empty cell. Among codes it may be Namibia or Naples."""
     texts = column.texts
-    if "NA" not in texts or "" in texts or all(len(x) <= 3 and x.isupper() for x in texts):
+    if "NA" not in texts or "" in texts or all(len(code) <= 3 and code.isupper() for code in texts):
         return column
     return replace(column, cells=["" if name == "NA" else name for name in texts])
 
 
 def _levels(names: Sequence[Column]) -> tuple[list[Column], list[Column]]:
-    """From the largest areas down; and the columns that only give those other names."""
+    """Order the columns from the largest areas down, and set apart those of mere aliases."""
 
     def size(column: Column) -> tuple[bool, int, int]:
         is_name = not all(name.isdecimal() for name in column.texts)
@@ -133,7 +135,7 @@ def _levels(names: Sequence[Column]) -> tuple[list[Column], list[Column]]:
 
 
 def _shared_levels(paths: list[list[str]]) -> int:
-    """The largest areas, where all regions lie in the same, are left out of names."""
+    """Count the top levels that all regions share, which are left out of their names."""
     shared = 0
     while len({tuple(path[: shared + 1]) for path in paths}) == 1 and shared < len(paths[0]):
         shared += 1

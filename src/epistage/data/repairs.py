@@ -45,22 +45,22 @@ Repaired = tuple[Region, Repair | None]
 
 
 def derive_active(region: Region) -> Repaired:
-    """Active cases from the three totals, on the days that have none of their own."""
+    """Derive active cases from the three totals, on the days that have none of their own."""
     parts = [region.find(name, ["total"]) for name in _EFFECT_ON_ACTIVE]
     if not all(parts):
         return region, None
     # A total that drops to 0 for good is no longer kept, and would bring all the recovered back.
     totals = [s.between(last=s.days[s.values > 0][-1]) if s.values.any() else s for (s,) in parts]
-    own = region.find("active", ["current"])
+    reported = region.find("active", ["current"])
     derived = functools.reduce(np.intersect1d, [total.days for total in totals])
-    derived = np.setdiff1d(derived, own[0].days) if own else derived
+    derived = np.setdiff1d(derived, reported[0].days) if reported else derived
     if not len(derived):
         return region, None
-    days = np.union1d(derived, own[0].days) if own else derived
+    days = np.union1d(derived, reported[0].days) if reported else derived
     values = sum(_EFFECT_ON_ACTIVE[total.name] * total.at(days) for total in totals)
-    values = np.where(np.isin(days, derived), values, own[0].at(days) if own else np.nan)
+    values = np.where(np.isin(days, derived), values, reported[0].at(days) if reported else np.nan)
     series = (
-        *(s for s in region.series if s not in own),
+        *(s for s in region.series if s not in reported),
         Series("active", "current", days, values),
     )
     first, last = map(region.calendar.label, derived[[0, -1]])
@@ -110,7 +110,7 @@ def automatic(
     region: Region, wanted: Collection[Automatic], names: Collection[str], last: float
 ) -> tuple[Region, list[Repair]]:
     """Repair what can be found in these series, looking at nothing after the day `last`."""
-    done: list[Repair] = []
+    repairs: list[Repair] = []
     for name in (name for name in COUNTED if name in names):
         for kind, step in _AUTOMATIC.items():
             seen = region.between(last=last).find(name, ["new", "total"])
@@ -118,12 +118,12 @@ def automatic(
                 source = max(seen, key=lambda series: len(series.periods))
                 region, repair = step(region, source)
                 if repair:
-                    done.append(repair)
-    return region, done
+                    repairs.append(repair)
+    return region, repairs
 
 
 def _absorb_revisions(region: Region, source: Series) -> Repaired:
-    """A fall takes cases off earlier days, in proportion. Its own day gets a usual count."""
+    """Take each fall off earlier days, in proportion, and give its own day a usual count."""
     jumps = anomalies.revisions(source)
     return _each_jump(region, source, jumps, say("Downward revisions"), say("taken off"))
 
@@ -136,7 +136,7 @@ def _spread_likely_backlogs(region: Region, source: Series) -> Repaired:
 def _each_jump(
     region: Region, source: Series, jumps: list[anomalies.Jump], what: str, how: str
 ) -> Repaired:
-    done, last = [], source.days[-1]
+    moves, last = [], source.days[-1]
     for jump in jumps:
         (current,) = region.find(source.name, [source.kind])
         total = (
@@ -148,15 +148,15 @@ def _each_jump(
         if result := _moved(region, current, jump.day, count, int(source.days[0]), "proportional"):
             region = result
             size = -jump.reported if count < 0 else count
-            done.append(say("{size:,.0f} on {day}", size, region.calendar.label(jump.day)))
-    if not done:
+            moves.append(say("{size:,.0f} on {day}", size, region.calendar.label(jump.day)))
+    if not moves:
         return region, None
     description = say(
         "{what} of {series} ({done}) were {how} earlier days, in proportion to their counts. Each "
         "such day itself was given a count like those of the days around it.",
         what,
         noun(source.name),
-        listing(done, 6),
+        listing(moves, 6),
         how,
     )
     after = region.find(source.name, [source.kind])[0].between(last=last)
@@ -199,7 +199,7 @@ _AUTOMATIC: dict[Automatic, Callable[[Region, Series], Repaired]] = {
 
 
 def _holding(region: Region, backlog: Backlog, day: int, where: str) -> Series:
-    """The longest series that shows the backlog."""
+    """Find the longest series that shows the backlog."""
     if backlog.series not in region.names:
         problem = say('there is no series "{series}"', backlog.series)
         raise InputError(problem, where, suggest(backlog.series, region.names))
@@ -224,7 +224,7 @@ def _holding(region: Region, backlog: Backlog, day: int, where: str) -> Series:
 def _moved(
     region: Region, source: Series, day: int, count: float, since: int, spread: Spread
 ) -> Region | None:
-    """With `count` of `day`'s value moved back, in every series that shows it."""
+    """Move `count` of `day`'s value back to earlier days, in every series that shows it."""
     days, totals = _weights(source.between(last=day), count, spread)
     before = days[0] if source.kind == "new" and since == source.days[0] else since - 1
     base = np.interp(before, days, totals, left=0.0)
@@ -250,13 +250,13 @@ def _moved(
 
 
 def _shows(series: Series, source: Series, day: int, count: float) -> bool:
-    """A daily column often leaves out a correction that the total has, or the other way round."""
-    own, theirs = (each.periods.values[each.periods.ends == day] for each in (series, source))
-    return not (len(own) and len(theirs)) or bool(abs(own[0] - theirs[0]) < abs(count) / 2)
+    """Say whether a series has the jump too. A daily column often lacks a total's correction."""
+    mine, theirs = (one.periods.values[one.periods.ends == day] for one in (series, source))
+    return not (len(mine) and len(theirs)) or bool(abs(mine[0] - theirs[0]) < abs(count) / 2)
 
 
 def _weights(known: Series, count: float, spread: Spread) -> tuple[Ints, Floats]:
-    """Days, and a running total that says how much of the count belongs to each or before it."""
+    """Give days, and a running total of how much of the count belongs to each or before it."""
     values = known.values.copy()
     values[-1] -= count
     if known.kind == "new":

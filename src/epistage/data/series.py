@@ -1,4 +1,4 @@
-"""Series of values by day."""
+"""Series of values by day, the periods that they cover, and a region's set of them."""
 
 import re
 from collections.abc import Iterable
@@ -36,7 +36,7 @@ def new_in(series: str, days: int) -> str:
 
 
 def _unprefixed(series: str) -> str:
-    """A header like new_tests has said "new" already."""
+    """Name a series without the "new" that a header like new_tests has already."""
     return noun(re.sub(r"(?i)^(new[ _]|新增)(?=.)", "", series))
 
 
@@ -51,8 +51,8 @@ class Versions(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Iterable["Versions"]) -> "Versions":
-        found = cls._make(map(np.concatenate, zip(*parts, strict=True)))
-        return found.taken(np.lexsort((found.as_of, found.days)))
+        versions = cls._make(map(np.concatenate, zip(*parts, strict=True)))
+        return versions.taken(np.lexsort((versions.as_of, versions.days)))
 
     def taken(self, kept: Flags | Ints) -> "Versions":
         return Versions(self.days[kept], self.as_of[kept], self.values[kept], self.lengths[kept])
@@ -60,7 +60,7 @@ class Versions(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Known values only, in order of day. A day that is absent is unknown, not zero."""
+    """A series' known values, in order of day. A day that is absent is unknown, not zero."""
 
     name: str
     kind: Kind
@@ -77,7 +77,7 @@ class Series:
 
     @property
     def periods(self) -> "Periods":
-        """A total becomes its increments."""
+        """Its values with the days that each covers. A total becomes its increments."""
         if self.kind == "total":
             return Periods(self.days[:-1], self.days[1:], np.diff(self.values))
         starts = self.days if self.lengths is None else self.days - self.lengths
@@ -89,6 +89,12 @@ class Series:
         gaps = np.diff(self.days) if self.lengths is None else self.lengths
         return periods.usual(gaps[-_RECENT:] if len(gaps) > 2 * _RECENT else gaps)
 
+    @property
+    def all_versions(self) -> Versions:
+        """Its versions. A value with no date of publication is taken as known on its own day."""
+        lengths = np.zeros_like(self.days) if self.lengths is None else self.lengths
+        return self.versions or Versions(self.days, self.days, self.values, lengths)
+
     def __getitem__(self, kept: Flags | Ints) -> "Series":
         lengths = None if self.lengths is None else self.lengths[kept]
         return replace(self, days=self.days[kept], values=self.values[kept], lengths=lengths)
@@ -97,7 +103,7 @@ class Series:
         return self[(first <= self.days) & (self.days <= last)]
 
     def known_on(self, as_of: int) -> "Series":
-        """As it had been published by then."""
+        """Give the series as it had been published by a day."""
         if self.versions is None:
             return self.between(last=as_of)
         known = self.versions.taken(self.versions.as_of <= as_of)
@@ -107,7 +113,7 @@ class Series:
         return Series(self.name, self.kind, latest.days, latest.values, lengths, known)
 
     def at(self, days: Ints) -> Floats:
-        """NaN where the value is unknown."""
+        """Give the value on each day, or NaN where it is unknown."""
         if not len(self.days):
             return np.full(len(days), np.nan)
         places = np.minimum(np.searchsorted(self.days, days), len(self.days) - 1)
@@ -142,7 +148,7 @@ class Periods:
         return self.ends - self.starts
 
     def on(self, days: Ints) -> Floats:
-        """The value of the period that each day lies in; NaN if there is none."""
+        """Give the value of the period that each day lies in, or NaN if there is none."""
         if not len(self):
             return np.full(len(days), np.nan)
         at = np.minimum(np.searchsorted(self.ends, days), len(self) - 1)
@@ -152,7 +158,7 @@ class Periods:
         return Periods(self.ends, self.ends, self.values)
 
     def summed_over(self, longer: "Periods") -> Floats:
-        """These counts in each of the `longer` periods; NaN where they do not fill it exactly."""
+        """Sum the counts in each `longer` period; NaN where they do not fill it exactly."""
         first = np.searchsorted(self.starts, longer.starts)
         last = np.maximum(first, np.searchsorted(self.ends, longer.ends, "right"))
         days, sums = (np.append(0, np.cumsum(part)) for part in (self.lengths, self.values))

@@ -15,7 +15,7 @@ from epistage.data.io import plain_table
 from epistage.data.io.column import Column, joint_codes
 from epistage.data.io.files.formats import Source
 from epistage.data.io.parsing import dates, numbers
-from epistage.data.io.plain_table import Plain
+from epistage.data.io.plain_table import PlainTable
 from epistage.data.schema import ReadOptions
 from epistage.errors import InputError
 from epistage.forecasting.hub_format import SeriesForecast
@@ -42,26 +42,26 @@ class Predictions:
 
 
 def of_blocks(model: str, blocks: Iterable[SeriesForecast], calendar: Calendar) -> Predictions:
-    found = []
+    parts = []
     for block in blocks:
         region, period = np.indices(block.quantiles.values.shape[1:]).reshape(2, -1)
         task = block.reference, block.target, np.take(block.regions, region), block.ends[period]
         keys = {"model": model, **dict(zip(TASK, task, strict=True))}
         keys |= {"horizon": block.horizons[period], "days": block.length}
-        found.append(Predictions(pd.DataFrame(keys), block.quantiles[region, period], calendar))
-    return joined(found)
+        parts.append(Predictions(pd.DataFrame(keys), block.quantiles[region, period], calendar))
+    return joined(parts)
 
 
 def read(source: Source) -> Predictions:
-    """A file; a results folder; or a folder of files, as a hub's model-output is."""
+    """Read forecasts from a file, a results folder, or a folder like a hub's model-output."""
     if not isinstance(source, str | PathLike) or not Path(source).is_dir():
         return _of_table(plain_table.read(source), source)
-    own = Path(source, "forecast.csv")
-    paths = [own] if own.is_file() else sorted(Path(source).rglob("*"))
-    if not (found := [read(path) for path in paths if path.suffix in _SUFFIXES]):
+    in_results = Path(source, "forecast.csv")
+    paths = [in_results] if in_results.is_file() else sorted(Path(source).rglob("*"))
+    if not (parts := [read(path) for path in paths if path.suffix in _SUFFIXES]):
         problem = say("this folder holds no forecasts")
         raise InputError(problem, str(source), say("Give a hubverse file."))
-    return joined(found)
+    return joined(parts)
 
 
 def joined(parts: Sequence[Predictions]) -> Predictions:
@@ -79,13 +79,13 @@ def joined(parts: Sequence[Predictions]) -> Predictions:
     return Predictions(keys, Quantiles(tuple(levels), np.hstack(tables)), parts[0].calendar)
 
 
-def _of_table(table: Plain, source: Source) -> Predictions:
+def _of_table(table: PlainTable, source: Source) -> Predictions:
     if kinds := table.find("output_type"):
         kept = np.array([kind.lower() == "quantile" for kind in plain_table.labels(kinds)])
         if not kept.any():
             hint = say('Only rows whose output_type is "quantile" can be scored.')
             raise InputError(say("it has no quantiles"), table.name, hint)
-        table = Plain(table.name, table.sha256, {h: c[kept] for h, c in table.columns.items()})
+        table = PlainTable(table.name, table.sha256, {h: c[kept] for h, c in table.columns.items()})
     rows, levels, values = _quantiles(table)
     keys, calendar = _keys(table, _model_of(source))
     forecast = joint_codes(*(pd.factorize(keys[name])[0] for name in ["model", *TASK]))
@@ -103,29 +103,29 @@ def _of_table(table: Plain, source: Source) -> Predictions:
         problem = say("this forecast's quantiles fall as their level rises")
         hint = say("Put them in order.")
         raise InputError(problem, any_column.line(firsts[crossed.argmax()]), hint)
-    found = Predictions(
+    forecasts = Predictions(
         keys.iloc[firsts].reset_index(drop=True), Quantiles(tuple(distinct), quantiles.T), calendar
     )
-    return found[np.isfinite(quantiles).sum(axis=1) > 0]
+    return forecasts[np.isfinite(quantiles).sum(axis=1) > 0]
 
 
-def _quantiles(table: Plain) -> tuple[Ints, Floats, Floats]:
-    """The row, level and value of each, from a row for each level or a column for each."""
+def _quantiles(table: PlainTable) -> tuple[Ints, Floats, Floats]:
+    """Give each quantile's row, level and value, whether levels are in rows or in columns."""
     wide = {float(m[1]): c for h, c in table.columns.items() if (m := _WIDE.fullmatch(h))}
     if wide:
         values = np.array(_numbers(*wide.values()))
         level, rows = np.indices(values.shape).reshape(2, -1)
         return rows, np.take(list(wide), level), values.ravel()
     named = table.need("output_type_id", "quantile")
-    levels, found = _numbers(named, table.need("value"))
+    levels, stated = _numbers(named, table.need("value"))
     if (wrong := ~((levels > 0) & (levels < 1))).any():
         where = named.place(named.codes[wrong.argmax()])
         problem = say("this is not a quantile's level")
         raise InputError(problem, where, say("Give one between 0 and 1."))
-    return np.arange(len(levels)), levels, found
+    return np.arange(len(levels)), levels, stated
 
 
-def _keys(table: Plain, model: str) -> tuple[pd.DataFrame, Calendar]:
+def _keys(table: PlainTable, model: str) -> tuple[pd.DataFrame, Calendar]:
     def days(column: Column) -> dates.Dates:
         return dates.parse(column, ReadOptions(), np.zeros(len(column), np.int64))
 
@@ -151,7 +151,7 @@ def _numbers(*columns: Column) -> list[Floats]:
 
 
 def _model_of(source: Source) -> str:
-    """Hubs name their files DATE-team-model.csv, and epistage's are in a folder with a name."""
+    """Name a model after a hub's file, DATE-team-model.csv, or after a results folder."""
     if not isinstance(source, str | PathLike):
         return "forecast"
     path = Path(source).absolute()

@@ -1,7 +1,9 @@
 """Each forecast's scores, and their means by model, target and horizon."""
 
+import functools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,10 +11,12 @@ import pandas as pd
 from epistage import limits
 from epistage.arrays import Floats
 from epistage.data.dataset import Dataset
+from epistage.diagnostics import Diagnostic, warning
 from epistage.errors import InputError, listing, suggest
 from epistage.evaluation import truth, wis
 from epistage.evaluation.predictions import TASK, Predictions
 from epistage.language import say
+from epistage.language.advice import advise, setting
 
 ALL_HORIZONS = "all"
 _SCALES = ("", "log_")
@@ -31,10 +35,10 @@ class Scored:
     observed: Floats
     against: str | None
     """The model that the others are compared with."""
-    remarks: list[str] = field(default_factory=list)
+    diagnostics: tuple[Diagnostic, ...]
 
     def each(self) -> pd.DataFrame:
-        """A row for each forecast. Its dates are day numbers."""
+        """Score each forecast, in a row whose dates are day numbers."""
         columns, predicted = {"observed": self.observed}, self.predictions.quantiles
         logs = [np.log1p(np.maximum(values, 0)) for values in (predicted.values, self.observed)]
         pairs = (predicted, self.observed), (replace(predicted, values=logs[0]), logs[1])
@@ -47,32 +51,40 @@ class Scored:
         return self.predictions.keys.drop(columns="days").assign(**columns)
 
     def dated(self) -> pd.DataFrame:
-        """`each`, with dates as users know them."""
+        """Score each forecast, in a row with dates as users know them."""
         table, calendar = self.each(), self.predictions.calendar
         names = "reference_date", "target_end_date"
         return table.assign(**{name: calendar.column(table[name]) for name in names})
 
+    @functools.cached_property
     def summary(self) -> pd.DataFrame:
-        """A ratio is of two means over the targets that both models forecast."""
-        each = self.each()
+        """The mean scores. A ratio is of two means over the targets that both models forecast."""
+        scores = self.each()
         if self.against is not None:
-            theirs = each.loc[each["model"] == self.against, [*TASK, "wis", "log_wis"]]
-            each = each.merge(theirs, "left", TASK, suffixes=("", "_against"))
+            theirs = scores.loc[scores["model"] == self.against, [*TASK, "wis", "log_wis"]]
+            scores = scores.merge(theirs, "left", TASK, suffixes=("", "_against"))
         rows = []
-        for (target, model), own in each.groupby(["target", "model"], sort=False):
-            for horizon, part in [(ALL_HORIZONS, own), *own.groupby("horizon")]:
+        for (target, model), of_model in scores.groupby(["target", "model"], sort=False):
+            for horizon, part in [(ALL_HORIZONS, of_model), *of_model.groupby("horizon")]:
                 row = {"model": model, "target": target, "horizon": horizon, "n": len(part)}
                 rows.append(row | dict(part[_MEANS].mean()) | _ratios(part))
         return pd.DataFrame(rows).sort_values("target", kind="stable", ignore_index=True)
 
+    def ranked(self, target: str) -> list[dict[Any, Any]]:
+        """List each model's mean scores over all horizons, best first."""
+        rows = self.summary[self.summary["target"] == target]
+        by = ["log_ratio", "log_wis"] if "log_ratio" in rows else ["log_wis"]
+        return rows[rows["horizon"] == ALL_HORIZONS].sort_values(by).to_dict("records")
+
+    @functools.cached_property
     def calibration(self) -> pd.DataFrame:
         """For each model, target and central band, the share of outcomes that it held."""
-        found, levels = self.predictions, np.array(self.predictions.quantiles.levels)
+        forecasts, levels = self.predictions, np.array(self.predictions.quantiles.levels)
         shares = {
-            round(float(band), 6): found.quantiles.holds(self.observed, band)
+            round(float(band), 6): forecasts.quantiles.holds(self.observed, band)
             for band in (1 - 2 * levels[levels < 0.5])[::-1]
         }
-        table = pd.concat([found.keys[["target", "model"]], pd.DataFrame(shares)], axis=1)
+        table = pd.concat([forecasts.keys[["target", "model"]], pd.DataFrame(shares)], axis=1)
         means = table.groupby(["target", "model"], sort=False).mean().reset_index()
         return means.melt(["target", "model"], var_name="band", value_name="held").dropna()
 
@@ -84,7 +96,7 @@ def score(
     days: int | None = None,
     targets: Mapping[str, str] | None = None,
 ) -> Scored:
-    keys, remarks = predictions.keys, list[str]()
+    keys, diagnostics = predictions.keys, list[Diagnostic]()
     if keys.empty:
         hint = say("Give each quantile a number.")
         raise InputError(say("the forecasts have no values"), hint=hint)
@@ -103,47 +115,45 @@ def score(
         location=keys["location"].map(truth.region_names(keys, data)),
         days=lengths,
     )
-    target_hint = say("Say which series a target is, with --target TARGET=SERIES.")
+    pair = setting("targets", {"TARGET": "SERIES"})
+    target_hint = advise("Say which series a target is, with {setting}.", pair)
     location_hint = say("Its regions are: {regions}.", listing(data.regions))
     for column, what, hint in (
         ("target", say("targets"), target_hint),
         ("location", say("locations"), location_hint),
     ):
-        unknown = listing(f'"{x}"' for x in keys[column][named[column].isna()].unique())
+        names = list(keys[column][named[column].isna()].unique())
+        unknown = listing(f'"{name}"' for name in names)
         if named[column].isna().all():
             problem = say("it has nothing for the {what} {unknown}", what, unknown)
             raise InputError(problem, data.source, hint)
         if unknown:
-            source = data.source
-            remark = say(
-                "{source} has nothing for the {what} {unknown}. {hint}", source, what, unknown, hint
-            )
-            remarks.append(remark)
-    found = replace(predictions, keys=_with_horizons(named))
-    found = found[named[["target", "location"]].notna().all(axis=1).to_numpy()]
-    if found.keys.duplicated(["model", *TASK]).any():
+            text = say("{source} has nothing for the {what} {unknown}.", data.source, what, unknown)
+            diagnostics.append(warning("not_in_truth", text, hint, column=column, names=names))
+    matched = replace(predictions, keys=_with_horizons(named))
+    matched = matched[named[["target", "location"]].notna().all(axis=1).to_numpy()]
+    if matched.keys.duplicated(["model", *TASK]).any():
         hint = say("Say which is meant, with --target TARGET=SERIES, and remove the other.")
         problem = say("two of a model's forecasts are for the same series and region")
         raise InputError(problem, hint=hint)
-    observed = truth.observed(found.keys, data)
+    observed = truth.observed(matched.keys, data)
     if not (known := observed >= 0).any():
         hint = say(
             "Give data that reach the forecasts' target_end_date, in periods that end on it."
         )
         raise InputError(say("it has no outcome for any of the forecasts"), data.source, hint)
     if not known.all():
-        remarks.append(
-            say(
-                "{count:,} of {total:,} forecasts were not scored, as their outcome is unknown "
-                "or negative.",
-                (~known).sum(),
-                len(known),
-            )
+        counts = {"unscored": (~known).sum(), "forecasts": len(known)}
+        text = say(
+            "{count:,} of {total:,} forecasts were not scored, as their outcome is unknown or "
+            "negative.",
+            *counts.values(),
         )
-    found = found[known]
+        diagnostics.append(warning("outcomes_unknown", text, **counts))
+    matched = matched[known]
     if against is not None:
-        remarks += _not_compared(found.keys, against)
-    return Scored(found, observed[known], against, remarks)
+        diagnostics += _not_compared(matched.keys, against)
+    return Scored(matched, observed[known], against, tuple(diagnostics))
 
 
 def _with_horizons(keys: pd.DataFrame) -> pd.DataFrame:
@@ -157,19 +167,20 @@ def _ratios(scores: pd.DataFrame) -> dict[str, float]:
         return {}
     shared = scores[scores["wis_against"].notna()]
     sums = shared.sum(numeric_only=True)
-    found: dict[str, float] = {"n_shared": len(shared)}
+    ratios: dict[str, float] = {"n_shared": len(shared)}
     for scale in _SCALES:
         theirs = sums[f"{scale}wis_against"]
-        found[f"{scale}ratio"] = sums[f"{scale}wis"] / theirs if theirs else np.nan
-    return found
+        ratios[f"{scale}ratio"] = sums[f"{scale}wis"] / theirs if theirs else np.nan
+    return ratios
 
 
-def _not_compared(keys: pd.DataFrame, against: str) -> Iterator[str]:
+def _not_compared(keys: pd.DataFrame, against: str) -> Iterator[Diagnostic]:
     sharing = set(keys.merge(keys.loc[keys["model"] == against, TASK])["model"])
-    if apart := [f'"{model}"' for model in keys["model"].unique() if model not in sharing]:
-        yield say(
+    if apart := [model for model in keys["model"].unique() if model not in sharing]:
+        text = say(
             '{apart} and "{against}" share no target with the same reference_date and '
             "target_end_date, so they are not compared.",
-            listing(apart),
+            listing(f'"{model}"' for model in apart),
             against,
         )
+        yield warning("models_not_compared", text, models=apart, against=against)

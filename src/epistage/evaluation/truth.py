@@ -18,9 +18,9 @@ from epistage.language import say
 
 
 def series_names(keys: pd.DataFrame, data: Dataset, stated: Mapping[str, str]) -> dict[str, str]:
-    """For each target that has one, the series of the data that it is about."""
-    names = list(dict.fromkeys(s.name for found in data.series.values() for s in found))
-    targets, found = keys["target"].unique(), {}
+    """Match each target, where possible, with the series of the data that it is about."""
+    names = list(dict.fromkeys(series.name for series in data.all_series))
+    targets, matched = keys["target"].unique(), {}
     for target, name in stated.items():
         if target not in targets or name not in names:
             wanted, known = listing(targets), listing(names)
@@ -36,45 +36,45 @@ def series_names(keys: pd.DataFrame, data: Dataset, stated: Mapping[str, str]) -
         if is_only and not (meant and headers.mentioned(names[0])):
             guesses.append(names[0])
         if name := next((guess for guess in guesses if guess in names), ""):
-            found[target] = target if target == name + CURRENT else name
-    return found
+            matched[target] = target if target == name + CURRENT else name
+    return matched
 
 
 def region_names(keys: pd.DataFrame, data: Dataset) -> dict[str, str]:
-    """For each location that has one, the region of the data, or the area that they add up to."""
-    locations, found = keys["location"].unique(), {}
+    """Match each location, where possible, with a region or an area that regions add up to."""
+    locations, matched = keys["location"].unique(), {}
     if len(locations) == len(data.regions) == 1 and {locations[0], data.regions[0]} & {"", ALL}:
         return {locations[0]: data.regions[0]}
     loosely = {folded(a): name for name, p in data.places.items() for a in (*p.aliases, name)}
     for location in locations:
         try:
-            found[location] = location if location in data.series else data.region(location).name
+            matched[location] = location if location in data.series else data.region(location).name
         except InputError:
             if location[:1].isdecimal() and folded(location) in loosely:
-                found[location] = loosely[folded(location)]
-    return found
+                matched[location] = loosely[folded(location)]
+    return matched
 
 
 def period_days(keys: pd.DataFrame) -> Ints:
-    """The days in each forecast's period, by the spacing of its targets; 0 if they do not say."""
-    found = keys["days"].to_numpy().copy()
-    for (_, target), rows in keys[found == 0].groupby(["model", "target"]):
+    """Infer the days in each forecast's period from its targets' spacing; 0 if it cannot."""
+    lengths = keys["days"].to_numpy().copy()
+    for (_, target), rows in keys[lengths == 0].groupby(["model", "target"]):
         ends = np.unique(rows["target_end_date"])
         ahead = rows.drop_duplicates(["reference_date", "target_end_date"])
         rounds = ahead.sort_values("target_end_date").groupby("reference_date")
         if re.search(r"(?i)\b(wk|week|weekly)\b", str(target)):
-            found[rows.index] = 7
+            lengths[rows.index] = 7
         elif (spacing := rounds["target_end_date"].diff().dropna()).size:
             steps = rounds["horizon"].diff()
-            found[rows.index] = (spacing / steps[spacing.index].clip(lower=1).fillna(1)).min()
+            lengths[rows.index] = (spacing / steps[spacing.index].clip(lower=1).fillna(1)).min()
         elif (weekday(ends) != SATURDAY).any() and (np.diff(ends) % 7).any():
-            found[rows.index] = 1
-    return np.asarray(found)
+            lengths[rows.index] = 1
+    return np.asarray(lengths)
 
 
 def observed(keys: pd.DataFrame, data: Dataset) -> Floats:
-    """`keys` has the data's own names. NaN where the data do not cover a period exactly."""
-    found = np.full(len(keys), np.nan)
+    """Find each outcome, by the data's own names. NaN unless the data cover it exactly."""
+    outcomes = np.full(len(keys), np.nan)
     ends, days = (keys[name].to_numpy() for name in ("target_end_date", "days"))
     for rows in keys.groupby(["location", "target"]).indices.values():
         location, target = (str(keys[name].iloc[rows[0]]) for name in ("location", "target"))
@@ -82,8 +82,8 @@ def observed(keys: pd.DataFrame, data: Dataset) -> Floats:
         counts = region.find(name, ["new", "total"]) if name == target else []
         for series in reversed(counts or region.find(name, ["current"])):
             values = _values(series, ends[rows], days[rows], data.source)
-            found[rows] = np.where(np.isnan(values), found[rows], values)
-    return found
+            outcomes[rows] = np.where(np.isnan(values), outcomes[rows], values)
+    return outcomes
 
 
 def _values(series: Series, ends: Ints, days: Ints, source: str) -> Floats:

@@ -4,8 +4,8 @@ A day's cases are Poisson about R times the infectiousness of earlier cases. Wit
 window, and a gamma prior, its posterior is a gamma too.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
+from functools import partial
 from typing import Annotated, Self
 
 import numpy as np
@@ -14,10 +14,15 @@ from pydantic import Field, model_validator
 from scipy import special
 
 from epistage.arrays import Floats, Ints
-from epistage.data.series import Region, noun
+from epistage.data.quality.checks import Finding, SeriesChecks
+from epistage.data.series import Region, Series
+from epistage.diagnostics import Diagnostic, in_region, warning
 from epistage.documents import Section
-from epistage.errors import InputError, listing, suggest
+from epistage.errors import InputError, suggest
 from epistage.language import say
+from epistage.language.advice import advise, setting
+from epistage.observation.delays import discretised_gamma
+from epistage.quantiles import CENTRAL_95
 
 COLUMNS = ("date", "region", "mean", "q0.025", "median", "q0.975")
 _FEWEST_CASES = 12  # in a window, for a coefficient of variation of 0.3
@@ -43,75 +48,79 @@ class CoriSettings(Section):
             raise InputError(say("this is not a serial interval"), hint=hint)
         return self
 
-    def chances(self, days: int) -> Floats:
-        """A gamma distribution shifted by a day, shared out linearly among whole days."""
+    def serial_interval(self, days: int) -> Floats:
+        """Give the probability of each interval from 0 days: as stated, or a day plus a gamma."""
         if self.si_mean is None or self.si_sd is None:
             return np.array(self.si)
-        shape, scale = ((self.si_mean - 1) / self.si_sd) ** 2, self.si_sd**2 / (self.si_mean - 1)
-        x = np.maximum(np.arange(-2.0, days), 0)
-        area = x * special.gammainc(shape, x / scale)
-        area -= shape * scale * special.gammainc(shape + 1, x / scale)
-        return np.asarray(np.maximum(np.diff(area, 2), 0))
+        mean = self.si_mean - 1
+        return np.append(0, discretised_gamma(mean, (mean / self.si_sd) ** 2, days - 1, "linear"))
 
 
-@dataclass(frozen=True, eq=False)
-class Windows:
-    region: Region
-    ends: Ints
-    shape: Floats
-    rate: Floats
-    doubts: list[str]
+def window_sums(counts: Floats, serial_interval: Floats, window: int, ends: Ints) -> Floats:
+    """Sum the cases, and the infection pressure of earlier cases, whose ratio estimates R.
 
-    def table(self) -> pd.DataFrame:
-        levels = (special.gammaincinv(self.shape, q) / self.rate for q in (0.025, 0.5, 0.975))
-        dates = self.region.calendar.column(self.ends)
-        columns = dates, self.region.name, self.shape / self.rate, *levels
-        return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))
+    `counts` is [..., day], and the result is [cases or pressure, ..., window], by its last day.
+    """
+    pressure = np.apply_along_axis(np.convolve, -1, counts, serial_interval)
+    days = ends[:, None] + np.arange(1 - window, 1)
+    return np.array([daily.take(days, axis=-1).sum(axis=-1) for daily in (counts, pressure)])
 
 
-def windows(region: Region, settings: CoriSettings) -> Windows:
-    days, counts, doubts = _daily(region, settings.series)
-    chances = settings.chances(len(counts))
-    force = np.convolve(counts, chances)[: len(counts)]
+def estimate(region: Region, settings: CoriSettings) -> tuple[pd.DataFrame, list[Finding]]:
+    """Tabulate R's posterior in each window, and check the counts that it rests on."""
+    series = _daily_series(region, settings.series)
+    periods = series.periods
+    days = np.arange(periods.starts[0], periods.ends[-1]) + 1
+    counts = replace(periods, values=periods.values / periods.lengths).on(days)
+    known = np.isfinite(counts)
+    counts = np.interp(days, days[known], np.maximum(counts[known], 0))
+    interval = settings.serial_interval(len(counts))
     # The first day has no earlier cases, so the first window begins on the second.
     ends = np.arange(settings.window, len(counts))
-    cases, forces = (
-        np.cumsum(x)[ends] - np.cumsum(x)[ends - settings.window] for x in (counts, force)
-    )
+    cases, pressure = window_sums(counts, interval, settings.window, ends)
     # Until a serial interval has passed, the cases have had no time to infect anyone.
-    interval = settings.si_mean or float(chances @ np.arange(len(chances)))
-    kept = (ends + 1 - np.argmax(counts > 0) > interval) & (forces > 1e-9)
+    mean_interval = settings.si_mean or float(interval @ np.arange(len(interval)))
+    kept = (ends + 1 - np.argmax(counts > 0) > mean_interval) & (pressure > 1e-9)
     if not kept.any():
-        needed = max(settings.window, round(interval))
+        needed = max(settings.window, round(mean_interval))
         hint = say("It needs cases, and more than {count} days.", needed)
         raise InputError(say("too few data for any window"), region.source, hint)
-    if few := np.count_nonzero(cases[kept] < _FEWEST_CASES):
-        doubts.append(
-            say(
-                "{few} of {count} windows have fewer than {fewest} cases, so the prior, "
-                "whose mean is {prior_mean:g}, sways their R. A longer --window helps.",
-                few,
-                kept.sum(),
-                _FEWEST_CASES,
-                settings.prior_mean,
-            )
-        )
-    rate = settings.prior_mean / settings.prior_sd**2
-    shape = settings.prior_mean * rate + np.maximum(cases[kept], 0)
-    return Windows(region, days[ends[kept]], shape, rate + forces[kept], doubts)
+    prior_rate = settings.prior_mean / settings.prior_sd**2
+    shape, rate = settings.prior_mean * prior_rate + cases[kept], prior_rate + pressure[kept]
+    quantiles = (special.gammaincinv(shape, level) / rate for level in CENTRAL_95)
+    columns = region.calendar.column(days[ends[kept]]), region.name, shape / rate, *quantiles
+    checks = SeriesChecks(region, series, can_repair=False)
+    findings = list(checks.made_daily())
+    if few := int((cases[kept] < _FEWEST_CASES).sum()):
+        findings.append(Finding(np.inf, partial(_few_cases, region, few, kept.sum(), settings)))
+    table = pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))
+    return table, [*findings, *checks.artefacts()]
 
 
-def _daily(region: Region, name: str | None) -> tuple[Ints, Floats, list[str]]:
+def _few_cases(region: Region, few: int, windows: int, settings: CoriSettings) -> Diagnostic:
+    text = say(
+        "{few} of {count} windows have fewer than {fewest} cases, so the prior, "
+        "whose mean is {prior_mean:g}, sways their R.",
+        few,
+        windows,
+        _FEWEST_CASES,
+        settings.prior_mean,
+    )
+    advice = advise("A longer {setting} helps.", setting("window"))
+    return in_region(warning("few_cases_in_window", text, advice, windows=few), region.name)
+
+
+def _daily_series(region: Region, name: str | None) -> Series:
     counted = [series for series in region.series if series.kind != "current"]
     names = list(dict.fromkeys(series.name for series in counted))
     name = name or (names[0] if len(names) == 1 else "cases")
-    found = [series for series in counted if series.name == name and len(series.periods)]
-    if not found:
+    named = [series for series in counted if series.name == name and len(series.periods)]
+    if not named:
         hint = say("It needs new cases.")
         if names:
             hint = say("{hint} Choose with --series.", suggest(name, names))
         raise InputError(say('there are no counts of "{name}"', name), region.source, hint)
-    series = max(found, key=lambda each: len(each.periods))
+    series = max(named, key=lambda s: len(s.periods))
     if series.cadence > 1:
         problem = say(
             "{name} come every {cadence} days, and this method needs daily counts",
@@ -120,23 +129,4 @@ def _daily(region: Region, name: str | None) -> tuple[Ints, Floats, list[str]]:
         )
         hint = say("Use epistage fit, which gives R over time too.")
         raise InputError(problem, region.source, hint)
-    periods = series.periods
-    days = np.arange(periods.starts[0], periods.ends[-1]) + 1
-    counts = np.full(len(days), np.nan)
-    for start, end, value in zip(periods.starts, periods.ends, periods.values, strict=True):
-        counts[start + 1 - days[0] : end + 1 - days[0]] = value / (end - start)
-    odd = {
-        say("were negative, and count as 0"): periods.ends[periods.values < 0],
-        say("cover several days, and were spread over them"): periods.ends[periods.lengths > 1],
-        say("are missing, and were taken from the days around them"): days[np.isnan(counts)],
-    }
-    known = np.isfinite(counts)
-    counts = np.interp(days, days[known], np.maximum(counts[known], 0))
-    return days, counts, list(_told(region, name, odd))
-
-
-def _told(region: Region, name: str, odd: dict[str, Ints]) -> Iterator[str]:
-    for what, days in odd.items():
-        if len(days):
-            labels = listing(map(region.calendar.label, days), 4)
-            yield say("The {series} of {days} {what}.", noun(name), labels, what)
+    return series

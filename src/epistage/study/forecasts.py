@@ -8,8 +8,7 @@ from epistage._version import __version__
 from epistage.data.dataset import Dataset
 from epistage.data.io.csv_writer import to_csv
 from epistage.data.places import Place
-from epistage.diagnostics.forecast_checks import cautions
-from epistage.errors import warn
+from epistage.diagnostics import Diagnostic, as_json, forecast_checks, messages, warn
 from epistage.evaluation import backtest, scores, truth
 from epistage.evaluation.scores import Scored
 from epistage.forecasting import hub_format
@@ -38,7 +37,7 @@ TRUTH = "inputs/truth.csv"
 
 
 @dataclass(frozen=True, eq=False)
-class Tested:
+class ScoredBacktest:
     """A backtest and its scores."""
 
     rounds: backtest.Rounds
@@ -53,9 +52,9 @@ def run(study: Study, base: Path, out: Path) -> list[str]:
     if request.populations is not None:
         data = inputs.with_populations(data, request.populations, base)
     if study.backtest is None:
-        made = forecast(data, study.forecast, request)
-        results_folder.write(out, of_round(made, study.forecast, study.report))
-        return forecast_page.findings(made)
+        round_ = forecast(data, study.forecast, request)
+        results_folder.write(out, of_round(round_, study.forecast, study.report))
+        return forecast_page.findings(round_)
     outcomes = inputs.read(study.backtest.truth, base) if study.backtest.truth else None
     tested = backtested(data, study.forecast, request, study.backtest, outcomes)
     results_folder.write(out, of_backtest(tested, study.forecast, study.report))
@@ -63,9 +62,10 @@ def run(study: Study, base: Path, out: Path) -> list[str]:
 
 
 def forecast(data: Dataset, section: ForecastSection, request: Request) -> Round:
-    made = rounds.forecast(data, Horizon.parse(section.horizon), request)
-    warn(cautions(made))
-    return made
+    round_ = rounds.forecast(data, Horizon.parse(section.horizon), request)
+    diagnostics = forecast_checks.check(round_)
+    warn(diagnostics)
+    return replace(round_, diagnostics=diagnostics)
 
 
 def backtested(
@@ -74,57 +74,56 @@ def backtested(
     request: Request,
     rolling: Rolling,
     outcomes: Dataset | None,
-) -> Tested:
-    made = backtest.run(data, Horizon.parse(section.horizon), request, rolling)
-    predictions = made.predictions()
+) -> ScoredBacktest:
+    past = backtest.run(data, Horizon.parse(section.horizon), request, rolling)
+    predictions = past.predictions()
     if outcomes is not None:
         # Under the data's own names, so that the folder's copy matches them too.
         names = truth.region_names(predictions.keys, outcomes)
-        series = {own: outcomes.region(theirs).series for own, theirs in names.items()}
+        series = {ours: outcomes.region(theirs).series for ours, theirs in names.items()}
         if series:
             outcomes = replace(outcomes, series=series, places={n: Place(n) for n in series})
-    scored = scores.score(predictions, outcomes or made.data, against="baseline")
-    notes = [note.message for note in data.notes]
-    scored = replace(scored, remarks=[*made.remarks, *scored.remarks, *notes])
-    warn(scored.remarks)
-    return Tested(made, rolling, outcomes, scored)
+    scored = scores.score(predictions, outcomes or past.data, against="baseline")
+    scored = replace(scored, diagnostics=(*past.diagnostics, *scored.diagnostics, *data.notes))
+    warn(scored.diagnostics)
+    return ScoredBacktest(past, rolling, outcomes, scored)
 
 
-def of_round(made: Round, section: ForecastSection, report: ReportSection) -> dict[str, bytes]:
-    report = fit_files.titled(report, say("Forecast: {source}", made.data.source))
-    series, stamp = forecast_page.SeriesSection.of(made), made.data.calendar.stamp
+def of_round(round_: Round, section: ForecastSection, report: ReportSection) -> dict[str, bytes]:
+    report = fit_files.titled(report, say("Forecast: {source}", round_.data.source))
+    series, stamp = forecast_page.SeriesSection.of(round_), round_.data.calendar.stamp
     regions: dict[str, Any] = {}
-    for each in series:
+    for part in series:
         for row, last in zip(
-            each.rows, each.series.reported.last_days[each.series.rows], strict=True
+            part.rows, part.series.reported.last_days[part.series.rows], strict=True
         ):
-            own = regions.setdefault(row.region, {"stages": [], "metrics": {}, "series": {}})
-            own["series"][each.block.target] = {
+            entry = regions.setdefault(row.region, {"stages": [], "metrics": {}, "series": {}})
+            entry["series"][part.block.target] = {
                 "last_date": stamp(last),
                 "likely": row.direction or None,
             }
-    summary = _summary(made.data, made.request, cautions(made)) | {
-        "findings": forecast_page.findings(made),
-        "weights": {name: found.weights for name, found in made.series.items()},
+    summary = _summary(round_.diagnostics, round_) | {
+        "findings": forecast_page.findings(round_),
+        "weights": {name: result.weights for name, result in round_.series.items()},
         "regions": regions,
     }
     texts = {
-        REPORT: forecast_page.page(made, report.title, report.about),
+        REPORT: forecast_page.page(round_, report.title, report.about),
         SUMMARY: fit_files.as_json(summary),
-        FORECAST: to_csv(hub_format.table(made.blocks(), made.data.calendar)),
-        **_rerun(made.data, made.request, section, report, None),
+        FORECAST: to_csv(hub_format.table(round_.blocks(), round_.data.calendar)),
+        **_rerun(round_.data, round_.request, section, report, None),
     }
-    charts = (chart for each in series if report.charts for chart in each.charts())
+    charts = forecast_page.charts(round_) if report.charts else []
     figures = {f"forecast-{number}": chart for number, chart in enumerate(charts, 1)}
     return fit_files.encoded(texts) | fit_files.pictures(figures, report)
 
 
 def of_backtest(
-    tested: Tested, section: ForecastSection, report: ReportSection
+    tested: ScoredBacktest, section: ForecastSection, report: ReportSection
 ) -> dict[str, bytes]:
-    made, calendar = tested.rounds, tested.rounds.data.calendar
-    first, last = map(calendar.label, (made.days[0], made.days[-1]))
-    report = fit_files.titled(report, say("Backtest: {source}", made.data.source))
+    past, calendar = tested.rounds, tested.rounds.data.calendar
+    first, last = map(calendar.label, (past.days[0], past.days[-1]))
+    report = fit_files.titled(report, say("Backtest: {source}", past.data.source))
     report = report.model_copy(
         update={"about": report.about or say("Rounds from {first} to {last}.", first, last)}
     )
@@ -133,16 +132,16 @@ def of_backtest(
         every=tested.rolling.every,
         truth=DataSection(file=TRUTH) if tested.truth else None,
     )
-    texts = _rerun(made.data, made.request, section, report, rolling)
-    for member, blocks in made.blocks.items():
-        name = FORECAST if member == made.request.member else f"forecast-{member}.csv"
+    texts = _rerun(past.data, past.request, section, report, rolling)
+    for member, blocks in past.blocks.items():
+        name = FORECAST if member == past.request.member else f"forecast-{member}.csv"
         texts[name] = to_csv(hub_format.table(blocks, calendar))
     if tested.truth:
         texts[TRUTH] = "".join(tested.truth.csv(with_lengths=True))
-    own = tested.scored.each().query("model == @made.request.member")
-    means = own.groupby(["location", "target"])[["wis", "log_wis", "cov50", "cov95"]].mean()
-    summary = _summary(made.data, made.request, tested.scored.remarks) | {
-        "rounds": [calendar.stamp(day) for day in made.days],
+    of_member = tested.scored.each().query("model == @past.request.member")
+    means = of_member.groupby(["location", "target"])[["wis", "log_wis", "cov50", "cov95"]].mean()
+    summary = _summary(tested.scored.diagnostics, past) | {
+        "rounds": [calendar.stamp(day) for day in past.days],
         "regions": {
             region: {"stages": [], "metrics": rows.droplevel("location").to_dict("index")}
             for region, rows in means.groupby("location")
@@ -155,25 +154,25 @@ def of_scores(
     scored: Scored, report: ReportSection, summary: dict[str, Any] | None = None
 ) -> dict[str, bytes]:
     skill = ScoresPage(scored)
-    head = {"format": FORMAT, "version": __version__, "warnings": scored.remarks}
+    summary = (summary or _summary(scored.diagnostics)) | {"findings": list(skill.findings())}
     texts = {
-        REPORT: skill.page(report.title or say("Scores"), report.about, scored.remarks),
-        SUMMARY: fit_files.as_json((summary or head) | {"findings": list(skill.findings())}),
-        SCORES: to_csv(skill.summary),
+        REPORT: skill.page(report.title or say("Scores"), report.about),
+        SUMMARY: fit_files.as_json(summary),
+        SCORES: to_csv(scored.summary),
         EACH: to_csv(scored.dated()),
     }
     return fit_files.encoded(texts) | fit_files.pictures(skill.figures(), report)
 
 
-def _summary(data: Dataset, request: Request, doubts: list[str]) -> dict[str, Any]:
-    return {
-        "format": FORMAT,
-        "version": __version__,
-        "seed": request.seed,
-        "input": {"name": data.source, "sha256": data.sha256},
-        "member": request.member,
-        "warnings": doubts,
-    }
+def _summary(
+    diagnostics: tuple[Diagnostic, ...], result: Round | backtest.Rounds | None = None
+) -> dict[str, Any]:
+    """Give the keys that open summary.json. Scores of others' forecasts have no input or seed."""
+    summary: dict[str, Any] = {"format": FORMAT, "version": __version__}
+    if result:
+        source = {"name": result.data.source, "sha256": result.data.sha256}
+        summary |= {"seed": result.request.seed, "input": source, "member": result.request.member}
+    return summary | {"warnings": messages(diagnostics), "diagnostics": as_json(diagnostics)}
 
 
 def _rerun(
@@ -183,8 +182,8 @@ def _rerun(
     report: ReportSection,
     rolling: BacktestSection | None,
 ) -> dict[str, str]:
-    """The study file and the inputs that give the same numbers again."""
-    texts = {SERIES: "".join(data.versions_csv())}
+    """Write the study file and the inputs that give the same numbers again."""
+    texts = {SERIES: "".join(data.csv(with_lengths=True, with_versions=True))}
     if data.populations:
         texts[POPULATIONS] = fit_files.populations_csv(data)
     settings = dict(request) | {"populations": POPULATIONS if data.populations else None}

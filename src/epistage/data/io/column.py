@@ -39,12 +39,12 @@ class Column:
         return [text(cell) for cell in self.cells]
 
     def map(self, function: Callable[[Cell], object], dtype: type = bool) -> NDArray[Any]:
-        """For each row."""
-        found: NDArray[Any] = np.array([function(cell) for cell in self.cells], dtype)[self.codes]
-        return found
+        """Apply a function to each distinct cell, and give its result for each row."""
+        mapped: NDArray[Any] = np.array([function(cell) for cell in self.cells], dtype)[self.codes]
+        return mapped
 
     def filled_down(self) -> "Column":
-        """As merged cells were meant: an empty cell repeats the one above."""
+        """Repeat the cell above in each empty one, as merged cells were meant."""
         is_filled = self.map(lambda cell: cell != "")
         above = np.maximum.accumulate(np.where(is_filled, np.arange(len(self)), 0))
         return replace(self[above], rows=self.rows)
@@ -59,15 +59,15 @@ class Column:
         return say("{name}, row {number}", self.grid.name, number)
 
     def place(self, code: int) -> str:
-        """Where a distinct cell first appears."""
+        """Say where a distinct cell first appears."""
         row = int(np.argmax(self.codes == code))
         return say('{place}, column "{header}"', self.line(row), self.header)
 
 
 def joint_codes(*codes: Ints) -> Ints:
-    """A code for each distinct combination, in the order in which they first appear."""
-    found = np.zeros(len(codes[0]), np.int64)
+    """Code each distinct combination, in the order in which they first appear."""
+    joint = np.zeros(len(codes[0]), np.int64)
     for part in codes:
         compact, distinct = pd.factorize(part)
-        found = pd.factorize(found * len(distinct) + compact)[0]
-    return found
+        joint = pd.factorize(joint * len(distinct) + compact)[0]
+    return joint

@@ -1,16 +1,22 @@
 """CSV in which text stays text when a spreadsheet opens it."""
 
 import csv
+import functools
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from epistage.data.calendar import Calendar
+from epistage.data.series import Series
+
 # A spreadsheet runs a cell that starts like this as a formula, unless a quote comes first.
 _FORMULA = re.compile(r"'*[\s\ufeff]*[=+\-@]|'*[\t\r]")
 _ROWS_AT_ONCE = 100_000
+TIDY_COLUMNS = ("date", "region", "series", "kind", "value")
 
 
 def to_csv(frame: pd.DataFrame) -> str:
@@ -22,7 +28,7 @@ def to_csv(frame: pd.DataFrame) -> str:
 
 
 def numbers_csv(frame: pd.DataFrame) -> Iterator[str]:
-    """Like `to_csv`, in parts and many times faster, for a frame that holds only numbers."""
+    """Write a frame of numbers like `to_csv`, but in parts and many times faster."""
     import pyarrow as pa
     from pyarrow import csv as arrow_csv
 
@@ -34,8 +40,29 @@ def numbers_csv(frame: pd.DataFrame) -> Iterator[str]:
         yield text.getvalue().decode()
 
 
+def tidy_csv(
+    regions: Mapping[str, Iterable[Series]], calendar: Calendar, lengths: bool, versions: bool
+) -> Iterator[str]:
+    """Write a row for each value, with its period's length if asked; or one for each version."""
+    yield ",".join(TIDY_COLUMNS) + (",days,as_of\n" if versions else ",days\n" if lengths else "\n")
+    stamp = functools.cache(calendar.stamp)
+    number = functools.lru_cache(1 << 16)(lambda value: shortest(value) if value == value else "")
+    for region, all_series in regions.items():
+        for series in all_series:
+            label = f",{texts((region, series.name, series.kind))},"
+            table = series.all_versions if versions else replace(series, versions=None).all_versions
+            ends = ["\n"] * len(table.days)
+            if versions:
+                pairs = zip(table.lengths.tolist(), table.as_of.tolist(), strict=True)
+                ends = [f",{length or ''},{stamp(as_of)}\n" for length, as_of in pairs]
+            elif lengths:
+                ends = [f",{length or ''}\n" for length in table.lengths.tolist()]
+            rows = zip(table.days.tolist(), table.values.tolist(), ends, strict=True)
+            yield "".join([f"{stamp(day)}{label}{number(v)}{end}" for day, v, end in rows])
+
+
 def texts(cells: Iterable[str]) -> str:
-    """Part of a row."""
+    """Write these cells as part of a row."""
     line = io.StringIO()
     csv.writer(line, lineterminator="\r\n").writerow(map(_as_text, cells))
     return line.getvalue().removesuffix("\r\n")

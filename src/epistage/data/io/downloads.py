@@ -81,21 +81,25 @@ def is_name(source: str) -> bool:
 
 def read(name: str, tidy: Callable[[File], Dataset]) -> Dataset:
     files = {remote: _file(remote) for remote in SOURCES[name]}
-    found = [tidy(file) for remote, file in files.items() if remote is not _LOOK_UP]
+    datasets = [tidy(file) for remote, file in files.items() if remote is not _LOOK_UP]
     if len(files) == 1:
-        return found[0]
+        return datasets[0]
     parts = [
         Part(
-            [(data.places[region], s) for region, ss in data.series.items() for s in ss],
+            [
+                (data.places[region], s)
+                for region, all_series in data.series.items()
+                for s in all_series
+            ],
             data.calendar,
             Publisher(data.publisher or "", ""),
             list(data.notes),
         )
-        for data in found
+        for data in datasets
     ]
     digests = [file.sha256 for file in files.values()]
     data = merged(parts, name, hashlib.sha256("".join(digests).encode()).hexdigest(), [])
-    data = replace(data, options=found[0].options)
+    data = replace(data, options=datasets[0].options)
     return _with_populations(data, files[_LOOK_UP]) if _LOOK_UP in files else data
 
 
@@ -131,7 +135,7 @@ def _file(remote: Remote) -> File:
 
 
 def _local_copies(remote: Remote) -> list[Path]:
-    """Under the publisher's name, packed or not; or else the latest with a date after that name."""
+    """List the copies in EPISTAGE_DATA: by name, packed or not, and then the latest dated."""
     if not (root := os.environ.get("EPISTAGE_DATA")):
         return []
     folders, stem = (Path(root, remote.folder), Path(root)), Path(remote.name).stem
@@ -141,7 +145,7 @@ def _local_copies(remote: Remote) -> list[Path]:
 
 
 def _download(remote: Remote, kept: Path) -> bytes:
-    """Held in memory until it is whole, so that a failure leaves nothing behind."""
+    """Download a file into memory, so that a failure leaves nothing behind."""
     import http.client
     import urllib.error
     import urllib.request

@@ -14,7 +14,7 @@ from epistage.language import say
 
 
 @dataclass(frozen=True, eq=False)
-class Plain:
+class PlainTable:
     name: str
     sha256: str
     columns: dict[str, Column]
@@ -24,13 +24,13 @@ class Plain:
         return next((self.columns[header] for header in headers if header in self.columns), None)
 
     def need(self, *headers: str) -> Column:
-        if (found := self.find(*headers)) is None:
+        if (column := self.find(*headers)) is None:
             hint = say("Add it. The columns are: {columns}.", listing(self.columns))
             raise InputError(say('there is no column "{header}"', headers[0]), self.name, hint)
-        return found
+        return column
 
 
-def read(source: Source) -> Plain:
+def read(source: Source) -> PlainTable:
     file = load(source, ReadOptions(), [])
     for grid in file.grids:
         rows = np.flatnonzero(grid.codes.any(axis=1))
@@ -41,11 +41,11 @@ def read(source: Source) -> Plain:
                 for at, header in enumerate(headers)
                 if header
             }
-            return Plain(file.name, file.sha256, columns)
+            return PlainTable(file.name, file.sha256, columns)
     raise InputError(say("has no data"), file.name, say("Give headers, then the rows."))
 
 
 def labels(column: Column) -> list[str]:
-    """Each row's text."""
+    """Give each row's text."""
     texts = [from_text(cell) for cell in column.texts]
     return [texts[code] for code in column.codes.tolist()]

@@ -12,10 +12,10 @@ from epistage.data.series import Kind
 @dataclass(frozen=True)
 class Publisher:
     name: str
-    marks: str
+    signature: str
     """Headers that all of its files have, with commas between."""
     columns: Mapping[str, str] = field(default_factory=dict)
-    """As a user would state them, keyed like `marks`. ":total" gives a kind and keeps the name."""
+    """As a user would state them, keyed like `signature`. ":total" gives only a kind."""
     kind: Kind | None = None
     """Of any series whose header does not say."""
     date_order: Literal["mdy"] | None = None
@@ -23,9 +23,9 @@ class Publisher:
     rest: str = ""
     """If its countries are the sums of their rows: the name for a row with no province."""
 
-    def says(self, header: str) -> str | None:
+    def role_of(self, header: str) -> str | None:
         return next(
-            (said for listed, said in self.columns.items() if key(header) in _keys(listed)), None
+            (role for listed, role in self.columns.items() if key(header) in _keys(listed)), None
         )
 
 
@@ -124,12 +124,12 @@ PUBLISHERS = (
         "current",
     ),
 )
-NOBODY = Publisher("", "")
+UNKNOWN = Publisher("", "")
 
 
 def recognise(headers: list[str]) -> Publisher:
     present = {key(header) for header in headers}
-    return next((found for found in PUBLISHERS if _keys(found.marks) <= present), NOBODY)
+    return next((known for known in PUBLISHERS if _keys(known.signature) <= present), UNKNOWN)
 
 
 def _keys(listed: str) -> set[str]:

@@ -45,8 +45,8 @@ def read_content(content: bytes, name: str, options: ReadOptions) -> Dataset:
 
 
 def columns_in(content: bytes, name: str, options: ReadOptions) -> dict[str, list[str]]:
-    """Each header, with its first few cells. It serves to correct a table that cannot be read."""
-    tables = _promising(_sheets(parse(content, name, options, []), options))[0]
+    """List each header with its first few cells, for correcting a table that cannot be read."""
+    tables = _data_sheets(_sheets(parse(content, name, options, []), options))[0]
     return {column.header: _samples(column) for table in tables for column in table.columns}
 
 
@@ -63,17 +63,17 @@ def _sheets(file: File, options: ReadOptions) -> list[list[Table]]:
     return sheets
 
 
-def _promising(sheets: list[list[Table]]) -> list[list[Table]]:
-    """A workbook may open with a sheet of notes, and may go on with sheets that are not data."""
-    best = max(_promise(tables[0]) for tables in sheets)
-    dated = [tables for tables in sheets if _promise(tables[0]) == best]
+def _data_sheets(sheets: list[list[Table]]) -> list[list[Table]]:
+    """Keep the sheets that look most like data, as a workbook may have notes too."""
+    best = max(_likeness_to_data(tables[0]) for tables in sheets)
+    dated = [tables for tables in sheets if _likeness_to_data(tables[0]) == best]
     return [t for t in dated if not headers.is_total_label(t[0].grid.sheet)] or dated
 
 
 def _of_file(file: File, options: ReadOptions, notes: list[Diagnostic]) -> Dataset:
     sheets = _sheets(file, options)
     exact = _with_exact_headers(options, [t for tables in sheets for t in tables], file.name)
-    dated = _promising(sheets)
+    dated = _data_sheets(sheets)
     alike = [tables for tables in dated if _shape(tables) == _shape(dated[0])]
     if others := [tables[0].grid.sheet for tables in dated if tables not in alike]:
         finding = say("Some sheets were not read: {others}.", listing(f'"{s}"' for s in others))
@@ -91,7 +91,7 @@ def _of_file(file: File, options: ReadOptions, notes: list[Diagnostic]) -> Datas
 def _parts(
     sheets: Sequence[list[Table]], name: str, options: ReadOptions, apart: bool = False
 ) -> list[Part]:
-    """Tables with the same headers are the regions or the series that they name, or just pages."""
+    """Assemble each table. Those with the same headers are regions, series, or just pages."""
     parts = []
     for tables in sheets:
         sheet = tables[0].grid.sheet
@@ -100,19 +100,19 @@ def _parts(
         for table in tables:
             title = table.title if apart and len(tables) > 1 else ""
             region = sheet if is_region else title
-            own = _leaving_kinds(options, table, tables)
-            parts.append(assemble(table, own, region or ALL, sheet if is_series else name))
+            for_table = _leaving_kinds(options, table, tables)
+            parts.append(assemble(table, for_table, region or ALL, sheet if is_series else name))
     return parts
 
 
 def _leaving_kinds(options: ReadOptions, table: Table, tables: list[Table]) -> ReadOptions:
-    """Where tables side by side share a header, only their titles tell the totals from the new."""
+    """Drop the stated kind of a header that tables share, as only their titles tell it."""
     if not (headers.meaning(table.title).kind or "%" in table.title):
         return options
     shared = {header for other in tables if other is not table for header in other.headers}
     columns = {
-        header: said.partition(":")[0] if header in shared else said
-        for header, said in options.columns.items()
+        header: stated.partition(":")[0] if header in shared else stated
+        for header, stated in options.columns.items()
     }
     return options.model_copy(update={"columns": columns})
 
@@ -126,8 +126,7 @@ def _shape(tables: list[Table]) -> list[list[str]]:
     return [[key(header) for header in table.headers] for table in tables]
 
 
-def _promise(table: Table) -> int:
-    """How much a table looks like data."""
+def _likeness_to_data(table: Table) -> int:
     dated = [
         c
         for c in table.columns
@@ -140,15 +139,15 @@ def _promise(table: Table) -> int:
 
 
 def _with_exact_headers(options: ReadOptions, tables: list[Table], name: str) -> ReadOptions:
-    """What the user said of each column, under its header as the file spells it."""
+    """Key what the user said of each column by its header as the file spells it."""
     columns = [column for table in tables for column in table.columns]
     known = dict.fromkeys(column.header for column in columns)
     labels = dict.fromkeys(cell for c in columns if len(c.cells) < 500 for cell in c.texts)
     exact = {}
-    for header, said in options.columns.items():
+    for header, stated in options.columns.items():
         alike = [other for other in known if key(other) == key(header)]
         if header not in known and header not in labels and not alike:
             problem = say('there is no column "{header}"', header)
             raise InputError(problem, name, suggest(header, known))
-        exact[alike[0] if alike and header not in known else header] = said
+        exact[alike[0] if alike and header not in known else header] = stated
     return options.model_copy(update={"columns": exact})

@@ -1,1 +1,1 @@
-"""Artefacts of reporting in a series, such as backlogs: finding them, and warning of them."""
+"""Artefacts of reporting in a series, such as backlogs: detecting, warning, filtering."""

@@ -1,17 +1,19 @@
-"""Find what is probably an artefact of reporting: backlogs, revisions and batches."""
+"""Detect artefacts of reporting in a series: backlogs, revisions, batches, gaps and stops."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from epistage.arrays import Flags, Floats
+from epistage.arrays import Flags, Floats, Ints
+from epistage.data.calendar import WEEK
+from epistage.data.quality import cleaning
 from epistage.data.series import Periods, Series
 
 _NEIGHBOURS = 7
 _SPIKE = 3.0  # times the highest that its neighbours would explain
 _SMALLEST_BACKLOG = 30.0
-_LONGEST_PAUSE = 20
+_LONGEST_PAUSE, _FROZEN_DAYS = 20, 14
 _BUSY = 5.0  # a day, above which chance seldom gives a zero
 
 
@@ -28,7 +30,7 @@ class Jump:
 
 
 def pauses(counts: Periods) -> Flags:
-    """The zeros that are days with no report, whose cases came with the next one."""
+    """Flag the zeros that are days with no report, whose cases came with the next one."""
     values, daily = counts.values, counts.lengths == 1
     is_zero = (values == 0) & daily
     if not is_zero.any():
@@ -66,22 +68,65 @@ def backlogs(series: Series) -> list[Jump]:
     is_spike &= counts.values > explained + _SMALLEST_BACKLOG
     is_spike &= counts.values - explained > 6 * np.sqrt(explained)
     is_spike[:3] = False  # too little before them to judge by, or to spread them over
-    found = _jumps(counts, is_spike)
+    jumps = _jumps(counts, is_spike)
     # A jump that is taken back a day or two later is a slip, and the revision puts it right.
     return [
-        j for j in found if counts.values[(counts.ends > j.day)][:2].min(initial=0) > -j.excess / 2
+        j for j in jumps if counts.values[(counts.ends > j.day)][:2].min(initial=0) > -j.excess / 2
     ]
 
 
 def revisions(series: Series) -> list[Jump]:
-    """Falls in a total, other than one to 0, which means that it is no longer kept."""
+    """Find the falls in a total, other than one to 0, which means that it is no longer kept."""
     counts = series.periods
     totals = series.values[1:] if series.kind == "total" else np.cumsum(series.values)
     return _jumps(counts, (counts.values < 0) & (totals > 0))
 
 
+def stop(series: Series) -> Jump | None:
+    """Find the day from which a busy series stays at one value, as when reporting stops.
+
+    `typical` is the people that this concerns: those lost, or those that two weeks would bring.
+    """
+    values, days = series.values, series.days
+    if not len(changes := np.flatnonzero(values != values[-1])):
+        return None
+    since = changes[-1] + 1
+    day, previous, is_lasting = int(days[since]), values[since - 1], len(values) - since > 2
+    if series.kind != "new" and values[-1] == 0:
+        is_lost = is_lasting and previous > 0 if series.kind == "total" else previous >= 4 * _BUSY
+        return Jump(day, 0, previous) if is_lost else None
+    # A week of zeros is a sign, but other values may stay the same for longer.
+    has_none = series.kind == "total" or values[-1] == 0
+    last_report = days[since - 1] if has_none and series.kind == "new" else day
+    if not is_lasting or days[-1] - last_report < (WEEK if has_none else _FROZEN_DAYS):
+        return None
+    if len(before := series.between(day - _FROZEN_DAYS, day).periods) < 2:
+        return None
+    pace = min(values[-1] / 20, _BUSY)
+    if series.kind != "current":
+        # Where a week's cases come on one day, the median day has none, but no week is without.
+        weeks = np.bincount(before.ends > day - WEEK, before.values, 2)
+        usual = max(np.median(before.values), weeks.min() / WEEK)
+        pace = min(before.values[-4:].sum() / before.lengths[-4:].sum(), usual)
+    return Jump(day, values[-1], pace * _FROZEN_DAYS) if pace >= _BUSY else None
+
+
+def is_incomplete(counts: Periods) -> bool:
+    """Say whether the last days or week are so far below those before that reports seem to lag."""
+    recent = counts[counts.ends > counts.ends[-1:] - 3 * WEEK]
+    is_regular = len(recent) in (3, 3 * WEEK) and (recent.lengths * len(recent) == 3 * WEEK).all()
+    return bool(is_regular) and cleaning.ends_incomplete(recent.values, len(recent) // 3)
+
+
+def irregular_days(counts: Periods) -> tuple[Ints, Ints, Ints]:
+    """Find the days whose count is negative, covers several days, or is missing."""
+    days = np.arange(counts.starts[0], counts.ends[-1]) + 1
+    missing = days[np.isnan(counts.on(days))]
+    return counts.ends[counts.values < 0], counts.ends[counts.lengths > 1], missing
+
+
 def _grown(rates: Floats) -> Floats:
-    """What growth as fast as that just before would reach, with no later day to confirm it."""
+    """Extrapolate the growth just before each period, which a last period is judged against."""
     earlier = _around(rates, 11)[:, :11]
     weekly = (earlier[:, -4:].sum(axis=1) + 1) / (earlier[:, :4].sum(axis=1) + 1)
     carried = earlier[:, -7:] * np.maximum(weekly, 1)[:, None] ** (np.arange(7, 0, -1) / 7)
@@ -95,7 +140,7 @@ def _second_highest(rows: Floats) -> Floats:
 
 
 def _around(rates: Floats, reach: int = _NEIGHBOURS) -> Floats:
-    """[period, neighbour], with NaN beyond the ends."""
+    """Gather each period's neighbours [period, neighbour], with NaN beyond the ends."""
     padded = np.pad(rates, reach, constant_values=np.nan)
     return np.delete(sliding_window_view(padded, 2 * reach + 1), reach, axis=1)
 
@@ -104,8 +149,8 @@ def _jumps(counts: Periods, chosen: Flags) -> list[Jump]:
     if not chosen.any():
         return []
     near = _around(np.maximum(counts.values, 0) / counts.lengths, 3)[chosen]
-    found = counts[chosen]
+    odd = counts[chosen]
     ordered, known = np.sort(near, axis=1), (~np.isnan(near)).sum(axis=1, keepdims=True)
     middle = np.take_along_axis(ordered, np.hstack([known // 2, (known - 1) // 2]), 1).mean(axis=1)
-    typical = np.nan_to_num(middle * found.lengths).round()
-    return list(map(Jump, found.ends.tolist(), found.values.tolist(), typical.tolist()))
+    typical = np.nan_to_num(middle * odd.lengths).round()
+    return list(map(Jump, odd.ends.tolist(), odd.values.tolist(), typical.tolist()))

@@ -10,14 +10,14 @@ _DRAWS = 2_000
 
 
 def medians(history: History, steps: int) -> Floats:
-    """[region, origin, step], on the log scale."""
+    """Carry each origin's level forward [region, origin, step], on the log scale."""
     return np.repeat(history.level[..., None], steps, axis=2)
 
 
 def quantiles(history: History, length: int, ends: Ints, seed: int) -> Floats:
-    """[region, period, level]. Each step adds a past change, as likely up as down."""
+    """Simulate a random walk of past changes, as likely up as down [region, period, level]."""
     panel, rng = history.panel, np.random.default_rng(seed)
-    found = []
+    by_region = []
     for row, cleaned, last in zip(panel.daily, history.daily, panel.last_days, strict=True):
         spare = (last - ends[0]) % length  # the days of a period that is under way
         values = _periods(row[: len(row) - spare], length, panel.is_count)
@@ -31,8 +31,8 @@ def quantiles(history: History, length: int, ends: Ints, seed: int) -> Floats:
         steps = (ends - last + spare) // length
         walks = np.cumsum(rng.permuted(np.tile(both, (steps[-1], 1)), axis=1), axis=0)[steps - 1]
         spread = np.quantile(walks, LEVELS, axis=1).T
-        found.append(latest + (spread - spread[:, ::-1]) / 2)
-    return np.maximum(found, 0)
+        by_region.append(latest + (spread - spread[:, ::-1]) / 2)
+    return np.maximum(by_region, 0)
 
 
 def _periods(daily: Floats, length: int, is_count: bool) -> Floats:

@@ -1,4 +1,4 @@
-"""Median regression over all regions and origins, with honest predictions for past origins."""
+"""Median regression over all regions and origins, predicting each origin out of sample."""
 
 import numpy as np
 
@@ -15,35 +15,39 @@ _MOST_ROWS = 20_000
 
 
 def predictions(
-    signals: Floats, outcomes: Floats, weights: Floats, prior: Floats, step: int
+    features: Floats, outcomes: Floats, weights: Floats, prior: Floats, step: int
 ) -> Floats:
-    """[region, origin], each from the outcomes that were known at that origin.
+    """Predict each [region, origin] from the outcomes that were known at that origin.
 
-    `signals` is [region, origin, signal], and an origin's outcome is known `step` weeks later.
+    `features` is [region, origin, feature], and an origin's outcome is known `step` weeks later.
     The coefficients are drawn towards `prior`, which alone serves until there are outcomes.
     """
-    found = signals @ prior
+    predicted = features @ prior
     origins, regions = np.nonzero(~np.isnan(outcomes.T))
     if len(origins) > _MOST_ROWS:
         # The golden ratio spreads the choice evenly over regions and origins alike.
         kept = np.arange(len(origins)) * 0.6180339887 % 1 < _MOST_ROWS / len(origins)
         origins, regions = origins[kept], regions[kept]
-    x, y, w = (array[regions, origins] for array in (signals, outcomes - found, weights))
+    design, y, w = (array[regions, origins] for array in (features, outcomes - predicted, weights))
     change = np.zeros(len(prior))
     for ago in _REFITS:
         now = outcomes.shape[1] - 1 - ago
         if known := int(np.searchsorted(origins, now - step, "right")):
             weeks = origins[known - 1] - origins[0] + 1
             for _ in range(_PASSES if ago else _FINAL_PASSES):
-                change = _improved(x[:known], y[:known], w[:known], change, _PRIOR_WEEKS / weeks)
-            found[:, now:] = signals[:, now:] @ (prior + change)
-    return np.asarray(found)
+                change = _reweighted_step(
+                    design[:known], y[:known], w[:known], change, _PRIOR_WEEKS / weeks
+                )
+            predicted[:, now:] = features[:, now:] @ (prior + change)
+    return np.asarray(predicted)
 
 
-def _improved(x: Floats, y: Floats, weights: Floats, start: Floats, doubt: float) -> Floats:
-    """One pass of iteratively reweighted least squares, for absolute errors and a ridge."""
-    weighted = x.T * (weights / np.maximum(np.abs(y - x @ start), _SMALLEST_RESIDUAL))
-    gram = weighted @ x
+def _reweighted_step(
+    design: Floats, y: Floats, weights: Floats, start: Floats, shrinkage: float
+) -> Floats:
+    """Take one step of iteratively reweighted least squares, for absolute errors and a ridge."""
+    weighted = design.T * (weights / np.maximum(np.abs(y - design @ start), _SMALLEST_RESIDUAL))
+    gram = weighted @ design
     return np.asarray(
-        np.linalg.solve(gram + np.diag(_RIDGE + doubt * gram.diagonal()), weighted @ y)
+        np.linalg.solve(gram + np.diag(_RIDGE + shrinkage * gram.diagonal()), weighted @ y)
     )

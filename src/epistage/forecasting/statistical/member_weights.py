@@ -14,7 +14,7 @@ _GRID = 10
 
 
 def weights(history: History, medians: Mapping[str, Floats]) -> dict[str, float]:
-    """Those that would have erred least, drawn towards the prior while the past is short."""
+    """Choose the weights that would have erred least, near the prior while the past is short."""
     members = np.stack([medians[name] for name in PRIOR], axis=3)
     steps = range(1, members.shape[2] + 1)
     outcomes = np.stack([earlier(history.reported, -step) for step in steps], axis=2)
@@ -25,8 +25,8 @@ def weights(history: History, medians: Mapping[str, Floats]) -> dict[str, float]
     errors, prior = errors[known], np.array([*PRIOR.values()])
     shares = [(a, b, _GRID - a - b) for a in range(_GRID + 1) for b in range(_GRID + 1 - a)]
     # Among equals, as when nothing has happened yet, the nearest to the prior wins.
-    candidates = sorted(np.divide(shares, _GRID), key=lambda each: np.abs(each - prior).sum())
-    best = min(candidates, key=lambda each: round(worth @ np.abs(errors @ each), 9))
+    candidates = sorted(np.divide(shares, _GRID), key=lambda mix: np.abs(mix - prior).sum())
+    best = min(candidates, key=lambda mix: round(worth @ np.abs(errors @ mix), 9))
     weeks = recency[np.sum(known, axis=(0, 2)) > 0].sum()
     blended = (weeks * best + _PRIOR_WEEKS * prior) / (weeks + _PRIOR_WEEKS)
     return dict(zip(PRIOR, blended.tolist(), strict=True))

@@ -1,4 +1,4 @@
-"""A history to each member's quantiles, and the ensemble's."""
+"""The quantiles of each member of the ensemble, and of the ensemble itself."""
 
 import functools
 from collections.abc import Sequence
@@ -25,13 +25,13 @@ from epistage.quantiles import Quantiles
 LEARNT_WEEKS = 8
 """Further ahead than this the median stays flat, and the bands widen as a random walk's do."""
 _FEWEST_STEPS = 4
-_DOUBTING_LEVELS = (0.05, 0.25)
+_LOW_LEVELS = (0.05, 0.25)
 _WIDEST = 12.0  # in the log
 
 
 @dataclass(frozen=True, eq=False)
 class Forecaster:
-    """For one series, in the periods of `length` days that close on `ends`."""
+    """Forecasts one series, in the periods of `length` days that close on `ends`."""
 
     history: History
     others: Sequence[History]
@@ -40,14 +40,14 @@ class Forecaster:
     seed: int
 
     def quantiles(self, member: Member) -> Quantiles:
-        """One member's forecast [region, period]."""
+        """Give one member's forecast [region, period]."""
         panel = self.history.panel
         if member == "baseline":
-            found = baseline.quantiles(self.history, self.length, self.ends, self.seed)
+            values = baseline.quantiles(self.history, self.length, self.ends, self.seed)
         else:
-            found = self._from_errors(self._medians(member))
-        found = np.fmin(found * panel.unit, self.history.populations[:, None, None])
-        return Quantiles(LEVELS, np.moveaxis(np.round(found) if panel.is_whole else found, -1, 0))
+            values = self._from_errors(self._medians(member))
+        values = np.fmin(values * panel.unit, self.history.populations[:, None, None])
+        return Quantiles(LEVELS, np.moveaxis(np.round(values) if panel.is_whole else values, -1, 0))
 
     @functools.cached_property
     def weights(self) -> dict[str, float]:
@@ -57,8 +57,8 @@ class Forecaster:
     def _medians(self, member: str) -> Floats:
         if member == "ensemble":
             return np.asarray(sum(w * self._medians(name) for name, w in self.weights.items()))
-        found: Floats = getattr(self, f"_{member}")  # one of the three properties below
-        return found
+        medians: Floats = getattr(self, f"_{member}")  # one of the three properties below
+        return medians
 
     @functools.cached_property
     def _trend(self) -> Floats:
@@ -87,7 +87,7 @@ class Forecaster:
             outcome = windows.reported(history, window)
             return median[:, -1:], error_quantiles.quantiles(history, median, outcome, window)
 
-        found = np.empty((len(panel.regions), len(self.ends), len(LEVELS)))
+        values = np.empty((len(panel.regions), len(self.ends), len(LEVELS)))
         for last in np.unique(panel.last_days):
             rows = panel.last_days == last
             for period, end in enumerate((self.ends - last).tolist()):
@@ -95,17 +95,17 @@ class Forecaster:
                 beyond = WEEK * max(-(-end // WEEK) - LEARNT_WEEKS, 0)
                 median, offsets = in_logs(Window(max(start - beyond, 0), end - beyond))
                 offsets = np.minimum(offsets[rows] * np.sqrt(end / (end - beyond)), _WIDEST)
-                found[rows, period] = np.expm1(np.maximum(median[rows] + offsets, 0))
+                values[rows, period] = np.expm1(np.maximum(median[rows] + offsets, 0))
                 if start < 0 and panel.is_count:
-                    found[rows, period] += self._so_far(-start)[rows]
-        return np.maximum(found, 0)
+                    values[rows, period] += self._so_far(-start)[rows]
+        return np.maximum(values, 0)
 
     def _so_far(self, days: int) -> Floats:
-        """[region, level] in the last days: as reported, or as expected where reports are short.
+        """Sum the last days [region, level]: as reported, or as expected where reports are short.
 
         They may not be short after all, so the lowest levels come down to what was reported.
         """
-        both = (x[:, -days:] for x in (self.history.panel.daily, self.history.daily))
-        reported, expected = (np.nansum(x, axis=1, keepdims=True) for x in both)
-        belief = np.interp(LEVELS, _DOUBTING_LEVELS, (0, 1))
+        both = (daily[:, -days:] for daily in (self.history.panel.daily, self.history.daily))
+        reported, expected = (np.nansum(daily, axis=1, keepdims=True) for daily in both)
+        belief = np.interp(LEVELS, _LOW_LEVELS, (0, 1))
         return np.asarray(reported + belief * np.maximum(expected - reported, 0))

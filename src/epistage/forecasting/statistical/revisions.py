@@ -1,4 +1,4 @@
-"""Raise the latest values by as much as the latest values have lately been raised."""
+"""Nowcast the latest values, from how much earlier versions were later revised."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -18,26 +18,26 @@ _FEW = 5.0  # cases added to both sides of a ratio
 
 
 def completed(panel: Panel, series: Mapping[str, Series]) -> Panel:
-    """The panel as it is expected to stand in the end."""
+    """Scale the last weeks to where they are expected to stand in the end."""
     step = WEEK if panel.cadence >= WEEK else 1
-    rises = np.array([_rises(each, step, panel.unit) for each in series.values()])
+    rises = np.array([_rises(s, step, panel.unit) for s in series.values()])
     counts = (~np.isnan(rises[..., 0])).sum(axis=1, keepdims=True)
     if not counts.any():
         return panel
-    shared = np.median(rises[~np.isnan(rises[..., 0])], axis=0)
-    own = np.zeros_like(rises[:, 0])
-    own[counts[:, 0] > 0] = np.nanmedian(rises[counts[:, 0] > 0], axis=1)
-    factors = np.exp((counts * own + _PRIOR_VERSIONS * shared) / (counts + _PRIOR_VERSIONS))
+    pooled = np.median(rises[~np.isnan(rises[..., 0])], axis=0)
+    regional = np.zeros_like(rises[:, 0])
+    regional[counts[:, 0] > 0] = np.nanmedian(rises[counts[:, 0] > 0], axis=1)
+    factors = np.exp((counts * regional + _PRIOR_VERSIONS * pooled) / (counts + _PRIOR_VERSIONS))
     daily = panel.daily.copy()
     daily[:, -_YOUNG_DAYS:] *= np.repeat(factors, step, axis=1)[:, -daily.shape[1] :]
     return replace(panel, daily=daily)
 
 
 def _rises(series: Series, step: int, unit: float) -> Floats:
-    """[version, period]: the log of what an earlier version's last periods have since become."""
-    found = np.full((_VERSIONS, _YOUNG_DAYS // step), np.nan)
+    """Measure in logs how earlier versions' last periods have since grown [version, period]."""
+    rises = np.full((_VERSIONS, _YOUNG_DAYS // step), np.nan)
     if series.versions is None:
-        return found
+        return rises
     latest = int(series.versions.as_of.max())
     reach = _SETTLING_DAYS + WEEK * _VERSIONS + 2 * _YOUNG_DAYS
     recent = series.versions.taken(series.versions.days > series.days[-1] - reach)
@@ -47,7 +47,7 @@ def _rises(series: Series, step: int, unit: float) -> Floats:
         now = series.between(last=then.days[-1]) if len(then.days) > 1 else None
         if now is None or len(now.days) < 2 or now.days[-1] != then.days[-1]:
             continue
-        old, new = (by_day(x, _YOUNG_DAYS).reshape(-1, step).sum(axis=1) for x in (then, now))
+        old, new = (by_day(s, _YOUNG_DAYS).reshape(-1, step).sum(axis=1) for s in (then, now))
         ratios = (np.maximum(new / unit, 0) + _FEW) / (np.maximum(old / unit, 0) + _FEW)
-        found[number] = np.nan_to_num(np.log(ratios))
-    return found
+        rises[number] = np.nan_to_num(np.log(ratios))
+    return rises

@@ -8,8 +8,10 @@ import numpy as np
 
 from epistage import limits, workers
 from epistage.arrays import Ints
+from epistage.data import versions
 from epistage.data.calendar import WEEK, Calendar
 from epistage.data.dataset import Dataset
+from epistage.diagnostics import Diagnostic, warning
 from epistage.errors import InputError, suggest
 from epistage.forecasting.horizon import Horizon
 from epistage.forecasting.hub_format import LEVELS, SeriesForecast
@@ -24,7 +26,7 @@ from epistage.language import say
 
 @dataclass(frozen=True, eq=False)
 class SeriesRound:
-    """One series."""
+    """One series' forecasts in a round, and the history that they rest on."""
 
     history: History
     reported: Panel
@@ -42,9 +44,11 @@ class Round:
     request: Request
     known: Snapshot
     series: dict[str, SeriesRound]
+    diagnostics: tuple[Diagnostic, ...] = ()
+    """Empty until the round has been checked."""
 
     def blocks(self, member: Member | None = None) -> list[SeriesForecast]:
-        return [found.blocks[member or self.request.member] for found in self.series.values()]
+        return [series.blocks[member or self.request.member] for series in self.series.values()]
 
 
 class _Job(NamedTuple):
@@ -60,17 +64,16 @@ class _Job(NamedTuple):
 def forecast(
     data: Dataset, horizon: Horizon, request: Request, members: Sequence[Member] = ()
 ) -> Round:
-    """With no `members`, the one that the request names."""
+    """Forecast with these `members`, or else with the one that the request names."""
     calendar = data.calendar
-    data, regions = snapshot.with_sums(data, request.regions)
+    data, regions = versions.with_sums(data, request.regions)
     request = request.model_copy(update={"regions": regions})
     end = None if request.end is None else calendar.day(request.end, "--to")
-    known = snapshot.gather(data if end is None else snapshot.known_on(data, end))
+    known = snapshot.take(data if end is None else versions.known_on(data, end))
     if end is not None and len(data.published) and end < data.published[0]:
-        first = calendar.label(data.published[0])
-        known.remarks.append(
-            say("The file's first version is of {first}, so it may hold later revisions.", first)
-        )
+        first, date = calendar.label(data.published[0]), calendar.stamp(data.published[0])
+        text = say("The file's first version is of {first}, so it may hold later revisions.", first)
+        known.diagnostics.append(warning("before_first_version", text, date=date))
     reference = _reference(request, calendar, known.last_day)
     origin = known.last_day if reference is None else max(known.last_day, reference - 1)
 
@@ -85,27 +88,33 @@ def forecast(
             limits.check(size, limits.FORECAST_VALUES, say("quantiles"), "horizon", hint)
             dated = int(ends[0]) if reference is None else reference
             jobs.append(_Job(name, rows, dated, length, ends, members, request.seed))
-    made = workers.in_order(_series, known.histories, jobs, say("Forecasting"))
-    found = {
-        job.name: SeriesRound(known.histories[job.name], known.reported[job.name], job.rows, *each)
-        for job, each in zip(jobs, made, strict=True)
+    results = workers.in_order(_series, known.histories, jobs, say("Forecasting"))
+    by_series = {
+        job.name: SeriesRound(
+            known.histories[job.name], known.reported[job.name], job.rows, *result
+        )
+        for job, result in zip(jobs, results, strict=True)
     }
-    if not found:
+    if not by_series:
         hint = say("Choose another --region or --series.")
         raise InputError(say("these regions have no such series to forecast"), data.source, hint)
-    return Round(data, request, known, found)
+    return Round(data, request, known, by_series)
 
 
 def _series(
     histories: Mapping[str, History], job: _Job
 ) -> tuple[dict[Member, SeriesForecast], dict[str, float]]:
-    """A series is one job, as its regions learn from one another."""
-    history, others = histories[job.name], [x for name, x in histories.items() if name != job.name]
+    """Forecast one series. It is one job, as its regions learn from one another."""
+    history, others = (
+        histories[job.name],
+        [other for name, other in histories.items() if name != job.name],
+    )
     forecaster = Forecaster(history, others, job.length, job.ends, job.seed)
     regions = tuple(history.panel.regions[row] for row in job.rows)
     place = job.name, regions, job.reference, job.length, job.ends
     blocks = {
-        each: SeriesForecast(*place, forecaster.quantiles(each)[job.rows]) for each in job.members
+        member: SeriesForecast(*place, forecaster.quantiles(member)[job.rows])
+        for member in job.members
     }
     return blocks, forecaster.weights if "ensemble" in blocks else {}
 

@@ -10,22 +10,24 @@ from epistage.forecasting.statistical.history import History, earlier
 
 
 def medians(history: History, others: Sequence[History], steps: int) -> Floats:
-    """[region, origin, step], on the log scale."""
+    """Forecast from every origin [region, origin, step], on the log scale."""
     always = [
         *features.momentum(history),
-        *features.standing(history),
-        *features.exhaustion(history),
-        *features.leading(history, others),
+        *features.relative_level(history),
+        *features.depletion(history),
+        *features.leading_indicator(history, others),
     ]
-    found = []
+    by_step = []
     for step in range(1, steps + 1):
         outcomes = earlier(history.reported, -step) - history.level
         # Slow signals have seen only a few waves, so no one choice of them is trusted alone.
         views = [
             [*features.season(history, step), *features.saturation(history)],
-            [*features.season(history, step), *features.crest(history)],
-            [*features.last_year(history, step), *features.upswing(history)],
+            [*features.season(history, step), *features.pooled_saturation(history)],
+            [*features.last_year(history, step), *features.positive_growth(history)],
         ]
-        changes = [features.foretold(history, [*always, *view], outcomes, step) for view in views]
-        found.append(history.level + np.mean(changes, axis=0))
-    return np.asarray(np.maximum(np.stack(found, axis=2), 0))
+        changes = [
+            features.predicted_change(history, [*always, *view], outcomes, step) for view in views
+        ]
+        by_step.append(history.level + np.mean(changes, axis=0))
+    return np.asarray(np.maximum(np.stack(by_step, axis=2), 0))

@@ -20,7 +20,7 @@ class Window(NamedTuple):
 
 
 def path(history: History, medians: Floats) -> Floats:
-    """[region, origin, day]: expected values, which add up to each week's median."""
+    """Share each week's median among its days [region, origin, day]."""
     knots = np.concatenate([history.level[..., None], medians], axis=2)
     growth = np.diff(knots)[..., None]
     if history.panel.is_count:
@@ -32,13 +32,13 @@ def path(history: History, medians: Floats) -> Floats:
 
 
 def expected(history: History, path: Floats, window: Window) -> Floats:
-    """[region, origin], on the log scale."""
+    """Give the path's value in the window [region, origin], on the log scale."""
     first = window.start if history.panel.is_count else window.end - 1
     return np.asarray(np.log1p(path[..., first : window.end].sum(axis=2)))
 
 
 def reported(history: History, window: Window) -> Floats:
-    """[region, origin], on the log scale; NaN where it is not known yet."""
+    """Give what was reported in the window [region, origin], in logs; NaN if not known yet."""
     daily = history.panel.daily
     first = window.start if history.panel.is_count else window.end - 1
     at_origins = (earlier(daily, -day - 1)[:, WEEK - 1 :: WEEK] for day in range(first, window.end))
@@ -46,7 +46,7 @@ def reported(history: History, window: Window) -> Floats:
 
 
 def _weekdays(history: History) -> Floats:
-    """[region, origin, weekday]: how much each day has lately had, with growth taken out."""
+    """Estimate each weekday's recent share, with growth taken out [region, origin, weekday]."""
     level = history.level
     if history.panel.cadence >= WEEK:
         return np.ones((*level.shape, 1))

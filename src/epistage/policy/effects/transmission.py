@@ -6,16 +6,18 @@ A week's cases or deaths, over those a generation before, give R (Cori et al. 20
 taken over the days on which those people were infected.
 """
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from epistage.arrays import Floats
 from epistage.data.calendar import WEEK
 from epistage.errors import InputError
+from epistage.inference.cori import window_sums
 from epistage.language import say
+from epistage.observation.delays import discretised_gamma
 from epistage.policy.effects import panel as panels
 from epistage.policy.effects.panel import MILLION, Panel
 from epistage.policy.effects.regression import FEWEST_TO_COMPARE, HeldOut, Regression, Rows
@@ -130,10 +132,8 @@ def _rows(
 
     weeks = len(panel.days) // WEEK
     counts = panel.per_million(name) * panel.populations[:, None] / MILLION
-    seen, infectors = (
-        daily[:, -weeks * WEEK :].reshape(len(terms), weeks, WEEK).sum(axis=2)
-        for daily in (counts, lfilter(generation, [1], counts, axis=1))
-    )
+    ends = len(panel.days) - 1 + WEEK * np.arange(1 - weeks, 1)
+    seen, infectors = window_sums(counts, generation, WEEK, ends)
     is_usable = (infectors >= _FEWEST) & (infectors < _MOST_R * seen) & (seen < _MOST_R * infectors)
     # The first cases were infected elsewhere or found late, and would pass for fast spread.
     wait = np.ceil(_GENERATIONS_TO_WAIT * (generation @ np.arange(len(generation))) / WEEK)
@@ -153,8 +153,8 @@ def _rows(
 
 def _kernel(lag: float, shape: float) -> Floats:
     """The share of a week's reports that were infected on each day, counting back from its end."""
-    edges = (np.arange(3 * lag + 1) + 0.5) * shape / max(lag, 1e-9)
-    found = np.convolve(np.diff(special.gammainc(shape, edges), prepend=0), np.ones(WEEK))
+    delay = discretised_gamma(max(lag, 1e-9), shape, math.ceil(3 * lag + 1), "nearest")
+    found = np.convolve(delay, np.ones(WEEK))
     return np.asarray(found / found.sum())
 
 

@@ -2,21 +2,19 @@
 
 import functools
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from epistage.arrays import Floats, Ints
 from epistage.data.calendar import WEEK, Calendar
 from epistage.data.places import ALL
 from epistage.data.series import new, new_in, noun
-from epistage.diagnostics.forecast_checks import cautions
+from epistage.diagnostics import messages
 from epistage.errors import placed
 from epistage.forecasting.hub_format import SeriesForecast
 from epistage.forecasting.statistical.rounds import Round, SeriesRound
-from epistage.language import marked, say, separated, term
+from epistage.forecasting.statistical.summary import FALL, RISE, RegionSummary, summarise
+from epistage.language import say, separated, term
 from epistage.language.phrases import capitalised, clauses, number, people, with_range
-from epistage.quantiles import Interval
 from epistage.report.charts import marks
 from epistage.report.charts.marks import INK, ORANGE, Spec
 from epistage.report.pages import html
@@ -24,33 +22,22 @@ from epistage.report.pages import html
 MOST_CHARTS = 60
 _MOST_SENTENCES, _MOST_LARGE_CHARTS = 3, 3
 _SHOWN_WEEKS = {1: 8, WEEK: 20}  # by the days in a period
-_RISE, _FALL = marked("rise"), marked("fall")
 _ADJUSTED = 0.15
 _BANDS = (0.95, 0.8, 0.5)
 
 
-class Row(NamedTuple):
-    region: str
-    latest: float
-    """A period's worth of the last week, without accidents of reporting."""
-    first: Interval
-    last: Interval
-    direction: str
-    """Likely, by the last period: "rise", "fall", or "" if neither has three chances in four."""
-
-
 @dataclass(frozen=True, eq=False)
 class SeriesSection:
-    """One series."""
+    """The part of the page that is about one series."""
 
     series: SeriesRound
     block: SeriesForecast
     calendar: Calendar
 
     @classmethod
-    def of(cls, made: Round) -> list["SeriesSection"]:
-        pairs = zip(made.series.values(), made.blocks(), strict=True)
-        return [cls(series, block, made.data.calendar) for series, block in pairs]
+    def of(cls, round_: Round) -> list["SeriesSection"]:
+        pairs = zip(round_.series.values(), round_.blocks(), strict=True)
+        return [cls(series, block, round_.data.calendar) for series, block in pairs]
 
     @property
     def subject(self) -> str:
@@ -59,9 +46,11 @@ class SeriesSection:
 
     @property
     def weights(self) -> str:
-        return separated(f"{term(name)} {x:.0%}" for name, x in self.series.weights.items())
+        return separated(
+            f"{term(name)} {weight:.0%}" for name, weight in self.series.weights.items()
+        )
 
-    def shown(self, value: float) -> str:
+    def formatted(self, value: float) -> str:
         return people(value) if self.series.reported.is_whole else number(value)
 
     def when(self, period: int) -> str:
@@ -70,43 +59,31 @@ class SeriesSection:
         return say("in the week to {day}", day) if is_week else say("on {day}", day)
 
     @functools.cached_property
-    def rows(self) -> list[Row]:
-        block, panel = self.block, self.series.reported
-        share = block.length / WEEK if panel.is_count else 1
-        latest = np.expm1(self.series.history.level[self.series.rows, -1]) * panel.unit * share
-        # A day is compared through its week, or a Sunday would always be a fall.
-        periods = slice(-max(WEEK // block.length, 1), None)
-        low, high = (edge.mean(axis=1) for edge in block.quantiles[:, periods].band(0.5))
-        rounded = np.round(latest) if panel.is_whole and share == 1 else latest
-        directions = np.select([low > rounded, high < rounded], [_RISE, _FALL], "").tolist()
-        first, last = block.quantiles[:, 0], block.quantiles[:, -1]
-        return [
-            Row(
-                region, float(latest[at]), first[at].interval(), last[at].interval(), directions[at]
-            )
-            for at, region in enumerate(block.regions)
-        ]
+    def rows(self) -> list[RegionSummary]:
+        return summarise(self.series, self.block)
 
     def findings(self) -> list[str]:
         if len(self.rows) > _MOST_SENTENCES:
             return [self._overall()]
-        pairs = zip(self.series.rows, self.rows, strict=True)
-        return [self._in_region(at, row) for at, row in pairs]
+        return [self._in_region(row) for row in self.rows]
 
-    def _in_region(self, at: int, row: Row) -> str:
+    def _in_region(self, row: RegionSummary) -> str:
         ends = {self.when(0): row.first, self.when(-1): row.last}
-        ahead = [say("{value} {when}", with_range(x, self.shown), when) for when, x in ends.items()]
+        ahead = [
+            say("{value} {when}", with_range(interval, self.formatted), when)
+            for when, interval in ends.items()
+        ]
         return say(
             "{subject}{place}, lately {latest}, are forecast at {ahead}.",
             capitalised(self.subject),
             "" if row.region == ALL else say(" in {region}", row.region),
-            self._lately(at, row.latest),
+            self._lately(row),
             clauses(ahead),
         )
 
     def _overall(self) -> str:
         largest = sorted(self.rows, key=lambda row: -row.last.estimate)
-        rising, falling = ([r.region for r in largest if r.direction == d] for d in (_RISE, _FALL))
+        rising, falling = ([r.region for r in largest if r.direction == d] for d in (RISE, FALL))
         name = self.block.target
         sentence = say(
             "{when}, {series} are likely to be higher than lately in {rising:,} of {total:,} "
@@ -121,23 +98,23 @@ class SeriesSection:
             sentence += say(" The largest that are rising: {rising}.", separated(rising[:5], "; "))
         return sentence
 
-    def _lately(self, row: int, latest: float) -> str:
-        """With the figure as it was reported, if that is far from it."""
-        panel = self.series.reported
-        week = panel.daily[row, -WEEK:] * panel.unit
-        reported = week.mean() * self.block.length if panel.is_count else week[-1]
-        if abs(reported - latest) > _ADJUSTED * max(reported, latest, 10):
-            return say("about {latest} ({count} as reported)", *map(self.shown, (latest, reported)))
-        return self.shown(latest)
+    def _lately(self, row: RegionSummary) -> str:
+        """Word the latest level, with the figure as it was reported if that is far from it."""
+        both = row.latest, row.reported
+        if abs(row.reported - row.latest) > _ADJUSTED * max(row.reported, row.latest, 10):
+            return say("about {latest} ({count} as reported)", *map(self.formatted, both))
+        return self.formatted(row.latest)
 
     def charts(self) -> list[Spec]:
-        """Of the regions with the highest forecasts, in their usual order."""
+        """Draw the regions with the highest forecasts, in their usual order."""
         largest = np.argsort(-self.block.quantiles.median.sum(axis=1), kind="stable")[:MOST_CHARTS]
         return [self._chart(row) for row in sorted(largest.tolist())]
 
     def _chart(self, row: int) -> Spec:
         block, calendar = self.block, self.calendar
-        days, seen = self._seen(self.series.rows[row])
+        days, seen = self.series.reported.last_periods(
+            self.series.rows[row], block.length, block.ends[0], _SHOWN_WEEKS[block.length]
+        )
         ends, quantiles = block.ends, block.quantiles[row]
         if len(ends) == 1:  # a band needs some width
             ends, quantiles = np.append(ends - 1, ends), quantiles[[0, 0]]
@@ -165,29 +142,23 @@ class SeriesSection:
             has_legend=is_large,
         )
 
-    def _seen(self, row: int) -> tuple[Ints, Floats]:
-        """The last whole periods that are in step with the forecast's."""
-        panel, length = self.series.reported, self.block.length
-        spare = int(panel.last_days[row] - self.block.ends[0]) % length
-        daily = panel.daily[row, : panel.daily.shape[1] - spare] * panel.unit
-        count = min(len(daily), _SHOWN_WEEKS[length] * WEEK) // length
-        periods = daily[len(daily) - count * length :].reshape(count, length)
-        days = panel.last_days[row] - spare + length * np.arange(1 - count, 1)
-        return days, periods.sum(axis=1) if panel.is_count else periods[:, -1]
+
+def findings(round_: Round) -> list[str]:
+    return [sentence for fans in SeriesSection.of(round_) for sentence in fans.findings()]
 
 
-def findings(made: Round) -> list[str]:
-    return [sentence for fans in SeriesSection.of(made) for sentence in fans.findings()]
+def charts(round_: Round) -> list[Spec]:
+    return [chart for section in SeriesSection.of(round_) for chart in section.charts()]
 
 
-def page(made: Round, title: str, about: str) -> str:
+def page(round_: Round, title: str, about: str) -> str:
     return html.render(
         "forecast.html",
         title=title,
         about=about,
-        last_day=made.data.calendar.label(made.known.last_day),
-        member=made.request.member,
-        series=SeriesSection.of(made),
-        findings=findings(made),
-        cautions=cautions(made),
+        last_day=round_.data.calendar.label(round_.known.last_day),
+        member=round_.request.member,
+        series=SeriesSection.of(round_),
+        findings=findings(round_),
+        messages=messages(round_.diagnostics),
     )

@@ -1,16 +1,15 @@
 """The findings, charts and page of scored forecasts."""
 
-import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
 from epistage.data.series import noun
+from epistage.diagnostics import messages
 from epistage.evaluation.scores import ALL_HORIZONS, Scored
-from epistage.language import retold, say
+from epistage.language import say
 from epistage.language.phrases import number, printable
 from epistage.report.charts import marks
 from epistage.report.charts.marks import GREY, Spec
@@ -23,24 +22,14 @@ _MOST_MODELS = 6  # in a chart, or in the findings
 class ScoresPage:
     scored: Scored
 
-    @functools.cached_property
-    def summary(self) -> pd.DataFrame:
-        return self.scored.summary()
-
     @property
     def targets(self) -> list[str]:
-        return list(self.summary["target"].unique())
-
-    def ranked(self, target: str) -> list[dict[Any, Any]]:
-        """Each model over all horizons, best first."""
-        rows = self.summary[self.summary["target"] == target]
-        by = ["log_ratio", "log_wis"] if "log_ratio" in rows else ["log_wis"]
-        return rows[rows["horizon"] == ALL_HORIZONS].sort_values(by).to_dict("records")
+        return list(self.scored.summary["target"].unique())
 
     def findings(self) -> Iterator[str]:
         against = self.scored.against
         for target in self.targets:
-            for row in self.ranked(target)[:_MOST_MODELS]:
+            for row in self.scored.ranked(target)[:_MOST_MODELS]:
                 text = say(
                     "{model}, on {series}: a WIS of {log:.3f} on the log scale and {natural} on "
                     "the natural one",
@@ -65,8 +54,9 @@ class ScoresPage:
                 yield text + say(" ({count:,} forecasts).", row["n"])
 
     def charts(self, target: str) -> dict[str, Spec]:
-        models = [row["model"] for row in self.ranked(target)[:_MOST_MODELS]]
-        rows = self.summary.query("target == @target and horizon != @ALL_HORIZONS")
+        models = [row["model"] for row in self.scored.ranked(target)[:_MOST_MODELS]]
+        rows = self.scored.summary
+        rows = rows[(rows["target"] == target) & (rows["horizon"] != ALL_HORIZONS)]
         is_relative = "log_ratio" in rows and rows["log_ratio"].notna().any()
         column, scale = "log_wis", say("Log-scale WIS")
         if is_relative:
@@ -78,7 +68,7 @@ class ScoresPage:
         }
         by_horizon["encoding"]["y"]["title"] = printable(scale)
 
-        held = _lines(self._calibration.query("target == @target"), "band", "held", models)
+        held = _lines(self.scored.calibration.query("target == @target"), "band", "held", models)
         for axis, title in (("x", say("The band")), ("y", say("Outcomes that it held"))):
             shares = {"title": title, "scale": {"domain": [0, 1]}, "axis": {"format": "%"}}
             held["encoding"][axis] |= shares
@@ -101,20 +91,16 @@ class ScoresPage:
             for name, spec in self.charts(target).items()
         }
 
-    def page(self, title: str, about: str, warnings: Sequence[str]) -> str:
-        doubts = [*map(retold, warnings)]
-        return html.render("scores.html", title=title, about=about, skill=self, doubts=doubts)
-
-    @functools.cached_property
-    def _calibration(self) -> pd.DataFrame:
-        return self.scored.calibration()
+    def page(self, title: str, about: str) -> str:
+        warnings = messages(self.scored.diagnostics)
+        return html.render("scores.html", title=title, about=about, skill=self, messages=warnings)
 
 
-def _lines(table: pd.DataFrame, x: str, y: str, models: Sequence[str]) -> Spec:
-    known = table[table["model"].isin(models)].dropna(subset=[y])
+def _lines(table: pd.DataFrame, x_column: str, y_column: str, models: Sequence[str]) -> Spec:
+    known = table[table["model"].isin(models)].dropna(subset=[y_column])
     values = [
         {"model": printable(model), "x": float(a), "y": round(float(b), 4)}
-        for model, a, b in zip(known["model"], known[x], known[y], strict=True)
+        for model, a, b in zip(known["model"], known[x_column], known[y_column], strict=True)
     ]
     names = sorted(map(printable, models))  # so that a model has one colour in every chart
     colour = {

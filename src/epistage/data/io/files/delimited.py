@@ -58,7 +58,7 @@ def parse(text: str, name: str) -> Grid:
 
 
 def _separator(text: str) -> str:
-    """The one that splits the most lines alike. Commas come last: numbers and names hold them."""
+    """Find the separator that splits most lines alike. Commas come last, as cells hold them."""
     lines = text[:2_000_000].split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
     lines = [line for line in lines if line.strip()]
 
@@ -78,7 +78,7 @@ def _separator(text: str) -> str:
 
 
 def _with_tabs(text: str) -> str:
-    """Columns lined up with spaces. Where gaps are wide, a single space is part of a cell."""
+    """Put tabs between columns lined up with spaces. Among wide gaps, one space is in a cell."""
     lines = [line.strip() for line in text.split("\n")]
     for gap in (re.compile(" {2,}"), re.compile(" +")):
         widths = {len(gap.split(line)) for line in lines if line}

@@ -58,7 +58,7 @@ def _marked(content: bytes) -> str | None:
 
 
 def _guessed(content: bytes, name: str, notes: list[Diagnostic]) -> str:
-    """General detectors fail on a table, whose only words are a few short headers.
+    """Guess the encoding. General detectors fail on a table, whose only words are headers.
 
     So the usual encodings are tried first, each judged by how much of its text is ordinary.
     """
@@ -67,18 +67,20 @@ def _guessed(content: bytes, name: str, notes: list[Diagnostic]) -> str:
     # With a few stray bytes it is damaged UTF-8, and any other reading would garble the rest.
     if _is_utf8(content) or 5 * broken < foreign:
         return "utf-8"
-    scores = {}
+    plausibility = {}
     for encoding, is_ordinary in _CANDIDATES.items():
         with contextlib.suppress(UnicodeDecodeError):
             text = content.decode(encoding)
-            found = itertools.islice(_FOREIGN.finditer(text), _SAMPLE)
-            verdicts = [is_ordinary(text, match.start()) for match in found]
-            scores[encoding] = sum(verdicts) / len(verdicts) + bool(_USUAL_WORDS.search(text)) / 2
+            matches = itertools.islice(_FOREIGN.finditer(text), _SAMPLE)
+            are_ordinary = [is_ordinary(text, match.start()) for match in matches]
+            plausibility[encoding] = (
+                sum(are_ordinary) / len(are_ordinary) + bool(_USUAL_WORDS.search(text)) / 2
+            )
     # Four in ten Big5 characters end in an ASCII byte, and no everyday GBK character does.
-    if "cp950" in scores and all(len(run) % 2 == 0 for run in _HIGH_BYTES.findall(content)):
-        scores["cp950"] -= _MARGIN / 2
-    ranked = sorted(scores, key=lambda encoding: -scores[encoding])
-    best, second = [*(scores[encoding] for encoding in ranked), 0.0, 0.0][:2]
+    if "cp950" in plausibility and all(len(run) % 2 == 0 for run in _HIGH_BYTES.findall(content)):
+        plausibility["cp950"] -= _MARGIN / 2
+    ranked = sorted(plausibility, key=lambda encoding: -plausibility[encoding])
+    best, second = [*(plausibility[encoding] for encoding in ranked), 0.0, 0.0][:2]
     if best >= _PLAUSIBLE:
         guess = ranked[0]
         if best - second > _MARGIN:
@@ -102,21 +104,21 @@ def _is_utf8(content: bytes) -> bool:
     return True
 
 
-def _common_in(encoding: str, leads: range) -> Callable[[str, int], bool]:
-    """Both Chinese standards put their punctuation first, and everyday characters in one block."""
+def _common_in(encoding: str, first_bytes: range) -> Callable[[str, int], bool]:
+    """Make a test for everyday Chinese characters, which both standards keep in one block."""
 
     def is_common(text: str, at: int) -> bool:
-        lead = text[at].encode(encoding, "replace")[0]
+        first_byte = text[at].encode(encoding, "replace")[0]
         is_inside_word = re.fullmatch("[A-Za-z].[a-z]", text[max(0, at - 1) : at + 2])
-        if lead == _PINYIN and text[at] < "\u0250":
+        if first_byte == _PINYIN and text[at] < "\u0250":
             return True
-        return (lead in leads or 0xA1 <= lead <= 0xA3) and not is_inside_word
+        return (first_byte in first_bytes or 0xA1 <= first_byte <= 0xA3) and not is_inside_word
 
     return is_common
 
 
 def _is_western(text: str, at: int) -> bool:
-    """Accents and signs come singly, among plain letters."""
+    """Say whether an accent or a sign stands singly among plain letters, as is usual."""
     return sum(not character.isascii() for character in text[max(0, at - 1) : at + 2]) == 1 or (
         text[at : at + 2] in ("çã", "çõ") or text[at - 1 : at + 1] in ("çã", "çõ")
     )

@@ -97,7 +97,7 @@ def _content(source: str | PathLike[str]) -> bytes:
 
 
 def read_at_most(file: IO[bytes] | gzip.GzipFile, limit: int) -> bytes:
-    """All of the file, or else a little more than `limit` bytes."""
+    """Read all of the file, or else a little more than `limit` bytes."""
     content = io.BytesIO()
     while content.tell() <= limit and (part := file.read(1 << 22)):
         content.write(part)

@@ -35,13 +35,13 @@ class Grid:
 
 
 def encode(columns: Iterable[tuple[Any, Iterable[object]]], rows: int) -> tuple[Codes, list[Cell]]:
-    """From each column's codes and its distinct values, in which -1 stands for a missing one."""
+    """Pool the columns' codes and distinct values into a grid's. The code -1 is an empty cell."""
     index: dict[Cell, int] = {"": 0}
-    found = []
+    encoded = []
     for codes, values in columns:
         places = [index.setdefault(_cell(value), len(index)) for value in values]
-        found.append(np.array([*places, 0], np.int32)[codes])
-    return np.array(found, np.int32).reshape(len(found), rows).T, list(index)
+        encoded.append(np.array([*places, 0], np.int32)[codes])
+    return np.array(encoded, np.int32).reshape(len(encoded), rows).T, list(index)
 
 
 def of_rows(rows: Sequence[Sequence[object]], name: str, sheet: str) -> Grid:

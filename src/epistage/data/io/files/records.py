@@ -14,7 +14,7 @@ from epistage.language import say
 
 
 def of_frame(frame: pd.DataFrame, name: str, first_row: int = 0) -> Grid:
-    """`first_row` is what messages call the first row of values."""
+    """Make a grid of a DataFrame. `first_row` is what messages call its first row of values."""
     check_size(*frame.shape, name)
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
     # An index of plain numbers with no name is a leftover, not data.
@@ -50,7 +50,7 @@ def of_parquet(content: bytes, name: str) -> Grid:
 
 
 def of_json(text: str, name: str) -> Grid:
-    """A list of records, bare or under a key; a record on each line; or a list for each column."""
+    """Read a list of records, bare or under a key; a record a line; or a list for each column."""
     try:
         frame = _frame(_document(text))
     except json.JSONDecodeError as error:

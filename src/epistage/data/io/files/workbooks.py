@@ -15,7 +15,7 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})([0-9]{1,9})"[^>
 
 
 def parse(content: bytes, name: str, sheet: str | None) -> list[Grid]:
-    """The sheet that was asked for, or else all that are visible."""
+    """Read the sheet that was asked for, or else all that are visible."""
     if content.startswith(b"PK"):
         _check_extent(content, name)
     try:
@@ -29,11 +29,11 @@ def parse(content: bytes, name: str, sheet: str | None) -> list[Grid]:
             names = [sheet]
         grids = []
         for title in names:
-            found = book.get_sheet_by_name(title)
-            check_size(found.total_height, found.total_width, name)
+            worksheet = book.get_sheet_by_name(title)
+            check_size(worksheet.total_height, worksheet.total_width, name)
             where = say('{name}, sheet "{title}"', name, title) if len(sheets) > 1 else name
-            rows = found.to_python(skip_empty_area=False)
-            for (top, column), (bottom, _) in found.merged_cell_ranges or ():
+            rows = worksheet.to_python(skip_empty_area=False)
+            for (top, column), (bottom, _) in worksheet.merged_cell_ranges or ():
                 _fill_down(rows[top : bottom + 1], column)
             grids.append(of_rows(rows, where, title))
     except CalamineError as error:
@@ -44,14 +44,14 @@ def parse(content: bytes, name: str, sheet: str | None) -> list[Grid]:
 
 
 def _fill_down(rows: list[list[Any]], column: int) -> None:
-    """A merged name or date belongs to each of its rows. A merged count does not."""
+    """Repeat a merged name or date in each of its rows. A merged count is not repeated."""
     if rows and column < len(rows[0]) and not isinstance(rows[0][column], int | float):
         for row in rows[1:]:
             row[column] = rows[0][column]
 
 
 def _check_extent(content: bytes, name: str) -> None:
-    """The reader fills the whole rectangle up to the farthest cell, however few cells there are."""
+    """Refuse a huge sheet early, as the reader fills every cell up to the farthest."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         for member in archive.namelist():
             if "worksheets/" not in member or not member.endswith(".xml"):

@@ -44,7 +44,7 @@ class Part:
 
 
 def assemble(table: Table, options: ReadOptions, region: str, subject: str) -> Part:
-    """`region` and `subject` name what the table itself may not, as a sheet or a file does."""
+    """Read a table's series. `region` and `subject` are what its sheet or file is named for."""
     publisher = recognise(table.headers)
     options = options.model_copy(update={"date_order": options.date_order or publisher.date_order})
     layout = lay_out(table, options.columns, publisher)
@@ -56,10 +56,10 @@ def assemble(table: Table, options: ReadOptions, region: str, subject: str) -> P
         problem = say("has no data")
         raise InputError(problem, table.grid.name, say("Give headers, then a row for each date."))
     rest = "unassigned" if is_line_list or repeated_rows.is_log(layout) else publisher.rest
-    regions, found = places.of_rows(
+    regions, known = places.of_rows(
         layout.having(REGION), layout.having(CODE), len(layout.dates), region, rest
     )
-    found = _with_populations(found, regions, layout, options)
+    known = _with_populations(known, regions, layout, options)
     labels, labelled = _labels(layout, options.columns)
     when = dates.parse(layout.dates, options, joint_codes(regions, labels))
     rows = Rows(layout, when, regions, labels)
@@ -75,11 +75,11 @@ def assemble(table: Table, options: ReadOptions, region: str, subject: str) -> P
         sorted_runs = value_runs.of_values(rows, meanings, options, notes)
         parts = _added_up(meanings, sorted_runs, notes)
 
-    values = {header: [run.values for run in each] for header, each in sorted_runs.items()}
-    meanings = {header: found for header, found in meanings.items() if header not in parts}
+    values = {header: [run.values for run in runs] for header, runs in sorted_runs.items()}
+    meanings = {header: meaning for header, meaning in meanings.items() if header not in parts}
     settled = series_names.settle(meanings, values, notes)
     series = [
-        (found[run.region], _series(run, *settled[header], header, layout.dates.header))
+        (known[run.region], _series(run, *settled[header], header, layout.dates.header))
         for header in meanings
         for run in sorted_runs[header]
         if not np.isnan(run.values).all()
@@ -87,7 +87,7 @@ def assemble(table: Table, options: ReadOptions, region: str, subject: str) -> P
     if not is_line_list:
         notes += [*parse_checks.unread(layout, values), *parse_checks.stray_dates(rows)]
     if not layout.having(LENGTH) and not when.lengths.all():
-        notes += parse_checks.odd_periods([each for _, each in series])
+        notes += parse_checks.odd_periods([s for _, s in series])
     taken = {column.header: role for column, role in layout.roles.items() if role in headers.ROLES}
     taken |= {column.header: VALUE for column in layout.meanings}
     taken |= {header: ":".join(pair) for header, pair in settled.items()}
@@ -96,19 +96,19 @@ def assemble(table: Table, options: ReadOptions, region: str, subject: str) -> P
 
 
 def _added_up(
-    meanings: Mapping[str, Meaning], found: dict[str, list[Run]], notes: list[Diagnostic]
+    meanings: Mapping[str, Meaning], runs: dict[str, list[Run]], notes: list[Diagnostic]
 ) -> dict[str, str]:
     """Add together the columns that the user gave one meaning. For each, the one that holds it."""
     parts: dict[str, str] = {}
     wholes: dict[Meaning, str] = {}
     for header, meaning in meanings.items():
         whole = wholes.setdefault(meaning, header)
-        if whole == header or meaning.claim < headers.STATED or not meaning.kind:
+        if whole == header or meaning.confidence < headers.STATED or not meaning.kind:
             continue
-        if not value_runs.are_in_step(found[whole], found[header]):
+        if not value_runs.are_in_step(runs[whole], runs[header]):
             continue
-        pairs = zip(found[whole], found[header], strict=True)
-        found[whole] = [replace(a, values=a.values + b.values) for a, b in pairs]
+        pairs = zip(runs[whole], runs[header], strict=True)
+        runs[whole] = [replace(a, values=a.values + b.values) for a, b in pairs]
         parts[header] = whole
         text = say('"{header}" was added to "{whole}".', header, whole)
         notes.append(info("columns_added", text, header=header, added_to=whole))
@@ -116,12 +116,12 @@ def _added_up(
 
 
 def _labels(layout: Layout, stated: Mapping[str, str]) -> tuple[Ints, dict[str, Meaning]]:
-    """In a long table, each row's series, and what each of those means."""
+    """Code each row's series in a long table, and say what each of those means."""
     if not (columns := layout.having(LABEL)):
         return np.zeros(len(layout.dates), np.int64), {}
     columns += layout.having(KIND)
     codes, texts = joint_codes(*(c.codes for c in columns)), [c.texts for c in columns]
-    found = {}
+    meanings = {}
     for row in np.unique(codes, return_index=True)[1]:
         parts = [t[c.codes[row]] for c, t in zip(columns, texts, strict=True)]
         label = " ".join(parts)
@@ -131,45 +131,47 @@ def _labels(layout: Layout, stated: Mapping[str, str]) -> tuple[Ints, dict[str, 
             name = " ".join(parts[:-1])
             meaning = Meaning(name, headers.stated_kind(parts[-1], ""), headers.CERTAIN)
         if name in stated:
-            said = headers.stated(stated[name], say('the series "{name}"', name))
-            meaning = replace(said, kind=said.kind or meaning.kind)
-        found[label if label not in found else f"{label} {row}"] = meaning
-    return codes, found
+            users = headers.stated(stated[name], say('the series "{name}"', name))
+            meaning = replace(users, kind=users.kind or meaning.kind)
+        meanings[label if label not in meanings else f"{label} {row}"] = meaning
+    return codes, meanings
 
 
 def _meanings(
     layout: Layout, labelled: Mapping[str, Meaning], title: str, subject: str
 ) -> dict[str, Meaning]:
-    found: dict[str, Meaning] = {}
-    for column, own in layout.meanings.items():
-        entries = {column.header: own}
+    meanings: dict[str, Meaning] = {}
+    for column, of_column in layout.meanings.items():
+        entries = {column.header: of_column}
         if labelled and len(layout.meanings) == 1:
-            entries = {label: replace(m, kind=own.kind or m.kind) for label, m in labelled.items()}
+            entries = {
+                label: replace(m, kind=of_column.kind or m.kind) for label, m in labelled.items()
+            }
         elif labelled:
             joined = (f"{label} {column.header}" for label in labelled)
             entries = {header: headers.meaning(header) for header in joined}
-        elif is_value(column.header) and own.claim < headers.STATED:
+        elif is_value(column.header) and of_column.confidence < headers.STATED:
             stem = subject.partition(".")[0]
             unnamed = Meaning(column.header, headers.kind_in(words(stem)))
             entries = {
                 column.header: headers.mentioned(title) or headers.mentioned(stem) or unnamed
             }
         for header, meaning in entries.items():
-            if header in found:
+            if header in meanings:
                 where = layout.dates.grid.name
                 problem = say('two columns are called "{header}"', header)
                 raise InputError(problem, where, say("Rename one."))
-            found[header] = _under_title(header, meaning, title)
-    return found
+            meanings[header] = _under_title(header, meaning, title)
+    return meanings
 
 
 def _under_title(header: str, meaning: Meaning, title: str) -> Meaning:
-    """Tables side by side often have the same headers, and differ only in their titles."""
+    """Let a title settle a column's kind, as tables side by side often differ only in it."""
     if "%" in title:
         return Meaning(f"{header} ({title})", "current")
     kind = headers.meaning(title).kind
     is_open = not meaning.kind or (kind == "new" and KINDS.keys().isdisjoint(words(header)))
-    is_stated = meaning.claim == headers.STATED and meaning.kind is not None
+    is_stated = meaning.confidence == headers.STATED and meaning.kind is not None
     return replace(meaning, kind=kind) if kind and is_open and not is_stated else meaning
 
 
@@ -178,10 +180,14 @@ def _series(run: Run, name: str, kind: Kind, header: str, dates_header: str) -> 
     if run.versions is None:
         return latest
     # A day whose value was withdrawn in the end has a period too.
-    every = _latest(replace(run, values=np.zeros(len(run.days))), name, kind, header, dates_header)
+    all_days = _latest(
+        replace(run, values=np.zeros(len(run.days))), name, kind, header, dates_header
+    )
     rows = np.searchsorted(run.days, run.versions.days)
-    lengths = np.zeros_like(rows) if every.lengths is None else every.lengths[rows]
-    return replace(latest, versions=run.versions._replace(days=every.days[rows], lengths=lengths))
+    lengths = np.zeros_like(rows) if all_days.lengths is None else all_days.lengths[rows]
+    return replace(
+        latest, versions=run.versions._replace(days=all_days.days[rows], lengths=lengths)
+    )
 
 
 def _latest(run: Run, name: str, kind: Kind, header: str, dates_header: str) -> Series:
@@ -204,16 +210,16 @@ def _latest(run: Run, name: str, kind: Kind, header: str, dates_header: str) -> 
 
 
 def _with_populations(
-    found: list[Place], regions: Ints, layout: Layout, options: ReadOptions
+    known: list[Place], regions: Ints, layout: Layout, options: ReadOptions
 ) -> list[Place]:
     column = next(filter(numbers.is_numeric, layout.having(POPULATION)), None)
     if column is None:
-        return found
+        return known
     (values,) = numbers.parse([column], [column], options.decimal, [])
-    highest, lowest = np.zeros(len(found)), np.full(len(found), np.inf)
+    highest, lowest = np.zeros(len(known)), np.full(len(known), np.inf)
     np.fmax.at(highest, regions, values)
     np.fmin.at(lowest, regions, values)
     # The populations of age groups, say, are not the region's.
     are_parts = (lowest < 0.9 * highest) | bool(layout.having(PART))
     sizes = np.where(are_parts, 0.0, highest).tolist()
-    return [replace(place, population=n or None) for place, n in zip(found, sizes, strict=True)]
+    return [replace(place, population=n or None) for place, n in zip(known, sizes, strict=True)]

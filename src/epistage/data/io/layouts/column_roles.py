@@ -66,7 +66,7 @@ class Layout:
     def is_line_list(self) -> bool:
         """Whether each row is one case, so that rows are counted and no column is."""
         amounts = {c: m for c, m in self.meanings.items() if not set(c.texts) <= {"", "0", "1"}}
-        if any(m.claim and (m.kind or c in amounts) for c, m in self.meanings.items()):
+        if any(m.confidence and (m.kind or c in amounts) for c, m in self.meanings.items()):
             return False
         if not self.meanings:
             return True
@@ -87,19 +87,19 @@ def is_value(header: str) -> bool:
 
 
 def lay_out(table: Table, stated: Mapping[str, str], publisher: Publisher) -> Layout:
-    said = {c: stated.get(c.header) or publisher.says(c.header) for c in table.columns}
-    dates, used = _dates(table, said)
+    assigned = {c: stated.get(c.header) or publisher.role_of(c.header) for c in table.columns}
+    dates, used = _dates(table, assigned)
     roles, meanings = {}, {}
     for column in table.columns:
         if column in used:
             continue
-        roles[column] = _role(column, said[column], table)
+        roles[column] = _role(column, assigned[column], table)
         if roles[column] == SERIES:
-            meanings[column] = _meaning(column, said[column], column.header in stated)
+            meanings[column] = _meaning(column, assigned[column], column.header in stated)
     if KIND in roles.values():  # the tidy layout, as epistage writes it
         roles |= {c: LABEL for c in roles if c.header == "series"}
         roles = {_unescaped(c) if role in (REGION, LABEL) else c: role for c, role in roles.items()}
-        meanings = {column: found for column, found in meanings.items() if column in roles}
+        meanings = {column: meaning for column, meaning in meanings.items() if column in roles}
     layout = Layout(dates, roles, meanings)
     return _with_labels(layout, table.is_across)
 
@@ -108,9 +108,9 @@ def _unescaped(column: Column) -> Column:
     return replace(column, cells=[from_text(name) for name in column.texts])
 
 
-def _role(column: Column, said: str | None, table: Table) -> str:
-    if said:
-        return said if said in headers.ROLES else SERIES
+def _role(column: Column, assigned: str | None, table: Table) -> str:
+    if assigned:
+        return assigned if assigned in headers.ROLES else SERIES
     name = key(column.header)
     if table.is_across and column is table.columns[-1]:
         return SERIES
@@ -126,17 +126,17 @@ def _role(column: Column, said: str | None, table: Table) -> str:
         return IDENTIFIER
     if role := headers.role(column.header):
         return role
-    said_words = set(words(column.header))
-    if said_words & STRATA and said_words <= STRATA | {"group", "band", "class", "组", "段"}:
+    terms = set(words(column.header))
+    if terms & STRATA and terms <= STRATA | {"group", "band", "class", "组", "段"}:
         return PART
-    if table.is_across or _holds_dates(column) or (said_words & {"id", "编号"}):
+    if table.is_across or _holds_dates(column) or (terms & {"id", "编号"}):
         return OTHER
     if column.header == "column 1" and all(map(str.isdecimal, column.texts)):  # row numbers
         return IGNORE
     has_text = any(isinstance(cell, str) and not is_unknown(cell) for cell in column.cells)
     # Under "died", words like "yes" describe a person. Under "new cases" they are slips.
     meaning = headers.meaning(column.header)
-    is_named = meaning.claim and (meaning.kind or not any(map(str.isalpha, column.texts[:1])))
+    is_named = meaning.confidence and (meaning.kind or not any(map(str.isalpha, column.texts[:1])))
     if is_named or is_numeric(column):
         return SERIES
     return OTHER if has_text else IGNORE
@@ -148,29 +148,29 @@ def _is_identifier(column: Column, table: Table) -> bool:
     # "Case" numbers people only where other columns describe them.
     is_personal = any(PERSONAL.intersection(words(header)) for header in table.headers)
     return headers.is_identifier(column.header) and (
-        is_personal or not headers.meaning(column.header).claim
+        is_personal or not headers.meaning(column.header).confidence
     )
 
 
-def _meaning(column: Column, said: str | None, is_users: bool) -> Meaning:
-    own = headers.meaning(column.header)
-    if not said:
-        return own
+def _meaning(column: Column, assigned: str | None, is_users: bool) -> Meaning:
+    of_header = headers.meaning(column.header)
+    if not assigned:
+        return of_header
     where = say('{place}, column "{header}"', column.grid.name, column.header)
-    if said.startswith(":"):
-        return replace(own, kind=headers.stated_kind(said[1:].strip(), where))
-    found = headers.stated(said, where)
-    claim = headers.STATED if is_users else headers.CERTAIN
-    return Meaning(found.series, found.kind or own.kind, claim)
+    if assigned.startswith(":"):
+        return replace(of_header, kind=headers.stated_kind(assigned[1:].strip(), where))
+    stated = headers.stated(assigned, where)
+    confidence = headers.STATED if is_users else headers.CERTAIN
+    return Meaning(stated.series, stated.kind or of_header.kind, confidence)
 
 
 def _with_labels(layout: Layout, is_across: bool) -> Layout:
-    """In a long table, one column names the series and one holds all the values."""
+    """Find the column of a long table that names the series of each value."""
     if layout.having(LABEL) or not layout.meanings:
         return layout
     roles, is_single = dict(layout.roles), len(layout.meanings) == 1
     for column in layout.having(OTHER):
-        is_known = any(headers.meaning(name).claim for name in column.texts[:50])
+        is_known = any(headers.meaning(name).confidence for name in column.texts[:50])
         is_named = _LABELS.fullmatch(key(column.header)) and (is_known or len(column.cells) > 1)
         if (is_named or (is_known and is_single)) and not _holds_dates(column):
             roles[column] = LABEL
@@ -183,12 +183,12 @@ def _with_labels(layout: Layout, is_across: bool) -> Layout:
     return replace(layout, roles=roles)
 
 
-def _dates(table: Table, said: Mapping[Column, str | None]) -> tuple[Column, list[Column]]:
-    """The dates, and the columns that they were taken from."""
-    chosen = [column for column in table.columns if said[column] == DATE]
+def _dates(table: Table, assigned: Mapping[Column, str | None]) -> tuple[Column, list[Column]]:
+    """Find the dates, and the columns that they were taken from."""
+    chosen = [column for column in table.columns if assigned[column] == DATE]
     if table.is_across:
         chosen = [table.columns[-2]]
-    free = [column for column in table.columns if not said[column]]
+    free = [column for column in table.columns if not assigned[column]]
     ranks = {column: headers.date_rank(column.header) for column in free}
     named = sorted(
         (c for c in free if ranks[c] is not None),
@@ -213,7 +213,7 @@ def _dates(table: Table, said: Mapping[Column, str | None]) -> tuple[Column, lis
         if set(needed) <= parts.keys():
             return _joined([parts[part] for part in needed]), [parts[part] for part in needed]
     for column in (*named, *filter(_holds_serials, others[:1])):
-        is_count = headers.meaning(column.header).claim
+        is_count = headers.meaning(column.header).confidence
         if not is_count and (any(stamp(cell) for cell in column.cells) or ranks[column] == 0):
             return column, [column]
     names = listing(table.headers)
@@ -239,7 +239,7 @@ def _joined(parts: list[Column]) -> Column:
 
 
 def _carried_down(column: Column, wanted: Flags) -> Column:
-    """A year or a month is often written only where it changes."""
+    """Fill in a year or a month, which is often written only where it changes."""
     rows = np.arange(len(column))
     above = np.maximum.accumulate(np.where(column.map(lambda cell: cell != ""), rows, 0))
     return replace(column, codes=column.codes[np.where(wanted, above, rows)])
@@ -250,15 +250,15 @@ def _filled(column: Column) -> Iterator[Cell]:
 
 
 def _holds_dates(column: Column) -> bool:
-    found = [is_date(cell) for cell in _filled(column)]
+    are_dates = [is_date(cell) for cell in _filled(column)]
     # Counts and age bands like 10-19 can look like dates; under such a header they are not.
-    is_count = headers.meaning(column.header).claim == headers.CERTAIN
+    is_count = headers.meaning(column.header).confidence == headers.CERTAIN
     is_other = is_count or STRATA.intersection(words(column.header))
-    return bool(found) and 2 * sum(found) >= len(found) and not is_other
+    return bool(are_dates) and 2 * sum(are_dates) >= len(are_dates) and not is_other
 
 
 def _holds_serials(column: Column) -> bool:
     stamps = [stamp(cell) for cell in _filled(column)]
-    numbers = [found.number for found in stamps if found]
+    numbers = [parsed.number for parsed in stamps if parsed]
     is_time = all(int(number) in SERIALS or number > 1e8 for number in numbers)
     return column.header.startswith("column ") and len(numbers) == len(stamps) > 0 and is_time

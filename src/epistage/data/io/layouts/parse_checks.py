@@ -18,7 +18,7 @@ _FAR_DAYS = 25
 
 
 def stray_dates(rows: Rows) -> Iterator[Diagnostic]:
-    """A leap against the order of the other rows, as a wrong year or a swapped month makes."""
+    """Warn of a leap against the rows' order, as a wrong year or a swapped month makes."""
     keys = (column.codes for column in rows.layout.having(PART, AS_OF))
     series = joint_codes(rows.regions, rows.labels, *keys)
     order = np.argsort(series, kind="stable")
@@ -46,13 +46,13 @@ def unread(layout: Layout, values: Mapping[str, list[Floats]]) -> Iterator[Diagn
             yield warning("column_not_numeric", text, series=header, header=header, cell=cell)
     for column, meaning in layout.meanings.items():
         runs = values.get(column.header)
-        if meaning.claim and runs is not None and all(np.isnan(run).all() for run in runs):
+        if meaning.confidence and runs is not None and all(np.isnan(run).all() for run in runs):
             text = say('The column "{header}" has no values.', column.header)
             yield warning("empty_column", text, series=meaning.series, header=column.header)
 
 
-def odd_periods(found: list[Series]) -> Iterator[Diagnostic]:
-    counts = (s for s in found if s.is_usual and s.lengths is not None)
+def odd_periods(series: list[Series]) -> Iterator[Diagnostic]:
+    counts = (s for s in series if s.is_usual and s.lengths is not None)
     odd = (s.name for s in counts if not np.isin(s.periods.lengths, _USUAL_LENGTHS).all())
     for name in dict.fromkeys(odd):
         text = say(
@@ -64,5 +64,5 @@ def odd_periods(found: list[Series]) -> Iterator[Diagnostic]:
 
 
 def _begins_as_number(cell: str) -> bool:
-    """Other than a date, or a range like 10-19."""
+    """Say whether a cell starts with a digit, and is neither a date nor a range like 10-19."""
     return cell[0].isdecimal() and stamp(cell) is None and "-" not in cell

@@ -21,8 +21,8 @@ _NOT_A_CASE = re.compile("(?i)negative|discarded|not a case|ruled out|negativo|æ
 
 
 def data_rows(layout: Layout, notes: list[Diagnostic]) -> Layout:
-    """A row that has values and a bad date stays, to be refused with its place."""
-    layout = layout[~_asides(layout, notes)]
+    """Drop notes and totals. A row with values and a bad date stays, to be refused later."""
+    layout = layout[~_notes_and_totals(layout, notes)]
     if layout.having(KIND):  # the tidy layout has no totals, whatever its regions are called
         return layout
     layout = _unmerged(layout)
@@ -39,13 +39,13 @@ def data_rows(layout: Layout, notes: list[Diagnostic]) -> Layout:
     return layout
 
 
-def _asides(layout: Layout, notes: list[Diagnostic]) -> Flags:
+def _notes_and_totals(layout: Layout, notes: list[Diagnostic]) -> Flags:
     dates = layout.dates
     has_dates = any(map(is_date, dates.cells))
     is_odd = ~dates.map(is_date if has_dates else lambda cell: stamp(cell) is not None)
-    odd, found = np.flatnonzero(is_odd), np.zeros(len(dates), bool)
+    odd, is_dropped = np.flatnonzero(is_odd), np.zeros(len(dates), bool)
     if not len(odd) or is_odd.all():
-        return found
+        return is_dropped
     has_values = np.zeros(len(odd), bool)
     for column in layout.having(SERIES):
         has_values |= column[odd].map(is_number)
@@ -61,9 +61,9 @@ def _asides(layout: Layout, notes: list[Diagnostic]) -> Flags:
         where, cell = dates.line(row), _cell(dates, row)
         message = say('{place}: "{cell}" is no date, and was taken for a note.', where, cell)
         notes.append(warning("footnote_row", message, line=dates.line_number(row), cell=cell))
-    found[odd] = ~has_values | is_total | is_footnote
-    found[-1] |= is_odd[-1] and _last_row_is_a_sum(layout)
-    return found
+    is_dropped[odd] = ~has_values | is_total | is_footnote
+    is_dropped[-1] |= is_odd[-1] and _last_row_is_a_sum(layout)
+    return is_dropped
 
 
 def _check_one_table(layout: Layout, row: int, notes: list[Diagnostic]) -> None:
@@ -87,7 +87,7 @@ def _cell(column: Column, row: int) -> str:
 
 
 def dated_cases(layout: Layout, notes: list[Diagnostic]) -> Layout:
-    """The rows of a line list that can be counted."""
+    """Keep the rows of a line list that can be counted."""
     filled = sum(
         column.map(lambda cell: cell != "", int) for column in (layout.dates, *layout.roles)
     )
@@ -127,7 +127,7 @@ def _last_row_is_a_sum(layout: Layout) -> bool:
 
 
 def _unmerged(layout: Layout) -> Layout:
-    """Where merged cells were saved as text, only the first of them holds the date or the name."""
+    """Fill in dates or names that were merged cells, of which text keeps only the first."""
     if not len(layout.dates):
         return layout
     keys = [layout.dates, *layout.having(REGION, LABEL, PART)]
@@ -141,7 +141,7 @@ def _unmerged(layout: Layout) -> Layout:
 
 
 def _is_merged(column: Column, others: list[Column]) -> bool:
-    """Names head blocks whose rows the other columns tell apart."""
+    """Say whether its names head blocks whose rows the other columns tell apart."""
     is_blank = column.map(lambda cell: cell == "")
     if is_blank[0] or 4 * is_blank.sum() < len(column):
         return False

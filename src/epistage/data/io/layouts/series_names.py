@@ -17,7 +17,7 @@ _FEW_VALUES = 6
 
 
 def kind_of(runs: Sequence[Floats]) -> Kind | None:
-    """From the values of one series in each region. None if they never change."""
+    """Infer a series' kind from its values in each region. None if they never change."""
     runs = [values[~np.isnan(values)] for values in runs]
     values, steps = np.concatenate(runs), np.concatenate([np.diff(run) for run in runs])
     falls, rises = steps[steps < 0], steps[steps > 0]
@@ -39,23 +39,24 @@ def kind_of(runs: Sequence[Floats]) -> Kind | None:
 def settle(
     meanings: Mapping[str, Meaning], runs: Mapping[str, Sequence[Floats]], notes: list[Diagnostic]
 ) -> dict[str, tuple[str, Kind]]:
-    """For each header, a name and a kind that no other has."""
+    """Give each header a name and a kind that no other has."""
     kinds = {
-        header: found.kind or _guess(header, meanings, runs) for header, found in meanings.items()
+        header: meaning.kind or _guess(header, meanings, runs)
+        for header, meaning in meanings.items()
     }
-    stated = {found.series for found in meanings.values() if found.claim == STATED}
+    stated = {meaning.series for meaning in meanings.values() if meaning.confidence == STATED}
     settled: dict[str, tuple[str, Kind]] = {}
-    for header in sorted(meanings, key=lambda header: -meanings[header].claim):
-        found, kind = meanings[header], kinds[header]
-        rival = next((h for h, taken in settled.items() if taken == (found.series, kind)), None)
-        if rival or (found.claim < STATED and found.series in stated):
-            if rival and meanings[rival].claim == found.claim:
-                notes.append(_rival_columns(rival, header, found.series, kind))
-            name = f"{header} (unused)" if header == found.series else header
-            found = replace(found, series=name)
-        elif not found.kind and (note := _guessed_kind(header, found, kind, runs[header])):
+    for header in sorted(meanings, key=lambda header: -meanings[header].confidence):
+        meaning, kind = meanings[header], kinds[header]
+        rival = next((h for h, taken in settled.items() if taken == (meaning.series, kind)), None)
+        if rival or (meaning.confidence < STATED and meaning.series in stated):
+            if rival and meanings[rival].confidence == meaning.confidence:
+                notes.append(_rival_columns(rival, header, meaning.series, kind))
+            name = f"{header} (unused)" if header == meaning.series else header
+            meaning = replace(meaning, series=name)
+        elif not meaning.kind and (note := _guessed_kind(header, meaning, kind, runs[header])):
             notes.append(note)
-        settled[header] = found.series, kind
+        settled[header] = meaning.series, kind
     return settled
 
 
@@ -72,10 +73,10 @@ def _rival_columns(first: str, second: str, series: str, kind: Kind) -> Diagnost
 
 
 def _guessed_kind(
-    header: str, found: Meaning, kind: Kind, runs: Sequence[Floats]
+    header: str, meaning: Meaning, kind: Kind, runs: Sequence[Floats]
 ) -> Diagnostic | None:
     is_short = max(np.count_nonzero(~np.isnan(run)) for run in runs) < _FEW_VALUES
-    if kind == "current" or not (kind == "total" or (is_short and found.claim)):
+    if kind == "current" or not (kind == "total" or (is_short and meaning.confidence)):
         return None
     reason = say("has few values") if is_short else say("hardly ever falls")
     taken = say("running totals") if kind == "total" else say("new counts")
@@ -85,21 +86,21 @@ def _guessed_kind(
         reason,
         taken,
     )
-    other = {header: f"{found.series}:{'new' if kind == 'total' else 'total'}"}
+    other = {header: f"{meaning.series}:{'new' if kind == 'total' else 'total'}"}
     advice = advise("If that is wrong, use {setting}.", setting("columns", other))
-    return warning("kind_guessed", text, advice, series=found.series, header=header, kind=kind)
+    return warning("kind_guessed", text, advice, series=meaning.series, header=header, kind=kind)
 
 
 def _guess(
     header: str, meanings: Mapping[str, Meaning], runs: Mapping[str, Sequence[Floats]]
 ) -> Kind:
-    own, values = meanings[header], np.concatenate(runs[header])
+    meaning, values = meanings[header], np.concatenate(runs[header])
     # Beside "total cases", plain "cases" are the new ones.
-    if {m.kind for m in meanings.values() if m.series == own.series and m.kind} == {"total"}:
+    if {m.kind for m in meanings.values() if m.series == meaning.series and m.kind} == {"total"}:
         return "new"
-    if not own.claim and (values[~np.isnan(values)] % 1 != 0).any():
+    if not meaning.confidence and (values[~np.isnan(values)] % 1 != 0).any():
         return "current"  # a measurement
     # A column that never changes is most likely of the same kind as the others.
-    others = (m.kind or kind_of(runs[other]) for other, m in meanings.items() if m.claim)
+    others = (m.kind or kind_of(runs[other]) for other, m in meanings.items() if m.confidence)
     counted = (kind for kind in others if kind in ("new", "total"))
     return kind_of(runs[header]) or next(counted, "new")

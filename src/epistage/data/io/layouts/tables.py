@@ -35,7 +35,7 @@ class Table:
 
 
 def find(grid: Grid, stated: Collection[str]) -> list[Table]:
-    """`stated` are headers that the user has named."""
+    """Find a grid's tables. `stated` are headers that the user has named."""
     rows = np.flatnonzero(grid.codes.any(axis=1))
     if not len(rows):
         return []
@@ -52,7 +52,7 @@ def find(grid: Grid, stated: Collection[str]) -> list[Table]:
 
 
 def _first_dated_row(top: list[list[Cell]]) -> int | None:
-    """Titles may hold dates too, but not under a header for them, nor many in a column."""
+    """Find where dates begin. Titles may hold dates too, but not headed, nor many in a column."""
     dated = [{at for at, cell in enumerate(cells) if is_date(cell)} for cells in top]
     starts = [i for i, at in enumerate(dated) if at and not (i and at & dated[i - 1])]
 
@@ -73,11 +73,11 @@ def _has_date_header(top: list[list[Cell]], first: int | None) -> bool:
 
 
 def _dates_across(cells: list[Cell], below: list[list[Cell]]) -> list[int]:
-    """The columns whose header is a date, if this is such a row of headers."""
+    """List the columns whose header is a date, if this is such a row of headers."""
     filled = [at for at, cell in enumerate(cells) if cell != ""]
     dates = [at for at in filled if is_date(cells[at])]
     if not dates:
-        numbers = [(at, found.number) for at in filled if (found := stamp(cells[at]))]
+        numbers = [(at, parsed.number) for at in filled if (parsed := stamp(cells[at]))]
         steps = np.diff([number for _, number in numbers])
         is_steady = abs(np.sign(steps).sum()) == len(steps) and (np.abs(steps) <= 31).all()
         is_labelled = headers.date_rank(text(cells[filled[0]])) is not None
@@ -91,7 +91,7 @@ def _dates_across(cells: list[Cell], below: list[list[Cell]]) -> list[int]:
 
 
 def _melted(grid: Grid, header: int, rows: Ints, dates: list[int]) -> Table:
-    """A row for each value, as if the dates had run down the page."""
+    """Make a row for each value, as if the dates had run down the page."""
     names = [text(cell) or f"column {at + 1}" for at, cell in enumerate(grid.row(header))]
     block = grid.codes[rows][:, dates]
     is_heading = (block == grid.codes[header, dates]).all(axis=1)
@@ -103,14 +103,14 @@ def _melted(grid: Grid, header: int, rows: Ints, dates: list[int]) -> Table:
     # A header between two dates is one too, however badly written.
     dates = list(range(dates[0], dates[-1] + 1))
     dates = [at for at in dates if grid.codes[header, at] and not headers.is_total_label(names[at])]
-    each = np.repeat(rows, len(dates))
-    header_rows = np.full_like(each, header)
+    value_rows = np.repeat(rows, len(dates))
+    header_rows = np.full_like(value_rows, header)
     labels = [at for at in range(dates[0]) if grid.codes[[header, *rows], at].any()]
     return Table(
         (
-            *(column(names[at], grid.codes[each, at], each) for at in labels),
+            *(column(names[at], grid.codes[value_rows, at], value_rows) for at in labels),
             column(headers.DATE, np.tile(grid.codes[header, dates], len(rows)), header_rows),
-            column(headers.VALUE, grid.codes[rows][:, dates].ravel(), each),
+            column(headers.VALUE, grid.codes[rows][:, dates].ravel(), value_rows),
         ),
         grid,
         is_across=True,
@@ -118,7 +118,7 @@ def _melted(grid: Grid, header: int, rows: Ints, dates: list[int]) -> Table:
 
 
 def _blocks(grid: Grid, first: list[Cell]) -> list[range]:
-    """Tables side by side: each begins with its own dates, after an empty column."""
+    """Split tables that are side by side: each begins with dates, after an empty column."""
     is_used = np.asarray(grid.codes.any(axis=0))
     dated = [at for at, cell in enumerate(first) if is_date(cell)]
     starts = [0, *(at for at in dated[1:] if not is_used[at - 1]), len(is_used)]
@@ -144,19 +144,19 @@ def _upright(grid: Grid, block: range, stated: Collection[str], is_one_of_severa
 
 
 def _title(above: list[list[Cell]], is_one_of_several: bool) -> str:
-    """Over a lone table, "Daily report" says nothing of the values, but "Daily new cases" does."""
+    """Join the lines over a table. Over a lone one, only those like "Daily new cases" count."""
     lines = (" ".join(filter(None, map(text, cells))) for cells in above)
-    return " ".join(line for line in lines if is_one_of_several or headers.meaning(line).claim)
+    return " ".join(line for line in lines if is_one_of_several or headers.meaning(line).confidence)
 
 
 def _check_overflow(columns: tuple[Column, ...], names: list[str], block: range) -> None:
-    """An unquoted 1,234 is two cells, which pushes the rest of its row past the headers."""
+    """Refuse cells beyond the headers, as an unquoted 1,234 pushes the rest of its row on."""
     last = max(at for at, name in enumerate(names) if name or at == 0)
     beyond = {f"column {block[at] + 1}" for at in range(last + 1, len(names))}
     for column in columns:
         if column.header not in beyond:
             continue
-        is_data = np.any([each.map(is_date) for each in columns] + [columns[0].map(is_number)], 0)
+        is_data = np.any([other.map(is_date) for other in columns] + [columns[0].map(is_number)], 0)
         if (filled := column.map(is_number) & is_data).any():
             hint = say('Write 1234 or "1,234", or give that column a header.')
             problem = say("more cells than there are headers")
@@ -164,7 +164,7 @@ def _check_overflow(columns: tuple[Column, ...], names: list[str], block: range)
 
 
 def _header(top: list[list[Cell]], stated: Collection[str]) -> tuple[int, list[str], int]:
-    """The first row of the headers, the headers, and the rows that they take."""
+    """Find the first row of the headers, the headers, and the rows that they take."""
     if top[0][0] == "Price" and [cells[0] for cells in top[1:3]] == ["Ticker", "Date"]:
         return 0, ["Date", *map(text, top[0][1:])], 3  # as yfinance saves prices
 
@@ -190,7 +190,7 @@ def _header(top: list[list[Cell]], stated: Collection[str]) -> tuple[int, list[s
 
 
 def _two_rows(upper: list[Cell], lower: list[Cell]) -> list[str] | None:
-    """Headers like "Cases" merged over "new" and "total"."""
+    """Join two rows of headers, like "Cases" merged over "new" and "total"."""
     over, under = ([text(cell) for cell in cells] for cells in (upper, lower))
     named = [name for name in under if name]
     is_incomplete = len(set(named)) < len(named) or any(
@@ -201,8 +201,8 @@ def _two_rows(upper: list[Cell], lower: list[Cell]) -> list[str] | None:
         return None
     merged = [next(filter(None, over[at::-1]), "") for at in range(len(over))]
     return [
-        " ".join(f"{a} {b}".split()) if b not in ("", own) else own
-        for a, b, own in zip(merged, under, over, strict=True)
+        " ".join(f"{a} {b}".split()) if b not in ("", above) else above
+        for a, b, above in zip(merged, under, over, strict=True)
     ]
 
 
@@ -211,6 +211,6 @@ def _is_word(cell: Cell) -> bool:
 
 
 def _has_values(cells: list[Cell]) -> bool:
-    """Headers may be numbers too, as regions' codes are, if one of them is plainly a header."""
+    """Say whether a row holds values. Beside a plain date header, numbers are headers too."""
     is_plain = any(headers.date_rank(text(cell)) is not None for cell in cells)
     return not is_plain and any(is_number(cell) or is_date(cell) for cell in cells)

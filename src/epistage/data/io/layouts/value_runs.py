@@ -49,7 +49,7 @@ class Rows:
 def of_values(
     rows: Rows, meanings: Mapping[str, Meaning], options: ReadOptions, notes: list[Diagnostic]
 ) -> dict[str, list[Run]]:
-    """`meanings` has an entry for each label under each column of values, in that order."""
+    """Sort values into runs. `meanings` has each label under each column, in that order."""
     layout, names, count = rows.layout, list(meanings), int(rows.labels.max()) + 1
     under = {c: names[i * count : (i + 1) * count] for i, c in enumerate(layout.meanings)}
     people = [c for c in under if any(meanings[name].is_people for name in under[c])]
@@ -76,8 +76,8 @@ def of_values(
             region, label = divmod(int(series[part.start]), count)
             versions = None
             if has_versions:
-                own = groups.order[bounds[part.start] : bounds[part.stop]]
-                versions = Versions(row_days, as_of, known, row_lengths).taken(own)
+                positions = groups.order[bounds[part.start] : bounds[part.stop]]
+                versions = Versions(row_days, as_of, known, row_lengths).taken(positions)
             runs[under[column][label]].append(
                 Run(region, days[part], lengths[part], combined[part], versions)
             )
@@ -85,7 +85,7 @@ def of_values(
 
 
 def are_in_step(first: list[Run], second: list[Run]) -> bool:
-    """Whether their values can be added place by place."""
+    """Say whether two columns' values can be added place by place."""
     return len(first) == len(second) and all(
         a.region == b.region and np.array_equal(a.days, b.days) and a.versions is None
         for a, b in zip(first, second, strict=True)
@@ -93,7 +93,7 @@ def are_in_step(first: list[Run], second: list[Run]) -> bool:
 
 
 def of_cases(rows: Rows, options: ReadOptions, notes: list[Diagnostic]) -> dict[str, list[Run]]:
-    """A line list holds every case, so a day within it that has no row had none."""
+    """Count a line list's cases. It holds every case, so a day with no row had none."""
     layout, when = rows.layout, rows.when
     events = {layout.dates.header: (when.days, rows.regions)}
     others = [column for column in layout.having(OTHER) if any(map(is_date, column.cells[:5]))]
@@ -132,8 +132,8 @@ def _lengths(rows: Rows) -> Ints:
 def _unreported(layout: Layout, notes: list[Diagnostic]) -> Flags:
     if not (columns := layout.having(REPORTED)):
         return np.zeros(len(layout.dates), bool)
-    found: Flags = columns[0].map(lambda cell: key(str(cell)) == "false")
-    header, count = columns[0].header, found.sum()
+    is_false: Flags = columns[0].map(lambda cell: key(str(cell)) == "false")
+    header, count = columns[0].header, is_false.sum()
     text = say('Rows whose "{header}" is false ({count}) were read as unknown.', header, count)
     notes.append(info("unreported_rows", text, header=header, rows=count))
-    return found
+    return is_false

@@ -11,7 +11,7 @@ Form = Literal["date", "either", "month", "quarter", "week", "epiweek", "number"
 
 
 class Stamp(NamedTuple):
-    """`year` is 0 if there is none. In the form "either", month and day may be swapped."""
+    """A parsed date, with `year` 0 if it has none. In the form "either", month and day may swap."""
 
     form: Form
     year: int = 0
@@ -78,9 +78,9 @@ def stamp(cell: Cell) -> Stamp | None:
 
 
 def is_date(cell: Cell) -> bool:
-    """Whether it looks like one by itself, as a bare number does not."""
-    found = stamp(cell)
-    return found is not None and found.form != "number"
+    """Say whether a cell looks like a date by itself, as a bare number does not."""
+    parsed = stamp(cell)
+    return parsed is not None and parsed.form != "number"
 
 
 def _year(digits: str | None) -> int:

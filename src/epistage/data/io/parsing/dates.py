@@ -48,11 +48,11 @@ class Dates(NamedTuple):
 
 
 def parse(column: Column, options: ReadOptions, groups: Ints) -> Dates:
-    """`groups` says which rows form one series, within which a year's end can be followed."""
+    """Parse dates. `groups` says which rows form one series, to follow across a year's end."""
     stamps = _stamps(column, options)
     if all(s.form == "number" and s.number < SERIALS.start for s in stamps):
-        for code, found in enumerate(stamps):
-            if not found.number.is_integer() or abs(found.number) >= SERIALS.start:
+        for code, parsed in enumerate(stamps):
+            if not parsed.number.is_integer() or abs(parsed.number) >= SERIALS.start:
                 raise _not_a_date(column, code)
         days = np.array([s.number for s in stamps], np.int64)[column.codes]
         return Dates(Calendar(dated=False), days, np.zeros_like(days))
@@ -75,13 +75,13 @@ def parse(column: Column, options: ReadOptions, groups: Ints) -> Dates:
 def _stamps(column: Column, options: ReadOptions) -> list[Stamp]:
     stamps = []
     for code, cell in enumerate(column.cells):
-        if (found := stamp(cell)) is None:
+        if (parsed := stamp(cell)) is None:
             raise _not_a_date(column, code)
-        stamps.append(found)
-    said = set(words(column.header))
-    system = options.weeks or ("mmwr" if said & _MMWR_WORDS else "iso" if "iso" in said else None)
-    if said & WEEKS or options.weeks:
-        weeks = [_as_week(found) for found in stamps]
+        stamps.append(parsed)
+    terms = set(words(column.header))
+    system = options.weeks or ("mmwr" if terms & _MMWR_WORDS else "iso" if "iso" in terms else None)
+    if terms & WEEKS or options.weeks:
+        weeks = [_as_week(parsed) for parsed in stamps]
         if weeks != stamps and not system:
             raise InputError(say("weeks can be numbered in two ways"), column.place(0), _WEEKS_HINT)
         stamps = weeks
@@ -90,27 +90,27 @@ def _stamps(column: Column, options: ReadOptions) -> list[Stamp]:
     return stamps
 
 
-def _as_week(found: Stamp) -> Stamp:
-    if found.form == "month":
-        return found._replace(form="week")
-    if found.form == "number" and (found.number <= 53 or 100_000 < found.number < 1_000_000):
-        return Stamp("week", *divmod(int(found.number), 100))
-    return found
+def _as_week(parsed: Stamp) -> Stamp:
+    if parsed.form == "month":
+        return parsed._replace(form="week")
+    if parsed.form == "number" and (parsed.number <= 53 or 100_000 < parsed.number < 1_000_000):
+        return Stamp("week", *divmod(int(parsed.number), 100))
+    return parsed
 
 
 def _ordered(column: Column, stamps: list[Stamp], order: str | None) -> list[Stamp]:
-    """With the day and the month of dates like 1/2/20 told apart."""
-    open_codes = [code for code, found in enumerate(stamps) if found.form == "either"]
+    """Tell apart the day and the month of dates like 1/2/20."""
+    open_codes = [code for code, parsed in enumerate(stamps) if parsed.form == "either"]
     if not open_codes:
         return stamps
     readings = {name: [_in_order(s, name) for s in stamps] for name in ("dmy", "mdy", "ymd")}
     if order:
         return readings[order]
     wrong = {
-        name: [c for c in open_codes if not _exists(found[c])] for name, found in readings.items()
+        name: [c for c in open_codes if not _exists(parsed[c])] for name, parsed in readings.items()
     }
     # The year comes first only rarely, so that order counts only if the others scatter the dates.
-    years = {name: len({found[c].year for c in open_codes}) for name, found in readings.items()}
+    years = {name: len({parsed[c].year for c in open_codes}) for name, parsed in readings.items()}
     has_full_year = any(str(stamps[code].year) in text(column.cells[code]) for code in open_codes)
     if wrong["ymd"] or has_full_year or years["dmy"] < max(3, 2 * years["ymd"]):
         del wrong["ymd"]
@@ -130,29 +130,31 @@ def _ordered(column: Column, stamps: list[Stamp], order: str | None) -> list[Sta
     return readings[possible[0]]
 
 
-def _in_order(found: Stamp, order: str) -> Stamp:
-    if found.form != "either":
-        return found
-    _, year, first, second, _ = found
+def _in_order(parsed: Stamp, order: str) -> Stamp:
+    if parsed.form != "either":
+        return parsed
+    _, year, first, second, _ = parsed
     if order == "ymd" and year:
         return Stamp("date", 2000 + first if first < 69 else 1900 + first, second, year % 100)
     return Stamp("date", year, *((second, first) if order == "dmy" else (first, second)))
 
 
-def _exists(found: Stamp) -> bool:
-    year = found.year or 2000  # a leap year
-    return 1 <= found.month <= 12 and 1 <= found.day <= gregorian.monthrange(year, found.month)[1]
+def _exists(parsed: Stamp) -> bool:
+    year = parsed.year or 2000  # a leap year
+    return (
+        1 <= parsed.month <= 12 and 1 <= parsed.day <= gregorian.monthrange(year, parsed.month)[1]
+    )
 
 
-def _spelt(found: Stamp) -> str:
-    month = term(_MONTHS[found.month - 1])
-    if not found.year:
-        return say("{day} {month}", found.day, month)
-    return say("{day} {month} {year}", found.day, month, found.year)
+def _spelt(parsed: Stamp) -> str:
+    month = term(_MONTHS[parsed.month - 1])
+    if not parsed.year:
+        return say("{day} {month}", parsed.day, month)
+    return say("{day} {month} {year}", parsed.day, month, parsed.year)
 
 
 def _years(column: Column, stamps: Sequence[Stamp], first: int | None, groups: Ints) -> Ints:
-    years = _by_row(column, (found.year for found in stamps))
+    years = _by_row(column, (parsed.year for parsed in stamps))
     lacking = [code for code, s in enumerate(stamps) if not s.year and s.form != "number"]
     if not lacking:
         return years
@@ -169,9 +171,9 @@ def _by_row(column: Column, numbers: Iterable[int]) -> Ints:
     return np.fromiter(numbers, np.int64)[column.codes]
 
 
-def _period(column: Column, code: int, found: Stamp, allows_years: bool) -> tuple[int, int]:
-    """The last day and the length."""
-    form, year, month, day, number = found
+def _period(column: Column, code: int, parsed: Stamp, allows_years: bool) -> tuple[int, int]:
+    """Give the last day and the length of the period that a cell names."""
+    form, year, month, day, number = parsed
     try:
         if form == "number":
             return _from_number(number, allows_years)
@@ -202,7 +204,7 @@ def _from_number(number: float, allows_years: bool) -> tuple[int, int]:
 
 
 def _week_end(year: int, week: int, form: str) -> int:
-    """In both systems, week 1 is the one that holds 4 January."""
+    """Give a week's last day. In both systems, week 1 is the one that holds 4 January."""
     fourth = datetime.date(year, 1, 4)
     last_weekday = 6 if form == "week" else 5
     return (fourth - EPOCH).days + (last_weekday - fourth.weekday()) % 7 + 7 * (week - 1)

@@ -92,5 +92,5 @@ def words(header: str) -> tuple[str, ...]:
 
 
 def key(header: str) -> str:
-    """The same for a header in any case and with any punctuation."""
+    """Normalise a header, so that case and punctuation make no difference."""
     return "".join(words(header))

@@ -19,7 +19,7 @@ UNLIKELY = 9
 """The rank of dates that seldom are the ones meant, like those of birth."""
 
 LIKELY, CERTAIN, STATED = 1, 2, 3
-"""Claims to a name: from a word like "positive" or a title; from its own word; from the user."""
+"""Confidence in a name: from a word like "positive" or a title; its own word; the user's."""
 
 _OF_TIME = vocabulary.DATES | vocabulary.WEEKS | {"period", "month", "of", "epi"}
 _CODE_WORDS = {"code", "codice", "iso", "iso2", "iso3", "fips", "geoid", "abbreviation", "代码"}
@@ -49,74 +49,74 @@ class Meaning:
     series: str
     kind: Kind | None = None
     """None if only the values can tell."""
-    claim: int = 0
+    confidence: int = 0
     """How sure the name is: 0 if it is just the header, or else `LIKELY` to `STATED`."""
 
     @property
     def is_people(self) -> bool:
-        return self.claim > 0 or self.kind in ("new", "total")
+        return self.confidence > 0 or self.kind in ("new", "total")
 
 
 def meaning(header: str) -> Meaning:
-    """A header names one of the usual series only if every word in it is understood.
+    """Interpret a header. It names a usual series only if every word in it is understood.
 
     So "suspected cases" and "cases per million" keep their own names.
     """
     if idiom := _IDIOMS.get(key(header)):
-        return Meaning(*idiom, claim=CERTAIN)
+        return Meaning(*idiom, confidence=CERTAIN)
     plain = " ".join(words(header))
     for phrase, replacement in _PHRASES.items():
         plain = re.sub(phrase, replacement, plain)
-    said = tuple(plain.split())
+    terms = tuple(plain.split())
     # In a header in one case, like TOTALCASES, words may also run together.
-    said = tuple(part for word in said for part in _parted(word))
-    kind = kind_in(said)
-    names = {vocabulary.SERIES[word] for word in said if word in vocabulary.SERIES}
-    claim = CERTAIN if names else LIKELY
-    if vocabulary.LIKE_CASES.intersection(said):
+    terms = tuple(part for word in terms for part in _parted(word))
+    kind = kind_in(terms)
+    names = {vocabulary.SERIES[word] for word in terms if word in vocabulary.SERIES}
+    confidence = CERTAIN if names else LIKELY
+    if vocabulary.LIKE_CASES.intersection(terms):
         names.add("cases")
     if len(names) > 1:  # "confirmed deaths", "active cases"
         names.discard("cases")
-    kinds = {vocabulary.KINDS.get(word) for word in said}
-    if len(names) != 1 or not _KNOWN_WORDS.issuperset(said) or {"new", "current"} <= kinds:
+    kinds = {vocabulary.KINDS.get(word) for word in terms}
+    if len(names) != 1 or not _KNOWN_WORDS.issuperset(terms) or {"new", "current"} <= kinds:
         return Meaning(header, kind)
     (name,) = names
     if kind == "current" and name in ("cases", "active"):
-        return Meaning("active", kind, claim)
-    return Meaning(name, None if kind == "current" else kind, claim)
+        return Meaning("active", kind, confidence)
+    return Meaning(name, None if kind == "current" else kind, confidence)
 
 
-def kind_in(said: tuple[str, ...]) -> Kind | None:
-    kinds = {vocabulary.KINDS.get(word) for word in said}
-    if {"%", "率", "rate", "percent"}.intersection(said):
+def kind_in(terms: tuple[str, ...]) -> Kind | None:
+    kinds = {vocabulary.KINDS.get(word) for word in terms}
+    if {"%", "率", "rate", "percent"}.intersection(terms):
         return "current"
     # "Total new cases" and "total active cases" are totals over places, not over time.
     for kind in ("new", "current", "total"):
         if kind in kinds:
-            return None if kind == "new" and _CUMULATIVE.intersection(said) else kind
-    if "发病" in said:  # onsets, unless any word says otherwise
+            return None if kind == "new" and _CUMULATIVE.intersection(terms) else kind
+    if "发病" in terms:  # onsets, unless any word says otherwise
         return "new"
-    return "current" if vocabulary.LEVELS.intersection(said) else None
+    return "current" if vocabulary.LEVELS.intersection(terms) else None
 
 
 def mentioned(name: str) -> Meaning | None:
-    """The one usual series that a file's name or a title mentions."""
-    said = words(name)
-    names = {vocabulary.SERIES[word] for word in said if word in vocabulary.SERIES}
+    """Find the one usual series that a file's name or a title mentions."""
+    terms = words(name)
+    names = {vocabulary.SERIES[word] for word in terms if word in vocabulary.SERIES}
     names = names - {"cases"} or names
-    if len(names) != 1 or {"per", "rate", "%", "率"} & set(said):
+    if len(names) != 1 or {"per", "rate", "%", "率"} & set(terms):
         return None
-    return Meaning(names.pop(), kind_in(said), claim=LIKELY)
+    return Meaning(names.pop(), kind_in(terms), confidence=LIKELY)
 
 
 def stated(text: str, where: str) -> Meaning:
-    """A user's word on a column: "cases", or "cases:new"."""
+    """Interpret a user's word on a column: "cases", or "cases:new"."""
     series, colon, kind = (part.strip() for part in text.partition(":"))
     if not series:
         raise InputError(say("the series has no name"), where, say("Write cases:new, say."))
     if colon:
-        return Meaning(series, stated_kind(kind, where), claim=STATED)
-    return Meaning(series, "current" if series == "active" else None, claim=STATED)
+        return Meaning(series, stated_kind(kind, where), confidence=STATED)
+    return Meaning(series, "current" if series == "active" else None, confidence=STATED)
 
 
 def stated_kind(text: str, where: str) -> Kind:
@@ -127,37 +127,37 @@ def stated_kind(text: str, where: str) -> Kind:
 
 
 def role(header: str) -> str | None:
-    """What a column is, if its header says that it is no series."""
-    said = set(words(header))
+    """Give a column's role, if its header says that it is no series."""
+    terms = set(words(header))
     if _POPULATION.fullmatch(key(header)):
         return POPULATION
     if place_rank(header) is not None:
         return REGION
-    if said & _CODE_WORDS or (said & vocabulary.PLACES.keys() and said & {"zh", "en", "id"}):
-        return IGNORE if said & {"week", "year"} else CODE
+    if terms & _CODE_WORDS or (terms & vocabulary.PLACES.keys() and terms & {"zh", "en", "id"}):
+        return IGNORE if terms & {"week", "year"} else CODE
     return IGNORE if _NOT_SERIES.fullmatch(key(header)) else None
 
 
 def place_rank(header: str) -> int | None:
-    """0 for a country, and more for smaller areas."""
-    said = set(words(header)) - _PLACE_FILLERS
-    if not said or not said <= vocabulary.PLACES.keys():
+    """Rank a header of place names: 0 for a country, and more for smaller areas."""
+    terms = set(words(header)) - _PLACE_FILLERS
+    if not terms or not terms <= vocabulary.PLACES.keys():
         return None
-    return min(vocabulary.PLACES[word] for word in said)
+    return min(vocabulary.PLACES[word] for word in terms)
 
 
 def date_rank(header: str) -> int | None:
-    """For a header that may stand over the dates: the lower, the likelier."""
-    said, whole = set(words(header)), key(header)
-    if whole == "asof" or said & {"birth", "dob", "nascita", "出生", "updated", "update"}:
+    """Rank a header that may stand over the dates: the lower, the likelier."""
+    terms, whole = set(words(header)), key(header)
+    if whole == "asof" or terms & {"birth", "dob", "nascita", "出生", "updated", "update"}:
         return UNLIKELY
-    if said & {"onset", "sintomi", "symptoms", "发病"}:
+    if terms & {"onset", "sintomi", "symptoms", "发病"}:
         return 1
-    if meaning(header).claim:
+    if meaning(header).confidence:
         return None
-    is_date = said & vocabulary.DATES or any(word.endswith("date") for word in said)
-    is_period = said & vocabulary.WEEKS
-    is_end = said & vocabulary.ENDS and (is_date or is_period)
+    is_date = terms & vocabulary.DATES or any(word.endswith("date") for word in terms)
+    is_period = terms & vocabulary.WEEKS
+    is_end = terms & vocabulary.ENDS and (is_date or is_period)
     if is_end or whole in vocabulary.DATES | vocabulary.ENDS:
         return 0
     if is_date:
@@ -167,8 +167,8 @@ def date_rank(header: str) -> int | None:
 
 
 def is_period_start(header: str) -> bool:
-    said = set(words(header))
-    is_marked = said & vocabulary.STARTS and said <= vocabulary.STARTS | _OF_TIME
+    terms = set(words(header))
+    is_marked = terms & vocabulary.STARTS and terms <= vocabulary.STARTS | _OF_TIME
     return bool(is_marked) or key(header) in ("weekof", "wc")
 
 
@@ -178,21 +178,23 @@ def is_identifier(header: str) -> bool:
 
 
 def event_of(header: str) -> str:
-    """The series that a line list's column of dates counts."""
-    found = meaning(_without_date(header)).series
-    return found if found in ("deaths", "recovered") else "cases"
+    """Name the series that a line list's column of dates counts."""
+    series = meaning(_without_date(header)).series
+    return series if series in ("deaths", "recovered") else "cases"
 
 
 def is_total_label(cell: Cell) -> bool:
-    said = set(words(cell) if isinstance(cell, str) else ())
+    terms = set(words(cell) if isinstance(cell, str) else ())
     if key(text(cell)) in ("both", "bothsexes", "persons"):
         return True
     others = {"grand", "sub", "ages", "regions", "sexes", "cases", "generale"}
-    return bool(said & vocabulary.TOTAL_ROWS) and said <= vocabulary.TOTAL_ROWS | others
+    return bool(terms & vocabulary.TOTAL_ROWS) and terms <= vocabulary.TOTAL_ROWS | others
 
 
 def is_known(header: str) -> bool:
-    return bool(meaning(header).claim or role(header) == REGION or date_rank(header) is not None)
+    return bool(
+        meaning(header).confidence or role(header) == REGION or date_rank(header) is not None
+    )
 
 
 def _without_date(header: str) -> str:

@@ -9,7 +9,7 @@ _YEAR = 372  # twelve months of 31 days
 
 
 def years_from(positions: Ints, groups: Ints) -> Ints:
-    """For each row's position within its year, the years since that of the earliest row."""
+    """Count the years since the earliest row, from each row's position within its year."""
     years = np.zeros(len(positions), np.int64)
     members = list(pd.Series(groups).groupby(groups).indices.values())
     for rows in members:
@@ -21,7 +21,7 @@ def years_from(positions: Ints, groups: Ints) -> Ints:
 
 
 def _within_series(positions: Ints) -> Ints:
-    """Rows in order, oldest or newest first, may span any number of years."""
+    """Count the years of one series. Rows in order, either way, may span any number."""
     steps = (np.diff(positions) + _YEAR // 2) % _YEAR - _YEAR // 2
     if (steps >= 0).all() or (steps <= 0).all():
         years = (positions[0] + np.cumsum([0, *steps])) // _YEAR
@@ -30,7 +30,7 @@ def _within_series(positions: Ints) -> Ints:
 
 
 def _after_longest_gap(positions: Ints) -> Ints:
-    """Rows in no order are taken to span as little of one year as they can."""
+    """Split rows in no order between two years, so that they span as little as they can."""
     distinct = np.unique(positions)
     gaps = np.diff(distinct, prepend=distinct[-1] - _YEAR)
     # Short months leave false gaps of a few days.

@@ -92,22 +92,24 @@ def parse(
     decimal: str | None,
     notes: list[Diagnostic],
 ) -> list[Floats]:
-    """Each column's values, NaN where unknown. Those in `counts` hold numbers of people."""
+    """Parse each column, with NaN where unknown. Those in `counts` hold numbers of people."""
     readings = [[reading(cell) for cell in column.cells] for column in columns]
-    shown = [_shown(column, found) for column, found in zip(columns, readings, strict=True)]
-    file_marks = {mark for mark in shown if mark}
+    marks = [
+        _evident_mark(column, of_cells) for column, of_cells in zip(columns, readings, strict=True)
+    ]
+    file_marks = {mark for mark in marks if mark}
     values = {}
     # Counts go first: they are whole, so they settle the mark for the other columns.
     for at in sorted(range(len(columns)), key=lambda at: columns[at] not in counts):
-        column, found, mark = columns[at], readings[at], shown[at]
-        doubts = [code for code, (a, b) in enumerate(found) if a != b and a == a]
+        column, of_cells, mark = columns[at], readings[at], marks[at]
+        ambiguous = [code for code, (a, b) in enumerate(of_cells) if a != b and a == a]
         mark = _MARKS.get(decimal or "") or mark
-        if doubts and not mark:
-            mark = _likely_mark(column, doubts[0], column in counts, file_marks)
+        if ambiguous and not mark:
+            mark = _likely_mark(column, ambiguous[0], column in counts, file_marks)
             file_marks = file_marks or {mark}
-        chosen = [either[mark == ","] for either in found]
+        chosen = [either[mark == ","] for either in of_cells]
         if None in chosen:
-            raise _not_a_number(column, chosen.index(None), found, mark)
+            raise _not_a_number(column, chosen.index(None), of_cells, mark)
         hidden = [cell for cell in column.cells if str(cell).startswith(("<", "≤", "‹"))]
         if column in counts and (code := _code_for_unknown(chosen)):
             hidden.append(text(code))
@@ -121,7 +123,7 @@ def parse(
 
 
 def _code_for_unknown(values: list[float | None]) -> float | None:
-    """Like -999, where no revision could be that large."""
+    """Find a code for an unknown value, like -999 where no revision could be that large."""
     known = [value for value in values if value and value == value] or [0.0]
     return min(known) if min(known) in _CODES_FOR_UNKNOWN and max(known) < -min(known) else None
 
@@ -130,18 +132,18 @@ def _bounded(point: float | None, comma: float | None) -> Reading:
     return Reading(point, comma) if abs(point or comma or 0) < _LARGEST else Reading(None, None)
 
 
-def _shown(column: Column, found: list[Reading]) -> str | None:
-    """The decimal mark that more of the cells insist on."""
+def _evident_mark(column: Column, readings: list[Reading]) -> str | None:
+    """Find the decimal mark that more of the cells insist on."""
     sizes = np.bincount(column.codes)
-    point = sizes @ [r.point is not None and r.comma is None for r in found]
-    comma = sizes @ [r.comma is not None and r.point is None for r in found]
+    point = sizes @ [r.point is not None and r.comma is None for r in readings]
+    comma = sizes @ [r.comma is not None and r.point is None for r in readings]
     if not (point or comma):
         return None
     return "." if point >= comma else ","
 
 
 def _likely_mark(column: Column, code: int, is_count: bool, file_marks: set[str]) -> str:
-    """For a column in which every mark could as well be between thousands, like 1.234."""
+    """Guess the decimal mark where every mark could as well part thousands, like 1.234."""
     cell = unicodedata.normalize("NFKC", text(column.cells[code]))
     written, other = ".," if "." in cell else ",."
     if len(file_marks) == 1:
@@ -161,9 +163,11 @@ def _name(mark: str) -> str:
     return "point" if mark == "." else "comma"
 
 
-def _not_a_number(column: Column, code: int, found: list[Reading], mark: str | None) -> InputError:
+def _not_a_number(
+    column: Column, code: int, readings: list[Reading], mark: str | None
+) -> InputError:
     cell = text(column.cells[code])[:40]
-    if mark and found[code] != (None, None):
+    if mark and readings[code] != (None, None):
         problem = say('"{cell}" is not a number with a decimal {mark}', cell, _name(mark))
         return InputError(problem, column.place(code), say("Write the whole column in one way."))
     hint = say(
