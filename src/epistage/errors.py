@@ -1,19 +1,13 @@
 """The one error type: what is wrong, where, and what to do."""
 
-import sys
-import traceback
-import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from epistage.language import retold, say, separated
 
 if TYPE_CHECKING:
     from epistage.diagnostics import Diagnostic
-
-_PACKAGE = str(Path(__file__).parent)
 
 
 class InputError(ValueError):
@@ -35,14 +29,6 @@ class EpistageWarning(UserWarning):
     """A result was produced, but there is a reason to doubt it."""
 
     diagnostic: "Diagnostic"
-
-
-def warn(doubts: Iterable[str]) -> None:
-    """Each is put down to the line outside epistage that led to it."""
-    files = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe()))
-    level = next((n for n, file in enumerate(files, 1) if not file.startswith(_PACKAGE)), 1)
-    for doubt in doubts:
-        warnings.warn(retold(doubt), EpistageWarning, stacklevel=level)
 
 
 def underline(line: str, start: int, end: int) -> str:

@@ -125,7 +125,7 @@ def test_a_plan_still_learns_from_the_other_regions(tmp_path):
         n: m.model_dump(exclude_unset=True) | {"cost": 1} for n, m in panels.MEASURES.items()
     }
     plans = [
-        quietly(x.plan, measures, periods=1, resamples=50) for x in (fit, epistage.load(tmp_path))
+        quietly(x.plan, measures, periods=1, resamples=100) for x in (fit, epistage.load(tmp_path))
     ]
     for name, table in plans[0].tables.items():
         pd.testing.assert_frame_equal(plans[1].tables[name], table, check_exact=True)

@@ -47,7 +47,7 @@ def files(estimate: Estimate) -> dict[str, bytes]:
     if chains:
         arrays["diverging"] = chains.diverging
     arrays |= {name: x for name in _OPTIONAL if (x := getattr(estimate, name)) is not None}
-    settings = setup.settings.model_dump(exclude_none=True) | {"region": setup.region.name}
+    settings = setup.settings.model_copy(update={"region": setup.region.name})
     packed = io.BytesIO()
     np.savez_compressed(packed, **arrays)
     record = {
@@ -62,7 +62,7 @@ def files(estimate: Estimate) -> dict[str, bytes]:
         "chains": chains and {"r_hat": chains.r_hat, "effective_draws": chains.effective_draws},
         "model": {"text": posterior.solver.model.text, "origin": posterior.solver.model.origin},
         # As in a study file, since JSON has neither dates nor infinite bounds.
-        "settings": tomli_w.dumps(settings),
+        "settings": tomli_w.dumps(settings.model_dump(exclude_none=True)),
         "data": data,
     }
     record["checksum"] = _checksum(record, packed.getvalue())
