@@ -94,7 +94,8 @@ def test_levels_stand_until_the_next_and_local_ones_count_for_less():
 def gaps(dates, values, **settings):
     cases = epistage.read(pd.DataFrame({"date": ["2020-01-01", "2020-01-02"], "new_cases": [1, 2]}))
     table = epistage.read(pd.DataFrame({"date": dates, "x": values}), columns={"x": "x:current"})
-    return indicators.gaps("it", Indicator(series="x", **settings), [table], cases, SINCE)
+    indicator = Indicator(series="x", **settings)
+    return indicators.gaps("it", indicator, [table._dataset], cases._dataset, SINCE)
 
 
 @pytest.mark.parametrize("step", ["B", "W", "MS", "ME", "QE"])
