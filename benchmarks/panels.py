@@ -40,11 +40,11 @@ def simulate(rng, known, regions=60, days=DAYS, twins=False):
     delays = [np.diff(stats.gamma.cdf(np.arange(81) - 0.5, 6, scale=m / 6)) for m in (10, 24)]
     remembered, drift = np.zeros((2, regions))
     for day in range(1, days):
-        alarm = np.log1p(remembered / 2 * 1e6 / people / 10)
+        risk = np.log1p(remembered / 2 * 1e6 / people / 10)
         levels[day], flags[day] = levels[day - 1], flags[day - 1]
         if day % 7 == 0:
             drift = 0.7 * drift + rng.normal(0, 0.07, regions)
-            mood = 0.5 * alarm + rng.normal(0.6, 0.6, regions)
+            mood = 0.5 * risk + rng.normal(0.6, 0.6, regions)
             wanted = np.rint(mood + keenness + rng.normal(0, 0.6, (6, regions))).clip(0, 2)
             changes = (rng.random(regions) < 0.25) & (rng.random((6, regions)) < 0.8)
             changes &= day > seeded + 14
@@ -53,7 +53,7 @@ def simulate(rng, known, regions=60, days=DAYS, twins=False):
         if twins:
             levels[day, 1], flags[day, 1] = levels[day, 0], flags[day, 0]
         force = levels[day] / 2 * (0.5 + 0.5 * flags[day])
-        beta = np.exp(level + drift - effects @ force - caution * alarm) / 4
+        beta = np.exp(level + drift - effects @ force - caution * risk) / 4
         state[1] += 300 * (day == seeded)
         for _ in range(8):
             flows = np.array([beta * state[0] / people * state[2], state[1] / 3, state[2] / 4]) / 8
@@ -96,11 +96,14 @@ def read(counts, output):
 
 
 def learn(counts, output, rng, draws=200):
-    data, output = (each._dataset for each in read(counts, output))
+    data, output = (table._dataset for table in read(counts, output))
     since = (FIRST - pd.Timestamp(0)).days
     days = np.arange(since - 60, since + DAYS)
     panel = Panel.of(data, data.regions, days, MEASURES, 0.5, "aid")
-    model, weights = catalog.load("hospital"), regression.resampling(len(data.regions), draws, rng)
+    model, weights = (
+        catalog.load("hospital"),
+        regression.bootstrap_weights(len(data.regions), draws, rng),
+    )
     generation = reproduction.generation(model, model.inputs_with({"N": 1e7}))
     gaps = indicators.gaps("output", Indicator(series="output"), [output], data, since)
     return (
@@ -122,16 +125,16 @@ def trial(seed, regions):
         ("all costs", costs.sum(), response.draws[:6].sum(axis=0)),
         ("support", help_, response.draws[-1]),
     ]
-    return [(name, true, *regression.mean_range(draws)) for name, true, draws in figures]
+    return [(name, true, *regression.mean_interval(draws)) for name, true, draws in figures]
 
 
 def study(trials, regions):
     rows = [row for seed in range(trials) for row in trial(seed, regions)]
-    found = pd.DataFrame(rows, columns=["figure", "true", "estimate", "low", "high"])
-    found["held"] = (found.low <= found.true) & (found.true <= found.high)
-    found["bias"], found["width"] = found.estimate - found.true, found.high - found.low
-    found["error"] = found.bias.abs()
-    return found.groupby("figure")[["true", "bias", "error", "width", "held"]].mean()
+    table = pd.DataFrame(rows, columns=["figure", "true", "estimate", "low", "high"])
+    table["held"] = (table.low <= table.true) & (table.true <= table.high)
+    table["bias"], table["width"] = table.estimate - table.true, table.high - table.low
+    table["error"] = table.bias.abs()
+    return table.groupby("figure")[["true", "bias", "error", "width", "held"]].mean()
 
 
 if __name__ == "__main__":

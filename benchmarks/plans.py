@@ -79,22 +79,22 @@ def best_constant(choices, weight, near, ceiling):
     plans = choices.constant(
         np.array(sorted(kept)[:400] or [[0] * (len(ranges) + 1)])[:, 1:].astype(np.int64)
     )
-    scores = choices.score(choices.intensities(plans))
-    return scores.objective(weight)[scores.are_within].min(initial=np.inf)
+    tried = choices.losses(choices.intensities(plans))
+    return tried.objective(weight)[tried.are_feasible].min(initial=np.inf)
 
 
 def measured(fit, evidence, longer=False):
     began = time.perf_counter()
-    found = best_plan.plan(fit, evidence)
-    seconds, weight = time.perf_counter() - began, found.objective.policy.weight
-    row = dict(zip(best_plan.PLANS, found.scores.objective(weight), strict=True))
-    constant = best_constant(found.choices, weight, found.best, row["optimal"] + 0.01)
+    planned = best_plan.plan(fit, evidence)
+    seconds, weight = time.perf_counter() - began, planned.objective.policy.weight
+    row = planned.objectives
+    constant = best_constant(planned.choices, weight, planned.best, row["optimal"] + 0.01)
     row |= {"constant": constant, "seconds": seconds}
     if longer:
-        other = search.Search(found.choices, effort=5)
+        other = search.Search(planned.choices, effort=5)
         other.run([weight], weight, [], np.random.default_rng(1))
-        row["longer"] = other.scores([other.best(weight)]).objective(weight)[0]
-    return found, row
+        row["longer"] = other.losses([other.best(weight)]).objective(weight)[0]
+    return planned, row
 
 
 if __name__ == "__main__":

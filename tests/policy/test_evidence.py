@@ -17,16 +17,16 @@ import panels
 SINCE = (pd.Timestamp("2020-01-01") - pd.Timestamp(0)).days
 
 
-def check(found, least_held):
-    assert (found.held >= least_held).all(), found
-    assert (found.bias.abs() < 0.12 * found.true).all(), found
-    assert (found.width[["an effect", "a cost"]] < 0.6 * found.true[["an effect", "a cost"]]).all()
+def check(table, least_held):
+    assert (table.held >= least_held).all(), table
+    assert (table.bias.abs() < 0.12 * table.true).all(), table
+    assert (table.width[["an effect", "a cost"]] < 0.6 * table.true[["an effect", "a cost"]]).all()
 
 
 def test_both_regressions_recover_what_is_known():
-    found = panels.study(6, 60)
-    check(found, 0.65)
-    assert (found.held[["an effect", "a cost"]] >= 0.85).all()
+    table = panels.study(6, 60)
+    check(table, 0.65)
+    assert (table.held[["an effect", "a cost"]] >= 0.85).all()
 
 
 @pytest.mark.long
@@ -38,19 +38,21 @@ def test_their_intervals_are_honest():
 def test_measures_that_always_came_together_are_named_and_only_their_sum_is_known():
     rng = np.random.default_rng(1)
     effects = np.array([0.3, 0.0, 0.1, 0.2, 0.0, 0.1])
-    found, _ = panels.learn(*panels.simulate(rng, (effects, 0.2, effects, 1, 1), twins=True), rng)
-    assert [0, 1] in regression.entangled(found.measures)
-    own, both = (regression.mean_range(x) for x in (found.measures[0], found.measures[:2].sum(0)))
+    learnt, _ = panels.learn(*panels.simulate(rng, (effects, 0.2, effects, 1, 1), twins=True), rng)
+    assert [0, 1] in regression.collinear_groups(learnt.measures)
+    own, both = (
+        regression.mean_interval(x) for x in (learnt.measures[0], learnt.measures[:2].sum(0))
+    )
     assert own.low < 0.05 < 0.25 < own.high
     assert both.low < 0.3 < both.high < both.low + 0.1
 
 
 def test_measures_with_no_effect_do_not_help_on_regions_left_out():
     rng, nothing = np.random.default_rng(2), np.zeros(6)
-    for found in panels.learn(*panels.simulate(rng, (nothing, 0.4, nothing, 1, 1)), rng):
-        assert found.held_out.gain.estimate < 0.005
-    for found in panels.learn(*panels.simulate(rng, panels.truth(rng)), rng):
-        assert found.held_out.gain.low > 0.05
+    for learnt in panels.learn(*panels.simulate(rng, (nothing, 0.4, nothing, 1, 1)), rng):
+        assert learnt.held_out.gain.estimate < 0.005
+    for learnt in panels.learn(*panels.simulate(rng, panels.truth(rng)), rng):
+        assert learnt.held_out.gain.low > 0.05
 
 
 def test_the_regression_is_bounded_least_squares_with_dummies():
@@ -58,12 +60,12 @@ def test_the_regression_is_bounded_least_squares_with_dummies():
     region, period = np.divmod(np.arange(300), 10)
     x, weight = rng.normal(size=(300, 3)) + period[:, None], rng.uniform(0.5, 2, 300)
     y = x @ [1, -0.5, 2] + region + np.sin(period) + rng.normal(size=300)
-    found = Regression(Rows(region, period, x, y, weight), np.full(3, 1e6), True, True)
+    fit = Regression(Rows(region, period, x, y, weight), np.full(3, 1e6), True, True)
     design = np.column_stack([x, np.eye(30)[region], np.eye(10)[period]]) * weight[:, None] ** 0.5
     lowest = np.append(np.zeros(3), np.full(40, -np.inf))
     expected = optimize.lsq_linear(design, y * weight**0.5, (lowest, np.inf), "bvls").x[:3]
     assert expected[1] == pytest.approx(0, abs=1e-9)
-    assert found.draws(np.ones((1, 30)), rng)[:, 0] == pytest.approx(expected, abs=1e-5)
+    assert fit.draws(np.ones((1, 30)), rng)[:, 0] == pytest.approx(expected, abs=1e-5)
 
 
 def test_the_generation_time_is_that_of_two_stays():
@@ -102,22 +104,22 @@ def gaps(dates, values, **settings):
 def test_a_gap_is_the_distance_from_the_earlier_trend(step):
     dates = pd.date_range("2017-01-01", "2020-12-31", freq=step)
     values = 1.03 ** ((dates - dates[0]).days / 365) * np.where(dates >= "2020-04-01", 0.9, 1)
-    found = gaps(dates, values).regions["all"].daily(SINCE + np.array([20, 200, 330]))
-    assert found == pytest.approx([0, -10, -10], abs=0.05)
+    gap = gaps(dates, values).regions["all"].daily(SINCE + np.array([20, 200, 330]))
+    assert gap == pytest.approx([0, -10, -10], abs=0.05)
 
 
 def test_the_composite_weights_what_a_region_has_on_one_scale():
     dates = pd.date_range("2018-01-01", "2020-12-31", freq="ME")
     shock = np.where(dates >= "2020-04-01", 1.0, 0)
-    found = {
+    both = {
         "output": gaps(dates, 100 - 8 * shock, weight=3),
         "jobless": gaps(dates, 5 + 2 * shock, kind="rate", better="lower"),
     }
     days = SINCE + np.arange(364)
-    assert found["jobless"].regions["all"].daily(days)[200] == pytest.approx(-2)
-    assert indicators.weights(found, "all") == {"output": 0.75, "jobless": 0.25}
-    assert indicators.scales(found, days) == pytest.approx({"output": 1, "jobless": 4})
-    mixed = indicators.composite(found, {"output": 1, "jobless": 2}, days)
+    assert both["jobless"].regions["all"].daily(days)[200] == pytest.approx(-2)
+    assert indicators.weights(both, "all") == {"output": 0.75, "jobless": 0.25}
+    assert indicators.scales(both, days) == pytest.approx({"output": 1, "jobless": 4})
+    mixed = indicators.composite(both, {"output": 1, "jobless": 2}, days)
     assert mixed.regions["all"].daily(days)[200] == pytest.approx(-7)
 
 
@@ -127,12 +129,12 @@ def test_a_table_of_measures(tmp_path):
         "Measure;Levels;Effect;Effect_low;Effect_high;Cost\nMasks;2;;0,1;0,3;1,5\n学校;;0,2;;;3\n",
         "utf-8",
     )
-    found = measures.read(path)
-    assert found == {
+    read = measures.read(path)
+    assert read == {
         "Masks": Measure(levels=2, effect=(0.1, 0.3), cost=1.5),
         "学校": Measure(effect=0.2, cost=3),
     }
-    stopped = -np.expm1(-measures.effects(found, 20_000, np.random.default_rng(0)))
+    stopped = -np.expm1(-measures.effects(read, 20_000, np.random.default_rng(0)))
     assert np.quantile(stopped, [0.025, 0.975], axis=1).T.ravel() == pytest.approx(
         [0.1, 0.3, 0.2, 0.2], abs=0.003
     )

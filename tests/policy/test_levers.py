@@ -2,12 +2,12 @@ import pytest
 
 import epistage
 from epistage.model import catalog
-from epistage.policy.scenarios.levers import pulled
+from epistage.policy.scenarios.levers import change_of_levers
 
 
 def r0_with(name, contacts=1.0, isolation=0.0, diagnosis=1.0):
     model = catalog.load(name)
-    change = pulled(model.levers, contacts, isolation, diagnosis, 0)
+    change = change_of_levers(model.levers, contacts, isolation, diagnosis, 0)
     values = {n: model.quantities[n].value * factor for n, factor in change.times.items()}
     values |= {n: 1 - (1 - model.quantities[n].value) * (1 - x) for n, x in change.fill.items()}
     return epistage.load_model(name).r0(1e6, values).value

@@ -1,4 +1,5 @@
 import itertools
+import json
 
 import numpy as np
 import pandas as pd
@@ -61,6 +62,11 @@ def best(plan, weight=0.7):
     return levels.to_numpy().reshape(-1, plan.tables["calendar"].start.nunique())
 
 
+def values_of(plan, code):
+    (values,) = (d.values for d in plan.diagnostics if d.code == code)
+    return values
+
+
 def runs_last(plans, shortest):
     return np.array([
         all(len([*run]) >= shortest for row in plan for _, run in itertools.groupby(row))
@@ -91,11 +97,11 @@ def test_the_search_finds_the_best_of_all_plans(exact, enumerated, constraints, 
         allowed &= runs_last(EVERY, 2)
     plan = quietly(exact.plan, MEASURES, constraints=constraints, **SMALL)
     curve = plan.to_frame().query("plan == 'optimal'").sort_values("weight")
-    for weight, found in zip(curve.weight, curve.objective, strict=True):
+    for weight, listed in zip(curve.weight, curve.objective, strict=True):
         objective = weight * cases / cases[0] + (1 - weight) * cost / cost[-1]
         (chosen,) = np.flatnonzero((best(plan, weight) == EVERY).all(axis=(1, 2)))
         assert allowed[chosen]
-        assert found == pytest.approx(objective[chosen], abs=1e-4)
+        assert listed == pytest.approx(objective[chosen], abs=1e-4)
         assert objective[chosen] == pytest.approx(objective[allowed].min(), abs=1e-6), weight
     assert curve.epidemic_loss.is_monotonic_decreasing
     assert curve.economic_loss.is_monotonic_increasing
@@ -125,7 +131,7 @@ def test_without_a_tail_the_end_is_let_go_and_with_one_it_is_not(exact):
     short, long = (quietly(exact.plan, MEASURES, **settings | {"tail": x}) for x in (0, 365))
     assert best(short, 0.9)[:, -1].sum() < 2 <= best(short, 0.9)[:, 0].sum()
     assert best(long, 0.9)[:, -1].sum() >= 2
-    assert any("does not end it" in warning for warning in long.warnings)
+    assert values_of(long, "wave_if_lifted")["more"]["all"] > 1
 
 
 def test_a_capacity_holds_in_the_share_of_draws_that_is_asked_for():
@@ -254,7 +260,12 @@ def test_a_saved_folder_gives_the_same_plans(learn, tmp_path):
     for name in learn[1].tables:
         first, second = (pd.read_csv(tmp_path / x / f"{name}.csv") for x in "ab")
         pd.testing.assert_frame_equal(first, second, rtol=1e-9)
-    assert "associations" in outcome.err
+    summary = json.loads((tmp_path / "b/summary.json").read_text("utf-8"))
+    regions = {d["code"]: d["region"] for d in summary["diagnostics"]}
+    assert regions["effects_are_associations"] is None
+    assert regions == {d.code: d.region for d in learn[1].diagnostics}
+    assert summary["warnings"] == [d["message"] for d in summary["diagnostics"]]
+    assert all(warning in outcome.err for warning in summary["warnings"])
 
 
 def test_a_measure_shows_in_the_reports_only_after_their_delay():
@@ -270,8 +281,8 @@ def test_an_unconstrained_capacity_and_a_wave_beyond_the_tail_are_warned_of(exac
     plan = quietly(
         exact.plan, MEASURES, **SMALL | {"period": 5, "tail": 14, "after": "lift"}, needs=needs
     )
-    assert any("constraints.capacity" in warning for warning in plan.warnings)
-    assert any("Give a longer tail" in warning for warning in plan.warnings)
+    assert values_of(plan, "capacity_unconstrained") == {"need": "beds", "chance": 1}
+    assert values_of(plan, "wave_beyond_tail")["weekly_ratio"] > 1.1
 
 
 def test_a_series_that_a_region_lacks_is_not_taken_for_zero(learn):
@@ -279,7 +290,7 @@ def test_a_series_that_a_region_lacks_is_not_taken_for_zero(learn):
     blanked = counts.assign(new_deaths=counts.new_deaths.mask(counts.region == "R07"))
     without, plan = (planned(table, output) for table in (counts[counts.region != "R07"], blanked))
     pd.testing.assert_frame_equal(plan.tables["measures"][:1], without.tables["measures"][:1])
-    assert any('R07 ("deaths")' in warning for warning in plan.warnings)
+    assert values_of(plan, "regions_lack_series") == {"series": {"R07": "deaths"}}
     for series in ("A", "aid"):
         with pytest.raises(epistage.InputError, match=f'R03: the data have no "{series}"'):
             planned(counts.assign(**{series: counts[series].mask(counts.region == "R03")}), output)

@@ -37,16 +37,20 @@ def reference(beta):
         return [-infection, infection - 0.1 * state[1]]
 
     days = np.arange(UNTIL + 1)
-    found = solve_ivp(slope, (0, UNTIL), [1e6 - 20, 20], t_eval=days, rtol=1e-9, max_step=0.02).y
-    return -np.diff(found[0]), found[1]
+    states = solve_ivp(slope, (0, UNTIL), [1e6 - 20, 20], t_eval=days, rtol=1e-9, max_step=0.02).y
+    return -np.diff(states[0]), states[1]
+
+
+def values_of(result, code):
+    return [d.values for d in result.diagnostics if d.code == code]
 
 
 def fitted(t):
     return 0.3 if t < 25 else 0.15
 
 
-def curve(found, series, scenario="it"):
-    return found.curves.query("scenario == @scenario and series == @series")["median"].to_numpy()
+def curve(result, series, scenario="it"):
+    return result.curves.query("scenario == @scenario and series == @series")["median"].to_numpy()
 
 
 @pytest.mark.parametrize(
@@ -71,20 +75,20 @@ def curve(found, series, scenario="it"):
     ],
 )
 def test_a_change_is_what_scipy_makes_of_it(exact, change, beta):
-    found = quietly(exact.what_if, {"it": change}, until=date(UNTIL))
+    result = quietly(exact.what_if, {"it": change}, until=date(UNTIL))
     cases, active = reference(beta)
-    assert curve(found, "cases") == pytest.approx(cases, rel=1e-4)
-    row = found.to_frame().query("scenario == 'it'").set_index("series")
+    assert curve(result, "cases") == pytest.approx(cases, rel=1e-4)
+    row = result.to_frame().query("scenario == 'it'").set_index("series")
     assert row.averted.cases == pytest.approx(
         np.sum(reference(lambda t, _: fitted(t))[0] - cases), rel=1e-4
     )
-    assert curve(found, "active") == pytest.approx(active, rel=1e-4)
+    assert curve(result, "active") == pytest.approx(active, rel=1e-4)
 
 
 def test_a_threshold_holds_its_class_there_and_does_nothing_before(exact):
     change = {"times": {"beta": 0.2}, "above": {"I": 5000}, "start": date(0)}
-    found = quietly(exact.what_if, {"it": change}, until=date(UNTIL))
-    active, before = curve(found, "active"), curve(found, "active", "As fitted")
+    result = quietly(exact.what_if, {"it": change}, until=date(UNTIL))
+    active, before = curve(result, "active"), curve(result, "active", "As fitted")
     assert before.max() > 20_000
     assert active[before < 5000] == pytest.approx(before[before < 5000], rel=1e-9)
     assert active[before > 5100] == pytest.approx(5000, rel=0.01)
@@ -96,9 +100,9 @@ def test_a_formula_can_be_changed_and_bounds_hold():
     model = sir(parameters=parameters, reports={"cases": "share * infection"})
     fit = quiet_fit(CASES, model, population=1e6, stages="none", values={"beta": 0.3, "I": 20})
     changes = {"it": {"times": {"gamma": 2, "share": 10}, "start": date(0)}}
-    found = quietly(fit.what_if, changes, until=date(UNTIL))
+    result = quietly(fit.what_if, changes, until=date(UNTIL))
     run = sir().simulate(UNTIL, 1e6, {"beta": 0.3, "gamma": 0.2, "I": 20})
-    assert curve(found, "cases") == pytest.approx(run["cases"][1:], rel=1e-5)
+    assert curve(result, "cases") == pytest.approx(run["cases"][1:], rel=1e-5)
 
 
 def test_shared_draws_give_a_difference_its_own_narrow_interval(fit):
@@ -110,12 +114,12 @@ def test_shared_draws_give_a_difference_its_own_narrow_interval(fit):
 
 def test_random_paths_share_their_random_numbers(fit):
     changes = {"same": {"times": {"beta": 1}}, "it": {"times": {"beta": 0.5}}}
-    found = quietly(fit.what_if, changes, engine="counts", until=date(70))
-    assert not found.to_frame().query("scenario == 'same'").filter(like="averted").any(axis=None)
-    own, theirs = curve(found, "cases"), curve(found, "cases", "As fitted")
+    result = quietly(fit.what_if, changes, engine="counts", until=date(70))
+    assert not result.to_frame().query("scenario == 'same'").filter(like="averted").any(axis=None)
+    own, theirs = curve(result, "cases"), curve(result, "cases", "As fitted")
     assert (own[:50] == theirs[:50]).all()
     assert (own[55:] < theirs[55:]).all()
-    assert any('"same" makes no difference' in warning for warning in found.warnings)
+    assert values_of(result, "scenario_has_no_effect") == [{"scenario": "same"}]
 
 
 def test_needs_follow_from_their_ratios(exact):
@@ -124,18 +128,22 @@ def test_needs_follow_from_their_ratios(exact):
         "staff": {"of": "I", "ratio": 0.5},
         "kits": {"of": "cases", "ratio": 3, "used_up": True},
     }
-    found = exact.what_if(needs=needs, until=date(UNTIL)).needs.set_index("need")
+    result = exact.what_if(needs=needs, until=date(UNTIL)).needs.set_index("need")
     cases, active = reference(lambda t, _: fitted(t))
     beds = 0.1 * np.convolve(cases, np.ones(7))[50:UNTIL]
     expected = [beds.max(), 0.5 * active.max(), 3 * cases[50:].sum()]
-    assert found.peak.tolist() == pytest.approx(expected, rel=1e-4)
-    assert 0 < found.days_over.beds == np.sum(beds > 2000)
+    assert result.peak.tolist() == pytest.approx(expected, rel=1e-4)
+    assert 0 < result.days_over.beds == np.sum(beds > 2000)
 
 
 def test_a_wave_that_is_only_put_off_is_warned_of(exact):
     change = {"times": {"beta": 0.1}, "start": date(50), "end": date(200)}
-    with pytest.warns(epistage.EpistageWarning, match="only put off"):
-        exact.what_if({"it": {**change, "end": date(90)}}, until=date(330))
+    with pytest.warns(epistage.EpistageWarning) as caught:
+        result = exact.what_if({"it": {**change, "end": date(90)}}, until=date(330))
+    assert [issued.message.diagnostic for issued in caught] == result.diagnostics
+    (values,) = values_of(result, "wave_postponed")
+    assert (values["scenario"], values["series"]) == ("it", "cases")
+    assert values["ratio"] > 2
 
 
 @pytest.mark.parametrize(
@@ -177,10 +185,10 @@ def test_a_stage_that_was_found_is_held_from_each_draws_own_date():
     assert stage.start_low < stage.start
     changes = {"it": {"hold": "beta", "start": stage.start}}
     changes["same"] = {"hold": "beta", "start": date(1)}
-    found = (
+    result = (
         quietly(fit.what_if, changes).to_frame().query("series == 'cases'").set_index("scenario")
     )
-    assert found.averted_high.it == pytest.approx(found.averted_high.same)
+    assert result.averted_high.it == pytest.approx(result.averted_high.same)
 
 
 def test_a_kept_baseline_changes_nothing(fit):

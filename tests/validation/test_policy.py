@@ -65,9 +65,9 @@ def prepared(data):
 
 def test_the_measures_help_a_little_on_countries_left_out(prepared):
     _, evidence = prepared
-    score = evidence.transmission.held_out
-    assert score.regions > 150
-    assert 0 < score.gain.low < score.gain.high < 0.2
+    held_out = evidence.transmission.held_out
+    assert held_out.regions > 150
+    assert 0 < held_out.gain.low < held_out.gain.high < 0.2
     assert evidence.economy.responses["Weekly tracker"].held_out.gain.estimate > 0
     assert list(evidence.economy.weights("United States")) == list(evidence.economy.indicators)
     # Italy's GDP was 17% to 18% lower in the second quarter of 2020 than at the end of 2019.
@@ -81,18 +81,18 @@ def test_a_real_plan_keeps_its_constraints(prepared):
     policy = evidence.sources.policy.model_copy(update={"draws": 16, "periods": 6})
     evidence = replace(evidence, sources=replace(evidence.sources, policy=policy))
     free = best_plan.plan(estimates["Germany"], evidence)
-    optimal, actual, none = free.scores.objective(0.7)
+    optimal, actual, none = free.losses.objective(0.7)
     assert optimal < actual < none
-    found = best_plan.plan(estimates["Germany"], plans.constrained(evidence, free))
+    planned = best_plan.plan(estimates["Germany"], plans.constrained(evidence, free))
     rows = list(evidence.measures)
-    for point in found.curve:
+    for point in planned.curve:
         assert not point.plan[rows.index("Close public transport")].any()
         assert point.plan[rows.index("School closing")].max() <= 1
         stands = point.plan[:, 1:] == point.plan[:, :-1]
         assert (stands[:, :-1] | stands[:, 1:]).all()
         assert stands[:, [0, -1]].all()
-    assert found.scores.are_within[0]
-    assert found.scores.objective(0.7)[0] > optimal
+    assert planned.losses.are_feasible[0]
+    assert planned.losses.objective(0.7)[0] > optimal
 
 
 @pytest.mark.long

@@ -186,7 +186,7 @@ class Fit:
         settings are the other keys of a study file's [what_if] table: until, needs and engine.
         """
         checked = documents.validate({"scenarios": scenarios or {}, **settings}, WhatIf)
-        return Scenarios(steps.what_if(self._assessment, checked))
+        return Scenarios(self._assessment, steps.what_if(self._assessment, checked))
 
     def plan(self, measures: Mapping[str, Any] | Source | None = None, **settings: Any) -> Plan:
         """The best level of each measure in each period, from the last fitted day on.

@@ -1,9 +1,9 @@
 """A fit's scenarios, and its plans."""
 
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,119 +15,141 @@ from epistage.api.charts import stacked
 from epistage.api.data import as_dataset
 from epistage.api.saving import saved, told
 from epistage.data.dataset import Dataset
+from epistage.diagnostics import Diagnostic, messages
 from epistage.errors import InputError
 from epistage.inference.schema import FITTED
 from epistage.language import say
 from epistage.policy import measures as measure_table
 from epistage.policy.planning.best_plan import OPTIMAL
+from epistage.policy.scenarios.outcomes import Outcomes
 from epistage.policy.schema import Indicator, Policy
+from epistage.policy.tables import all_tables
 from epistage.report.pages.what_if_section import WhatIfSection
 from epistage.study import policy, steps
-from epistage.study.schema import ForecastSection
+from epistage.study.schema import ForecastSection, ReportSection
 
 if TYPE_CHECKING:
     import altair
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Scenarios:
-    _shown: WhatIfSection
-
+class _Result(ABC):
     def __repr__(self) -> str:
         return told(self.findings, self.warnings)
 
     @property
-    def findings(self) -> list[str]:
-        return self._shown.findings()
+    @abstractmethod
+    def findings(self) -> list[str]: ...
+
+    @property
+    @abstractmethod
+    def diagnostics(self) -> list[Diagnostic]: ...
 
     @property
     def warnings(self) -> list[str]:
-        return self._shown.warnings()
+        """The messages of the `diagnostics`."""
+        return messages(self.diagnostics)
+
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        title: str = "",
+        charts: Sequence[str] = (),
+        lang: str = "en",
+    ) -> Path:
+        """Write a results folder, with the fit's own results in it, and return the report's path.
+
+        `folder` is where it goes, and `title` heads the report. `charts` lists the formats in which
+        to save the charts too, of "png", "svg" and "pdf". `lang` is "en" or "zh".
+        """
+        return saved(folder, self._files, title, charts, lang)
+
+    @abstractmethod
+    def _files(self, report: ReportSection) -> dict[str, bytes]: ...
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenarios(_Result):
+    """What each scenario would bring, beside the fit with no change. `Fit.what_if` makes it."""
+
+    _assessment: Assessment
+    _outcomes: Outcomes
+
+    @property
+    def findings(self) -> list[str]:
+        return WhatIfSection(self._outcomes).findings()
+
+    @property
+    def diagnostics(self) -> list[Diagnostic]:
+        """The reasons to doubt the scenarios, beyond those to doubt the fit."""
+        return list(self._outcomes.diagnostics)
 
     @property
     def curves(self) -> pd.DataFrame:
-        """As in scenario-curves.csv."""
-        return self._shown.outcomes.curves()
+        """Each series on each day of each scenario, as in scenario-curves.csv."""
+        return self._outcomes.curves()
 
     @property
     def needs(self) -> pd.DataFrame:
-        """As in needs.csv."""
-        return self._shown.outcomes.needs()
+        """The peak of each need and its chance of exceeding the capacity, as in needs.csv."""
+        return self._outcomes.needs()
 
     def to_frame(self) -> pd.DataFrame:
-        """As in scenarios.csv."""
-        return self._shown.outcomes.table()
+        """Return each scenario's totals and peaks and what it averts, as in scenarios.csv."""
+        return self._outcomes.table()
 
     def plot(self) -> "altair.VConcatChart":
-        return stacked([*self._shown.charts, *self._shown.need_charts])
+        section = WhatIfSection(self._outcomes)
+        return stacked([*section.charts, *section.need_charts])
 
-    def save(
-        self,
-        folder: str | os.PathLike[str],
-        *,
-        title: str = "",
-        charts: Sequence[str] = (),
-        lang: str = "en",
-    ) -> Path:
-        """Write the fit's results folder with these in it, and return the report's path."""
-        shown = self._shown
-        files = partial(steps.files, shown.assessment, ForecastSection(), what_ifs=shown)
-        return saved(folder, files, title, charts, lang)
+    def _files(self, report: ReportSection) -> dict[str, bytes]:
+        return steps.files(self._assessment, ForecastSection(), report, self._outcomes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan:
-    _plans: policy.Plans
+class Plan(_Result):
+    """The best plan of measures, beside the actual one and none. `Fit.plan` makes it."""
 
-    def __repr__(self) -> str:
-        return told(self.findings, self.warnings)
+    _plans: policy.Plans
 
     @property
     def findings(self) -> list[str]:
-        return list(self._plans.report.findings)
+        return self._plans.report.findings
 
     @property
-    def warnings(self) -> list[str]:
-        return list(self._plans.report.warnings)
+    def diagnostics(self) -> list[Diagnostic]:
+        """The reasons to doubt the fit, the measures' effects and costs, and the plan."""
+        return self._plans.all_diagnostics
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Those of the results folder, by their names without ".csv"."""
-        return policy.frames(self._plans.report)
+        """The plan's tables in the results folder, by their names without ".csv"."""
+        return all_tables(self._plans.evidence, self._plans.planned)
 
     def to_frame(self) -> pd.DataFrame:
-        """As in plans.csv."""
+        """Return the losses of each plan at each weight, as in plans.csv."""
         return self.tables["plans"]
 
     def plot(self) -> "altair.VConcatChart":
-        (shown,) = self._plans.report.plans
-        return stacked([shown.calendar_chart(OPTIMAL), *shown.charts, shown.trade_off])
+        (section,) = self._plans.report.plans
+        return stacked([section.calendar_chart(OPTIMAL), *section.charts, section.trade_off])
 
-    def save(
-        self,
-        folder: str | os.PathLike[str],
-        *,
-        title: str = "",
-        charts: Sequence[str] = (),
-        lang: str = "en",
-    ) -> Path:
-        """Write a results folder, and return the report's path. `charts`: "png", "svg", "pdf"."""
-        files = partial(policy.files, self._plans, ForecastSection())
-        return saved(folder, files, title, charts, lang)
+    def _files(self, report: ReportSection) -> dict[str, bytes]:
+        return policy.files(self._plans, ForecastSection(), report)
 
 
 def planned(assessment: Assessment, data: Dataset, measures: Any, settings: dict[str, Any]) -> Plan:
     setup = assessment.estimate.setup
     data = as_dataset(data, settings.pop("populations", None))
-    indicators = {n: _indicator(n, x) for n, x in settings.pop("indicators", {}).items()}
+    indicators = {n: _indicator(n, spec) for n, spec in settings.pop("indicators", {}).items()}
     if not isinstance(measures, Mapping | None):
         measures = measure_table.read(measures)
     checked = documents.validate(settings | {"measures": measures or {}}, Policy)
-    ready = policy.checked(data, checked, indicators, [setup.region.name])
+    sources = policy.checked(data, checked, indicators, [setup.region.name])
     # The populations are for learning. They must not fix N when the study is run again.
     is_fitted = setup.posterior.inputs.fits_population
     fit = setup.settings.model_copy(update={"population": FITTED} if is_fitted else {})
-    return Plan(steps.plan(ready, fit, [assessment]))
+    return Plan(steps.plan(sources, fit, [assessment]))
 
 
 def _indicator(name: str, given: Mapping[str, Any]) -> tuple[Indicator, list[Dataset]]:
@@ -137,5 +159,5 @@ def _indicator(name: str, given: Mapping[str, Any]) -> tuple[Indicator, list[Dat
             say('the key "data" is missing'), where, say("Give its table, or a list of them.")
         )
     sources = sources if isinstance(sources, list | tuple) else [sources]
-    tables = [as_dataset(each) for each in sources]
+    tables = [as_dataset(source) for source in sources]
     return documents.validate(settings, Indicator, where), tables

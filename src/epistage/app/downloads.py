@@ -49,7 +49,7 @@ def content(state: State, name: str) -> bytes:
 
 def _whole_study(state: State) -> Study:
     more = {
-        "what_if": state.what_ifs.outcomes.settings if state.has_scenario else None,
+        "what_if": state.what_ifs.settings if state.has_scenario else None,
         "policy": state.plans and PolicySection(**dict(state.plans.policy)),
     }
     return state.fit.study.model_copy(update=more)

@@ -11,10 +11,9 @@ from epistage.errors import InputError
 from epistage.forecasting.statistical.rounds import Round
 from epistage.language import say
 from epistage.model.schema import Levers
-from epistage.policy.scenarios.levers import pulled
-from epistage.policy.scenarios.outcomes import Baselines
+from epistage.policy.scenarios.levers import change_of_levers
+from epistage.policy.scenarios.outcomes import Baselines, Outcomes
 from epistage.policy.scenarios.schema import WhatIf
-from epistage.report.pages.what_if_section import WhatIfSection
 from epistage.study import steps
 from epistage.study.policy import Plans
 from epistage.study.schema import Study
@@ -109,14 +108,14 @@ class State:
         return form.contacts != 100 or form.isolation != 0 or is_faster
 
     @cached_property
-    def what_ifs(self) -> WhatIfSection:
+    def what_ifs(self) -> Outcomes:
         assessment, form = self.fit.assessment, self.form
         posterior, calendar = (
             assessment.estimate.posterior,
             assessment.estimate.setup.region.calendar,
         )
         start = calendar.when(max(posterior.last_day + form.lead, posterior.day_zero))
-        change = pulled(
+        change = change_of_levers(
             self.levers,
             form.contacts / 100,
             form.isolation / 100,

@@ -27,6 +27,7 @@ from epistage.report.charts import fit_charts
 from epistage.report.charts.flow_diagram import diagram
 from epistage.report.pages import fit_page, forecast_page, html
 from epistage.report.pages.transmission_section import TransmissionSection
+from epistage.report.pages.what_if_section import WhatIfSection
 
 Names = dict[str, Any]
 
@@ -60,7 +61,7 @@ def body(state: State, error: InputError | None = None) -> str:
 def scenario(state: State, error: InputError | None = None) -> str:
     """The part of the page that follows the sliders."""
     try:
-        shown = state.what_ifs
+        shown = WhatIfSection(state.what_ifs)
     except InputError as failure:
         return _rendered("scenario.html", error=error or failure)
     (name,) = shown.outcomes.settings.scenarios
@@ -73,7 +74,7 @@ def scenario(state: State, error: InputError | None = None) -> str:
         is_moved=state.has_scenario,
         name=name,
         fitted=shown.outcomes.results[AS_FITTED].series,
-        outcomes={n: shown.outcomes.results[name].series[n] for n in shown.headlines},
+        outcomes={n: shown.outcomes.results[name].series[n] for n in shown.outcomes.headlines},
         spec=chart | {"height": 250, "title": title},
     )
 

@@ -32,6 +32,7 @@ _FIELDS = {
     "repairs": marked("Repairs"),
     "region": marked("Region"),
     "sheet": marked("Sheet"),
+    "what_if.until": marked("Count for"),
 }
 _front_end: ContextVar[FrontEnd] = ContextVar("front_end", default="python")
 
@@ -81,7 +82,7 @@ def from_wordings(every: Mapping[str, str]) -> str:
 
 def _argument(key: str, value: Value) -> str:
     if value is None:
-        return f"`{key}`"
+        return f"`{key.split('.', 1)[-1]}`"
     if key == "backlogs" and isinstance(value, Mapping):
         ((date, count),) = value.items()
         return f'backlogs=[{{"date": "{date}", "count": {count}}}]'
@@ -89,6 +90,8 @@ def _argument(key: str, value: Value) -> str:
 
 
 def _flag(key: str, value: Value) -> str:
+    if "." in key:  # a key of a study file's table, which has no flag
+        return key.partition(".")[2]
     flag = _FLAGS.get(key, "--" + key.replace("_", "-"))
     if isinstance(value, Mapping):
         ((name, given),) = value.items()

@@ -24,7 +24,7 @@ _OXFORD_LEVELS = {"C1": 3, "C2": 3, "C3": 2, "C4": 4, "C5": 2, "C6": 3, "C7": 2,
 _OXFORD_LEVELS |= {"H1": 2, "H2": 3, "H3": 2, "H6": 4}
 
 
-def _span(given: Any) -> Any:
+def _as_range(given: Any) -> Any:
     return given if isinstance(given, list | tuple) else (given, given)
 
 
@@ -34,19 +34,19 @@ _Amount = Annotated[float, Field(ge=0)]
 
 class Measure(Section):
     levels: Annotated[int, Field(ge=1, le=limits.LEVELS)] = 1
-    """The highest. Level 0 is none, and those between count in proportion."""
+    """The highest level. Level 0 is none, and those between count in proportion."""
     series: str | None = None
     flag: str | None = None
     """A series that is 0 where the measure held in only part of the country."""
-    effect: Annotated[tuple[_Share, _Share], BeforeValidator(_span)] | None = None
+    effect: Annotated[tuple[_Share, _Share], BeforeValidator(_as_range)] | None = None
     """The share of transmission that the highest level stops: a number, or its 95% range."""
-    cost: Annotated[tuple[_Amount, _Amount], BeforeValidator(_span)] | None = None
-    """Of a year at the highest level: a number, or its 95% range."""
+    cost: Annotated[tuple[_Amount, _Amount], BeforeValidator(_as_range)] | None = None
+    """The cost of a year at the highest level: a number, or its 95% range."""
     now: _Amount | None = None
     """The level that was in force while the last stage was fitted."""
 
     @model_validator(mode="after")
-    def _is_sound(self) -> Self:
+    def _check(self) -> Self:
         if any(span and span[0] > span[1] for span in (self.effect, self.cost)):
             raise InputError(say("a range runs backwards"), hint=say("Write it as [low, high]."))
         if (self.now or 0) > self.levels:
@@ -57,7 +57,7 @@ class Measure(Section):
 
 
 def oxford(series: Iterable[str]) -> dict[str, Measure]:
-    """Those of the Oxford tracker's indicators that are among these series."""
+    """Make a measure of each of the Oxford tracker's indicators that is among these series."""
     parts = {name: match.groups() for name in series if (match := _OXFORD.fullmatch(name))}
     flags = {code: name for name, (code, label) in parts.items() if label == "Flag"}
     return {
@@ -68,7 +68,7 @@ def oxford(series: Iterable[str]) -> dict[str, Measure]:
 
 
 def read(source: Source) -> dict[str, Measure]:
-    """From a table with a row for each measure."""
+    """Read the measures from a table with a row for each measure."""
     table = plain_table.read(source)
     spans = {key: (key, f"{key}_low", f"{key}_high") for key in ("effect", "cost")}
     numeric = ("levels", "now", *spans["effect"], *spans["cost"])
@@ -80,7 +80,7 @@ def read(source: Source) -> dict[str, Measure]:
     columns = {key: table.columns[key] for key in numeric if key in table.columns}
     values = dict(zip(columns, numbers.parse(list(columns.values()), [], None, []), strict=True))
     texts = {
-        key: plain_table.labels(found) for key in ("series", "flag") if (found := table.find(key))
+        key: plain_table.labels(text) for key in ("series", "flag") if (text := table.find(key))
     }
     measures: dict[str, Measure] = {}
     for row, name in enumerate(plain_table.labels(names)):
@@ -89,7 +89,7 @@ def read(source: Source) -> dict[str, Measure]:
             problem = say("each measure needs a name of its own")
             raise InputError(problem, where, say("Give it one."))
         given: dict[str, Any] = {
-            key: float(x[row]) for key, x in values.items() if not np.isnan(x[row])
+            key: float(cells[row]) for key, cells in values.items() if not np.isnan(cells[row])
         }
         for key, (_, *ends) in spans.items():
             if len(span := [given.pop(end) for end in ends if end in given]) == 1:
@@ -107,7 +107,7 @@ def read(source: Source) -> dict[str, Measure]:
 
 
 def are_given(measures: Mapping[str, Measure], key: str) -> bool:
-    """Whether they have their own `effect` or `cost`. Estimates hold only beside one another."""
+    """Tell whether all have an `effect`, or a `cost`. Given and learnt ones cannot be mixed."""
     lacking = [name for name, measure in measures.items() if getattr(measure, key) is None]
     if 0 < len(lacking) < len(measures):
         hint = say("Give every measure its {key}, or none, so that all are estimated.", key)
@@ -116,24 +116,24 @@ def are_given(measures: Mapping[str, Measure], key: str) -> bool:
 
 
 def effects(measures: Mapping[str, Measure], count: int, rng: np.random.Generator) -> Floats:
-    """[measure, draw]: the fall in the log of transmission at the highest level."""
+    """Draw the given falls in log transmission at the highest level, as [measure, draw]."""
     spans = [[-math.log1p(-end) for end in m.effect or ()] for m in measures.values()]
-    return _drawn(np.array(spans), count, rng)
+    return _clipped_normals(np.array(spans), count, rng)
 
 
 def costs(measures: Mapping[str, Measure], count: int, rng: np.random.Generator) -> Floats:
-    """[measure, draw]"""
-    return _drawn(np.array([measure.cost for measure in measures.values()]), count, rng)
+    """Draw the given costs of a year at the highest level, as [measure, draw]."""
+    return _clipped_normals(np.array([measure.cost for measure in measures.values()]), count, rng)
 
 
-def paired_normals(rows: int, count: int, rng: np.random.Generator) -> Floats:
-    """[row, draw]. Draws come in opposite pairs, so that even a few have the right mean."""
+def antithetic_normals(rows: int, count: int, rng: np.random.Generator) -> Floats:
+    """Draw z-scores [row, draw] in antithetic pairs, so that even a few have the right mean."""
     half = rng.standard_normal((rows, -(-count // 2), 1))
     return np.asarray(half * [1, -1]).reshape(rows, -1)[:, :count]
 
 
-def _drawn(spans: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """Normal, and not below 0."""
-    scores = paired_normals(len(spans), count, rng)
+def _clipped_normals(spans: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Draw from the normal distributions with these 95% ranges, and raise any below 0 to 0."""
+    z = antithetic_normals(len(spans), count, rng)
     centre, sd = spans.mean(axis=1, keepdims=True), np.diff(spans) / (2 * Z_95)
-    return np.asarray(np.maximum(centre + sd * scores, 0))
+    return np.asarray(np.maximum(centre + sd * z, 0))

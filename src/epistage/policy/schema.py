@@ -2,14 +2,14 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PlainValidator
+from pydantic import BeforeValidator, Field, PlainValidator, PositiveFloat
 
 from epistage import limits
 from epistage.data.calendar import When
 from epistage.documents import Section, listed
 from epistage.language import say
 from epistage.policy.measures import Measure
-from epistage.policy.outputs import Need, Positive
+from epistage.policy.needs import Need
 
 Share = Annotated[float, Field(ge=0, le=1)]
 _Days = Annotated[int, Field(ge=0, le=limits.HORIZON_DAYS)]
@@ -42,12 +42,12 @@ class Constraints(Section):
     shortest: _Periods = 1
     """The periods for which a level stands once it is chosen."""
     shortest_of: dict[str, _Periods] = {}
-    capacity: dict[str, Positive] = {}
-    """For needs, compartments or reports."""
+    capacity: dict[str, PositiveFloat] = {}
+    """The most that each of these needs, compartments or reports may reach."""
     confidence: Annotated[float, Field(ge=0.5, le=1)] = 0.9
     """The share of draws in which each capacity must hold."""
     budget: Annotated[float, Field(ge=0)] | None = None
-    """For the measures' expected cost over the plan's periods."""
+    """The most that the measures may be expected to cost over the plan's periods."""
 
 
 class Vaccination(Section):
@@ -55,27 +55,28 @@ class Vaccination(Section):
     per_day: Annotated[float, Field(gt=0, le=1)]
     """The share of the population that is vaccinated each day."""
     efficacy: Annotated[float, Field(gt=0, le=1)] = 0.8
-    """Against infection."""
+    """The share of infections that the vaccine prevents."""
     coverage: Annotated[float, Field(gt=0, le=0.99)] = 0.7
 
 
 class Variant(Section):
     half: When
     """The day on which it makes up half of the infections."""
-    times: Positive
+    times: PositiveFloat
     """Its transmission, over that of the virus that was fitted."""
     days: Annotated[int, Field(ge=1)] = 56
-    """That it takes to go from a tenth of the infections to nine tenths."""
+    """The days that it takes to go from a tenth of the infections to nine tenths."""
 
 
 class Policy(Section):
     measures: Annotated[dict[str, Measure], Field(max_length=limits.MEASURES)] = {}
     """By default, the Oxford tracker's indicators in the data."""
     weight: Share = 0.7
+    """The epidemic's share of the objective. The economy has the rest."""
     loss: str | None = None
     """The count that is the epidemic's loss: by default deaths, or else cases."""
     unit: str = ""
-    """Of the costs that are given."""
+    """The unit of the costs that are given."""
     period: Annotated[str | int, PlainValidator(_period)] = "month"
     periods: _Periods = 12
     tail: _Days = 180
@@ -102,6 +103,6 @@ class Policy(Section):
     """When the epidemic began, for the economy's trend. By default, with the case data."""
 
     draws: _Draws = 48
-    """That each plan is judged on."""
+    """The number of draws that each plan is judged on."""
     resamples: Annotated[_Draws, Field(ge=100)] = 400
-    """The draws behind the ranges."""
+    """The number of draws behind the intervals."""

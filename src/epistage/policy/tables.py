@@ -2,16 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 import pandas as pd
 
-from epistage.arrays import Floats
 from epistage.language import marked
-from epistage.policy import outputs
 from epistage.policy.effects.evidence import Evidence
 from epistage.policy.effects.indicators import COMPOSITE
-from epistage.policy.effects.regression import mean_range
-from epistage.policy.planning.best_plan import NONE, OPTIMAL, PLANS, Planned
+from epistage.policy.effects.regression import mean_interval
+from epistage.policy.needs import demand_table
+from epistage.policy.planning.best_plan import NONE, OPTIMAL, PLANS, RegionPlan
 from epistage.quantiles import Interval
 
 GAP = "economic gap"
@@ -21,123 +19,106 @@ LOSS = marked("economic loss")
 HARM_AVERTED = marked("economic loss averted")
 NET = marked("net economic cost")
 
-_RANGE = ["estimate", "low", "high"]
+_RANGE = Interval._fields
 
 
-def plans(found: Planned) -> pd.DataFrame:
-    """The three plans at the study's own weight, and the best one at each other weight."""
-    own = found.objective.policy.weight
-    rows = [(name, own, *losses) for name, *losses in zip(PLANS, *found.scores[:2], strict=True)]
-    rows += [(OPTIMAL, x.weight, x.epidemic, x.economic) for x in found.curve if x.weight != own]
+def plans(planned: RegionPlan) -> pd.DataFrame:
+    """List the losses of the three plans at the chosen weight, and of the best at each other."""
+    chosen = planned.objective.policy.weight
+    rows = [(n, chosen, *losses) for n, *losses in zip(PLANS, *planned.losses[:2], strict=True)]
+    rows += [(OPTIMAL, weight, *losses) for weight, _, *losses in planned.curve if weight != chosen]
     frame = pd.DataFrame(rows, columns=["plan", "weight", "epidemic_loss", "economic_loss"])
     objective = frame.weight * frame.epidemic_loss + (1 - frame.weight) * frame.economic_loss
-    return _in_region(found, frame.assign(objective=objective))
+    return frame.assign(objective=objective)
 
 
-def calendar(found: Planned) -> pd.DataFrame:
-    policy, edges = found.objective.policy, found.objective.edges
-    stamp, levels = found.objective.dynamics.calendar.stamp, found.choices.levels[:, None]
-    shown = [(n, policy.weight, x.intensities * levels) for n, x in found.outcomes.items()]
-    shown += [
-        (OPTIMAL, x.weight, x.plan.astype(float)) for x in found.curve if x.weight != policy.weight
-    ]
+def calendar(planned: RegionPlan) -> pd.DataFrame:
+    policy, edges = planned.objective.policy, planned.objective.edges
+    chosen = policy.weight
+    stamp, highest = planned.objective.dynamics.calendar.stamp, planned.choices.levels[:, None]
+    listed = [(name, chosen, o.intensities * highest) for name, o in planned.outcomes.items()]
+    listed += [(OPTIMAL, w, plan.astype(float)) for w, plan, *_ in planned.curve if w != chosen]
     rows = [
         (plan, weight, measure, stamp(start + 1), stamp(end), round(float(level), 3))
-        for plan, weight, values in shown
-        for measure, row in zip(policy.measures, values, strict=True)
+        for plan, weight, levels in listed
+        for measure, row in zip(policy.measures, levels, strict=True)
         for start, end, level in zip(edges[:-1], edges[1:], row, strict=True)
     ]
-    columns = ["plan", "weight", "measure", "start", "end", "level"]
-    return _in_region(found, pd.DataFrame(rows, columns=columns))
+    return pd.DataFrame(rows, columns=["plan", "weight", "measure", "start", "end", "level"])
 
 
 def averted(count: str) -> str:
-    """The name of the figure for how much of this count a plan averts."""
+    """Name the figure for how much of this count a plan averts."""
     return f"{count} averted"
 
 
-def figures(found: Planned, plan: str) -> dict[str, Interval]:
-    """Over the plan's periods. Differences from no measures are taken draw by draw."""
-    own, none = found.outcomes[plan], found.outcomes[NONE]
-    counts = {name: Interval.of(total) for name, total in own.totals.items()}
-    money = {CONTROL: own.control}
-    if found.objective.harms is not None:
-        money |= {HARM: own.harm, LOSS: own.control + own.harm}
+def figures(planned: RegionPlan, plan: str) -> dict[str, Interval]:
+    """Summarise a plan's counts and costs. Differences from no measures are taken draw by draw."""
+    outcome, none = planned.outcomes[plan], planned.outcomes[NONE]
+    counts, money = dict(outcome.totals), {CONTROL: outcome.control}
+    if planned.objective.harms is not None:
+        money |= {HARM: outcome.harm, LOSS: outcome.control + outcome.harm}
     if plan != NONE:
-        counts |= {averted(n): Interval.of(none.totals[n] - x) for n, x in own.totals.items()}
-        if found.objective.harms is not None:
-            money |= {HARM_AVERTED: none.harm - own.harm, NET: money[LOSS] - none.harm}
-    return counts | {name: mean_range(draws) for name, draws in money.items()}
+        counts |= {averted(name): none.totals[name] - outcome.totals[name] for name in none.totals}
+        if planned.objective.harms is not None:
+            money |= {HARM_AVERTED: none.harm - outcome.harm, NET: money[LOSS] - none.harm}
+    medians = {name: Interval.of(draws) for name, draws in counts.items()}
+    return medians | {name: mean_interval(draws) for name, draws in money.items()}
 
 
-def outcomes(found: Planned) -> pd.DataFrame:
-    rows = [(plan, name, *x) for plan in PLANS for name, x in figures(found, plan).items()]
-    return _in_region(found, pd.DataFrame(rows, columns=["plan", "figure", *_RANGE]))
+def outcomes(planned: RegionPlan) -> pd.DataFrame:
+    rows = [(p, name, *value) for p in PLANS for name, value in figures(planned, p).items()]
+    return pd.DataFrame(rows, columns=["plan", "figure", *_RANGE])
 
 
-def projections(found: Planned) -> pd.DataFrame:
-    """By week, with what really happened."""
-    dates, frames = found.objective.dynamics.calendar.column(found.weeks), []
-    for plan, outcome in found.outcomes.items():
+def projections(planned: RegionPlan) -> pd.DataFrame:
+    """List each plan's weekly counts and economic gap, beside what really happened."""
+    dates, frames = planned.objective.dynamics.calendar.column(planned.weeks), []
+    for plan, outcome in planned.outcomes.items():
         for name, weekly in (outcome.weekly | {GAP: outcome.gap}).items():
             if weekly is not None:
-                low, median, high = outputs.bands(weekly)
-                real = real_gap(found) if name == GAP else found.reported(name)
                 keys = {"plan": plan, "date": dates, "series": name}
-                values = {"median": median, "low": low, "high": high, "observed": real}
-                frames.append(pd.DataFrame(keys | values))
-    return _in_region(found, pd.concat(frames, ignore_index=True))
+                values = {"median": weekly.median, "low": weekly.low, "high": weekly.high}
+                observed = planned.observed_gap if name == GAP else planned.reported(name)
+                frames.append(pd.DataFrame(keys | values | {"observed": observed}))
+    return pd.concat(frames, ignore_index=True)
 
 
-def real_gap(found: Planned) -> Floats:
-    economy = found.objective.evidence.economy
-    if economy is None or not len(found.weeks):
-        return np.full(len(found.weeks), np.nan)
-    return economy.composite_on(found.region, found.weeks)
-
-
-def needs(found: Planned) -> pd.DataFrame:
-    demands = {plan: outcome.demands for plan, outcome in found.outcomes.items()}
-    return _in_region(found, outputs.table(demands, "plan"))
-
-
-def stopped(draws: Floats) -> Interval:
-    """The share of transmission, from draws of the fall in its log."""
-    return Interval(*(-float(np.expm1(-x)) for x in mean_range(draws)))
+def needs(planned: RegionPlan) -> pd.DataFrame:
+    return demand_table({plan: planned.outcomes[plan].demands for plan in PLANS}, "plan")
 
 
 def effects(evidence: Evidence, regions: Sequence[str]) -> pd.DataFrame:
     def rows() -> Iterator[tuple[object, ...]]:
         for row, name in enumerate(evidence.measures):
-            yield name, "effect", None, *stopped(evidence.effects[row])
+            yield name, "effect", None, *evidence.shares_stopped[name]
             if learnt := evidence.transmission:
-                yield name, "effect within weeks", None, *stopped(learnt.within_weeks[row])
+                yield name, "effect within weeks", None, *learnt.shares_within_weeks[row]
             for region in regions:
-                yield name, "cost", region, *mean_range(evidence.costs_in(region)[row])
+                yield name, "cost", region, *evidence.cost_intervals(region)[name]
 
     return pd.DataFrame(rows(), columns=["measure", "figure", "region", *_RANGE])
 
 
 def economy(evidence: Evidence, regions: Sequence[str]) -> dict[str, pd.DataFrame]:
-    """The split of each gap, the gaps themselves, and their relations to cases."""
-    if not (found := evidence.economy):
+    """List the split of each gap, the gaps themselves, and their relations to cases."""
+    if not (learnt := evidence.economy):
         return {}
     measures, column = list(evidence.measures), evidence.sources.data.calendar.column
     split, gaps = [], []
     for region in regions:
-        for name, weight in (found.weights(region) | {COMPOSITE: 1.0}).items():
-            parts = found.split(name, region, measures).items()
+        for name, weight in (learnt.weights(region) | {COMPOSITE: 1.0}).items():
+            parts = learnt.split(name, region, measures).items()
             split += [(region, name, weight, part, *value) for part, value in parts]
-            gap = found.gaps(name).regions[region]
-            values = {
-                "observed": gap.observed,
-                "trend": None if gap.trend is None else gap.trend[1],
-            }
+            gap = learnt.gaps(name).regions[region]
+            values = {"observed": gap.observed, "trend": gap.trend and gap.trend.median}
             keys = {"region": region, "indicator": name, "date": column(gap.periods.ends)}
             frame = pd.DataFrame(keys | values | {"gap": gap.periods.values})
             gaps.append(frame.astype(dict.fromkeys(values, float)))
     relations = [
-        (n, x.kind, x.lag_weeks, *x.correlation) for n, xs in found.relations.items() for x in xs
+        (name, kind, lag, *correlation)
+        for name, rows in learnt.relations.items()
+        for kind, lag, correlation in rows
     ]
     return {
         "economy": pd.DataFrame(split, columns=["region", "indicator", "weight", "part", *_RANGE]),
@@ -146,6 +127,14 @@ def economy(evidence: Evidence, regions: Sequence[str]) -> dict[str, pd.DataFram
     }
 
 
-def _in_region(found: Planned, frame: pd.DataFrame) -> pd.DataFrame:
-    frame.insert(0, "region", found.region)
-    return frame
+def all_tables(evidence: Evidence, planned: Sequence[RegionPlan]) -> dict[str, pd.DataFrame]:
+    """Return the tables of a results folder, by their names without ".csv"."""
+    regions, makers = [plan.region for plan in planned], [plans, calendar, outcomes, projections]
+    if any(plan.outcomes[OPTIMAL].demands for plan in planned):
+        makers.append(needs)
+    frames = {
+        make.__name__: pd.concat(map(make, planned), keys=regions, names=["region"])
+        for make in makers
+    }
+    frames = {n: frame.reset_index(0).reset_index(drop=True) for n, frame in frames.items()}
+    return frames | {"measures": effects(evidence, regions)} | economy(evidence, regions)

@@ -36,7 +36,6 @@ from epistage.quantiles import Interval
 from epistage.report.charts import images
 from epistage.report.charts.marks import Spec
 from epistage.report.pages.fit_page import Figures, Words, page
-from epistage.report.pages.what_if_section import WhatIfSection
 from epistage.storage import saved_fit
 from epistage.study.schema import FORMAT, DataSection, ForecastSection, ReportSection, Study
 
@@ -53,20 +52,20 @@ def files(
     forecasts: Sequence[SeriesForecast],
     forecast: ForecastSection,
     report: ReportSection,
-    what_ifs: WhatIfSection | None = None,
+    what_ifs: Outcomes | None = None,
 ) -> dict[str, bytes]:
     setup = assessment.estimate.setup
     report = titled(report, title(assessment))
     figures = Figures.of(assessment, Horizon.parse(forecast.horizon), what_ifs)
     words, found = Words.of(assessment, forecasts, what_ifs), tables(assessment, forecasts)
-    found |= scenario_tables(what_ifs.outcomes) if what_ifs else {}
+    found |= scenario_tables(what_ifs) if what_ifs else {}
     study = Study(
         model=MODEL,
         data=DataSection(file=SERIES),
         fit=resolved(setup),
         forecast=forecast,
         report=report,
-        what_if=what_ifs.outcomes.settings if what_ifs else None,
+        what_if=what_ifs.settings if what_ifs else None,
     )
     texts = {
         REPORT: page(assessment, words, figures, report.title, report.about),

@@ -10,7 +10,7 @@ from epistage.analysis.assessment import Assessment
 from epistage.analysis.model_comparison import NamedFit
 from epistage.data.continuation import continued
 from epistage.data.dataset import Dataset
-from epistage.diagnostics import info, warn, warning
+from epistage.diagnostics import info, scenario_checks, warn
 from epistage.diagnostics.fit_checks import assessed
 from epistage.errors import InputError, suggest
 from epistage.forecasting import fit_forecast
@@ -24,6 +24,7 @@ from epistage.language import say, speaking
 from epistage.model import catalog
 from epistage.policy.effects.evidence import Sources
 from epistage.policy.scenarios import outcomes
+from epistage.policy.scenarios.outcomes import Outcomes
 from epistage.policy.scenarios.schema import WhatIf
 from epistage.report.pages.fit_page import Words
 from epistage.report.pages.what_if_section import WhatIfSection
@@ -127,7 +128,8 @@ def _run_policy(
     if len(fits) == 1:
         ahead = fit_forecast.forecast(fits[0].estimate, Horizon.parse(study.forecast.horizon))
         return Words.of(fits[0], ahead, what_ifs[0], plans.report).findings
-    return [*(x for each in what_ifs if each for x in each.findings()), *plans.report.findings]
+    sections = map(WhatIfSection, filter(None, what_ifs))
+    return [*(line for section in sections for line in section.findings()), *plans.report.findings]
 
 
 def _check_early(study: Study, setups: Sequence[Setup]) -> None:
@@ -157,15 +159,16 @@ def fit(setup: Setup, previous: Estimate | None = None) -> Assessment:
 
 def what_if(
     assessment: Assessment, settings: WhatIf, baselines: outcomes.Baselines | None = None
-) -> WhatIfSection:
-    found = WhatIfSection(assessment, outcomes.run(assessment.estimate, settings, baselines))
-    warn(warning("scenario", text) for text in found.warnings())
-    return found
+) -> Outcomes:
+    unchecked = outcomes.run(assessment.estimate, settings, baselines)
+    checked = scenario_checks.checked(unchecked, assessment)
+    warn(checked.diagnostics)
+    return checked
 
 
 def plan(sources: Sources, settings: Settings, fits: Sequence[Assessment]) -> policy.Plans:
     plans = policy.plan(sources, settings, fits)
-    warn(warning("plan", text) for text in plans.report.warnings)
+    warn(plans.all_diagnostics)
     return plans
 
 
@@ -173,7 +176,7 @@ def files(
     assessment: Assessment,
     forecast: ForecastSection,
     report: ReportSection,
-    what_ifs: WhatIfSection | None = None,
+    what_ifs: Outcomes | None = None,
 ) -> dict[str, bytes]:
     """One fit's results folder."""
     ahead = fit_forecast.forecast(assessment.estimate, Horizon.parse(forecast.horizon))

@@ -1,7 +1,7 @@
 """What the gaps in economic indicators owe to the epidemic, to each measure, and to support.
 
     change in the gap = the period's own - costs x changes in measures
-                        - harms x changes in new cases and deaths + help x change in support
+                        - harms x changes in new cases and deaths + relief x change in support
 
 Changes are used because any two series that drift are correlated in their levels. The period's own
 term takes up the world's slump, which no one region's measures caused.
@@ -23,10 +23,10 @@ from epistage.policy.effects.indicators import COMPOSITE, Gaps
 from epistage.policy.effects.panel import Panel
 from epistage.policy.effects.regression import (
     FEWEST_TO_COMPARE,
-    HeldOut,
+    CrossValidation,
     Regression,
     Rows,
-    mean_range,
+    mean_interval,
 )
 from epistage.quantiles import Interval
 
@@ -44,20 +44,20 @@ _PRIOR_SHARE = 0.3  # of the gaps' usual size, for the sd of one term's prior
 
 class Relation(NamedTuple):
     kind: str
-    """Of cases: new or total."""
+    """Whether the cases are new or total."""
     lag_weeks: int
     correlation: Interval
 
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """One indicator's."""
+    """How one indicator responds to the measures, the epidemic and economic support."""
 
     draws: Floats
     """[term, draw]: the measures' costs, the `HARMS`, then support."""
-    held_out: HeldOut | None
+    held_out: CrossValidation | None
     regions: int
-    seen: Floats
+    predictors: Floats
     """[row, term]: the levels of the terms in the periods that were learnt from."""
 
 
@@ -75,7 +75,7 @@ class Economy:
         return indicators.weights(self.indicators, region)
 
     def draws(self, name: str, region: str) -> Floats:
-        """[term, draw]. Indicators are fitted in their own periods; the composite adds them up."""
+        """Return an indicator's coefficients [term, draw]. The composite's are a weighted sum."""
         if name != COMPOSITE:
             return self.responses[name].draws
         parts = self.weights(region).items()
@@ -87,36 +87,36 @@ class Economy:
         return self.composite if name == COMPOSITE else self.indicators[name]
 
     def composite_on(self, region: str, weeks: Ints) -> Floats:
-        """For the weeks that end on these days, which may lie after those learnt from."""
+        """Return the composite gap in the weeks that end on these days, even if not learnt from."""
         days = np.arange(weeks[0] - WEEK, weeks[-1]) + 1
-        found = indicators.composite(self.indicators, self.scales, days).regions.get(region)
-        return found.daily(weeks) if found else np.full(len(weeks), np.nan)
+        gap = indicators.composite(self.indicators, self.scales, days).regions.get(region)
+        return gap.daily(weeks) if gap else np.full(len(weeks), np.nan)
 
     def split(self, name: str, region: str, measures: list[str]) -> dict[str, Interval]:
-        """The average gap since the epidemic began, in parts that add up to it."""
+        """Split the average gap since the epidemic began into parts that add up to it."""
         gap, terms = self._history(name, region)
         parts = self.draws(name, region) * terms.mean(axis=1, keepdims=True)
         count = len(measures)
-        found = {EPIDEMIC: parts[count:-1].sum(axis=0), **dict(zip(measures, parts, strict=False))}
+        shares = {EPIDEMIC: parts[count:-1].sum(axis=0), **dict(zip(measures, parts, strict=False))}
         if self.panel.support is not None:
-            found[SUPPORT] = parts[-1]
-        found[REST] = gap.mean() - parts.sum(axis=0)
-        return {part: mean_range(draws) for part, draws in found.items()}
+            shares[SUPPORT] = parts[-1]
+        shares[REST] = gap.mean() - parts.sum(axis=0)
+        return {part: mean_interval(draws) for part, draws in shares.items()}
 
     def control(self, name: str, region: str) -> Interval:
-        """All the measures' part of the average gap."""
+        """Return all the measures' part of the average gap."""
         count, terms = self.panel.measures.shape[1], self._history(name, region)[1]
-        return mean_range(terms[:count].mean(axis=1) @ self.draws(name, region)[:count])
+        return mean_interval(terms[:count].mean(axis=1) @ self.draws(name, region)[:count])
 
-    def rest(self, region: str) -> Floats:
-        """[day, draw]: the composite's gap, less what the epidemic and the measures explain."""
+    def unexplained(self, region: str) -> Floats:
+        """Return the composite gap [day, draw], less what the epidemic and the measures explain."""
         gap, terms = self._history(COMPOSITE, region)
         return gap[:, None] - terms[:-1].T @ self.draws(COMPOSITE, region)[:-1]
 
     def _history(self, name: str, region: str) -> tuple[Floats, Floats]:
-        """The gap [day] and the terms [term, day], where all are known."""
-        days, own = self.panel.days, self.gaps(name).regions[region]
-        gap = own.until(days[-1]).daily(days)
+        """Return the gap [day] and the terms [term, day], on the days when all are known."""
+        days, regional = self.panel.days, self.gaps(name).regions[region]
+        gap = regional.until(days[-1]).daily(days)
         terms = self._terms[self.panel.regions.index(region)]
         is_known = np.isfinite(gap + terms.sum(axis=0)) & (days >= self.since)
         return gap[is_known], terms[:, is_known]
@@ -127,11 +127,11 @@ class Economy:
 
 
 def estimate(
-    data: Panel, found: Mapping[str, Gaps], since: int, weights: Floats, rng: np.random.Generator
+    data: Panel, all_gaps: Mapping[str, Gaps], since: int, weights: Floats, rng: np.random.Generator
 ) -> Economy:
     terms, days = _terms_of(data), data.days[data.days >= since]
-    found = {name: gaps.seen_on(days) for name, gaps in found.items()}
-    known = {name: gaps.until(days[-1]) for name, gaps in found.items()}
+    all_gaps = {name: gaps.seen_on(days) for name, gaps in all_gaps.items()}
+    known = {name: gaps.until(days[-1]) for name, gaps in all_gaps.items()}
     scales = indicators.scales(known, days)
     composite = indicators.composite(known, scales, data.days)
     spans = {name: max(1, round(_CHANGE_DAYS / gaps.length)) for name, gaps in known.items()}
@@ -139,16 +139,16 @@ def estimate(
         name: _response(name, data, gaps, spans[name], terms, since, weights, rng)
         for name, gaps in known.items()
     }
-    spans[COMPOSITE] = round(max(_CHANGE_DAYS, *(x.length for x in known.values())) / WEEK)
+    spans[COMPOSITE] = round(max(_CHANGE_DAYS, *(gaps.length for gaps in known.values())) / WEEK)
     relations = {
         name: _relations(data, gaps, spans[name], since, weights)
         for name, gaps in (known | {COMPOSITE: composite}).items()
     }
-    return Economy(data, since, dict(found), scales, responses, relations, composite)
+    return Economy(data, since, dict(all_gaps), scales, responses, relations, composite)
 
 
 def _terms_of(data: Panel) -> Floats:
-    """[region, term, day], each signed so that its coefficient is not below 0."""
+    """Return the terms [region, term, day], each signed so that its coefficient is not below 0."""
     harms = [_lagged(panel.pressure(n, _weekly(data.per_million(n))), lag) for n, lag in HARMS]
     support = np.zeros_like(harms[0]) if data.support is None else data.support
     return np.concatenate([-data.measures, -np.stack(harms, axis=1), support[:, None]], axis=1)
@@ -169,15 +169,15 @@ def _response(
         hint = say("Check its dates, and that its regions have measures and a population.")
         problem = say("it has no change to learn from")
         raise InputError(problem, say('the indicator "{name}"', name), hint)
-    size = max(float(np.sqrt(np.mean(levels.y**2))), 1e-9)
-    prior = np.full(terms.shape[1], _PRIOR_SHARE * size)
+    rms = max(float(np.sqrt(np.mean(levels.y**2))), 1e-9)
+    prior = np.full(terms.shape[1], _PRIOR_SHARE * rms)
     regression = Regression(rows, prior, by_period=rows.regions >= FEWEST_TO_COMPARE, overlap=span)
     held_out = regression.held_out(data.measures.shape[1], weights)
     return Response(regression.draws(weights, rng), held_out, rows.regions, levels.x)
 
 
 def _changes(data: Panel, gaps: Gaps, span: int, terms: Floats, since: int) -> tuple[Rows, Rows]:
-    """Over `span` periods, with the terms averaged over each; and the levels that they led to."""
+    """Return the changes in gaps and terms over `span` periods, and the levels they led to."""
     changes, levels = [], []
     for name, gap in gaps.regions.items():
         if name in data.regions:
@@ -185,8 +185,7 @@ def _changes(data: Panel, gaps: Gaps, span: int, terms: Floats, since: int) -> t
             periods = periods[periods.starts >= data.days[0] - 1]
             starts, ends = (days - data.days[0] + 1 for days in (periods.starts, periods.ends))
             means = [terms[region, :, a:b].mean(axis=1) for a, b in zip(starts, ends, strict=True)]
-            x = np.reshape(means, (-1, len(terms[0])))
-            ones = np.ones(len(periods))
+            x, ones = np.reshape(means, (-1, len(terms[0]))), np.ones(len(periods))
             now = Rows(region * ones.astype(np.int64), periods.ends, x, periods.values, ones)
             later, earlier = now[np.arange(span, len(ones))], now[np.arange(len(ones) - span)]
             changed = replace(later, x=later.x - earlier.x, y=later.y - earlier.y)
@@ -196,7 +195,7 @@ def _changes(data: Panel, gaps: Gaps, span: int, terms: Floats, since: int) -> t
 
 
 def _relations(data: Panel, gaps: Gaps, span: int, since: int, weights: Floats) -> list[Relation]:
-    """Correlations of changes in the gap with those in the log of cases a million."""
+    """Correlate changes in the gap with those in the log of cases a million."""
     cases = data.per_million("cases")
     logs = {marked("new"): _weekly(cases), marked("total"): np.cumsum(np.nan_to_num(cases), axis=1)}
     keys = [(kind, weeks) for kind in logs for weeks in LAG_WEEKS]
@@ -204,20 +203,20 @@ def _relations(data: Panel, gaps: Gaps, span: int, since: int, weights: Floats) 
     rows = _changes(data, gaps, span, np.stack(terms, axis=1), since)[0]
     if len(rows.y) < _FEWEST_CHANGES:
         return []
-    each = np.vstack([np.ones(len(rows.y)), weights[:, rows.region]])
-    each /= each.sum(axis=1, keepdims=True)
+    shares = np.vstack([np.ones(len(rows.y)), weights[:, rows.region]])
+    shares /= shares.sum(axis=1, keepdims=True)
     x, y = rows.x, rows.y[:, None]
-    spread = (each @ x**2 - (each @ x) ** 2) * (each @ y**2 - (each @ y) ** 2)
-    found = (each @ (x * y) - (each @ x) * (each @ y)) / np.sqrt(np.maximum(spread, 1e-18))
-    ranges = [Interval.about(column[0], column[1:]) for column in found.T]
+    spread = (shares @ x**2 - (shares @ x) ** 2) * (shares @ y**2 - (shares @ y) ** 2)
+    r = (shares @ (x * y) - (shares @ x) * (shares @ y)) / np.sqrt(np.maximum(spread, 1e-18))
+    intervals = [Interval.about(column[0], column[1:]) for column in r.T]
     if rows.regions < FEWEST_TO_COMPARE:  # by Fisher's z, as there is nothing to resample
-        reach = 1.96 / np.sqrt(max(len(rows.y) / span - 3, 1)) * np.array([0, -1, 1])
-        ranges = [Interval(*np.tanh(np.arctanh(r.clip(-0.999, 0.999)) + reach)) for r in found[0]]
-    return [Relation(*key, value) for key, value in zip(keys, ranges, strict=True)]
+        margins = 1.96 / np.sqrt(max(len(rows.y) / span - 3, 1)) * np.array([0, -1, 1])
+        intervals = [Interval(*np.tanh(z + margins)) for z in np.arctanh(r[0].clip(-0.999, 0.999))]
+    return [Relation(*key, value) for key, value in zip(keys, intervals, strict=True)]
 
 
 def _weekly(daily: Floats) -> Floats:
-    """The sum of each day and the six before it."""
+    """Add up each day and the six before it."""
     return np.asarray(np.sum([_lagged(daily, lag) for lag in range(WEEK)], axis=0))
 
 

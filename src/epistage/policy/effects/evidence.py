@@ -1,6 +1,6 @@
 """The effects and costs of measures: as they are given, or else as the data show them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,30 +17,33 @@ from epistage.policy.effects import economy, indicators, panel, regression, tran
 from epistage.policy.effects.economy import Economy
 from epistage.policy.effects.indicators import COMPOSITE, Gaps
 from epistage.policy.effects.panel import Panel
-from epistage.policy.effects.transmission import Effects
+from epistage.policy.effects.regression import mean_interval
+from epistage.policy.effects.transmission import Effects, share_stopped
 from epistage.policy.measures import Measure
 from epistage.policy.schema import Indicator, Policy
+from epistage.quantiles import Interval
 
 Indicators = Mapping[str, tuple[Indicator, Sequence[Dataset]]]
 
 _LEAD_IN = 190  # days before the epidemic, so that the quarter before it can be compared
+_NEGLIGIBLE = 0.005  # a share of transmission
 _LEARNING = say("Learning the effects and costs")
 
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """Checked, before any slow work is done."""
+    """The data and settings to learn from, checked before any slow work is done."""
 
     data: Dataset
     policy: Policy
-    """With the measures filled in."""
+    """The settings, with the default measures filled in."""
     indicators: Indicators
     gaps: dict[str, Gaps]
     since: int
 
     @classmethod
     def of(cls, data: Dataset, policy: Policy, tables: Indicators) -> "Sources":
-        names = (series.name for found in data.series.values() for series in found)
+        names = (series.name for all_series in data.series.values() for series in all_series)
         measures = policy.measures or given.oxford(dict.fromkeys(names))
         if not measures:
             hint = say("List them under measures, or use the Oxford tracker's data.")
@@ -63,10 +66,10 @@ class Sources:
         if COMPOSITE in tables:
             problem = say('"{name}" is made from the others', COMPOSITE)
             raise InputError(problem, "indicators", say("Rename it."))
-        since = min(int(s.days[0]) for found in data.series.values() for s in found)
+        since = min(int(s.days[0]) for all_series in data.series.values() for s in all_series)
         if policy.since is not None:
             since = data.calendar.day(policy.since, "policy, since")
-        gaps = {n: indicators.gaps(n, *each, data, since) for n, each in tables.items()}
+        gaps = {n: indicators.gaps(n, *indicator, data, since) for n, indicator in tables.items()}
         return cls(data, policy.model_copy(update={"measures": measures}), tables, gaps, since)
 
 
@@ -74,9 +77,9 @@ class Sources:
 class Evidence:
     sources: Sources
     effects: Floats
-    """[measure, draw]"""
+    """[measure, draw]: the fall in log transmission at the highest level."""
     costs: Floats | None
-    """The same, if they were given."""
+    """[measure, draw]: the cost of a year at the highest level, if it was given."""
     panel: Panel | None
     transmission: Effects | None
     economy: Economy | None
@@ -92,9 +95,36 @@ class Evidence:
             return np.asarray(self.costs)
         return self.economy.draws(COMPOSITE, region)[: len(self.effects)]
 
+    @property
+    def shares_stopped(self) -> dict[str, Interval]:
+        return dict(zip(self.measures, map(share_stopped, self.effects), strict=True))
+
+    def cost_intervals(self, region: str) -> dict[str, Interval]:
+        return dict(zip(self.measures, map(mean_interval, self.costs_in(region)), strict=True))
+
+    @property
+    def clear_effects(self) -> list[str]:
+        """The measures whose effect can be told from none, the strongest first."""
+        ranked = sorted(self.shares_stopped.items(), key=lambda pair: -pair[1].estimate)
+        return [name for name, share in ranked if share.low >= _NEGLIGIBLE]
+
+    def collinear_effects(self) -> list[tuple[list[str], Interval]]:
+        """List the measures whose effects cannot be told apart, with the share that they stop."""
+        return self._collinear(self.effects, share_stopped)
+
+    def collinear_costs(self, region: str) -> list[tuple[list[str], Interval]]:
+        """List the measures whose learnt costs cannot be told apart, with their total."""
+        return self._collinear(self.costs_in(region), mean_interval) if self.economy else []
+
+    def _collinear(
+        self, draws: Floats, summarise: Callable[[Floats], Interval]
+    ) -> list[tuple[list[str], Interval]]:
+        names, groups = np.array([*self.measures]), regression.collinear_groups(draws)
+        return [(names[rows].tolist(), summarise(draws[rows].sum(axis=0))) for rows in groups]
+
 
 def learn(sources: Sources, estimate: Estimate) -> Evidence:
-    """From nothing after the fit's last day. Its model gives the generation time."""
+    """Learn from the data up to the fit's last day. The fit's model gives the generation time."""
     data, policy, rng = sources.data, sources.policy, estimate.rng("measures")
     measures, count = policy.measures, max(policy.resamples, policy.draws)
     effects = given.effects(measures, count, rng) if given.are_given(measures, "effect") else None
@@ -113,28 +143,31 @@ def learn(sources: Sources, estimate: Estimate) -> Evidence:
             '{name} lacks "{series}", for one. Add it, or give the effects and costs.', name, series
         )
         raise InputError(say("no region has all the series to learn from"), "policy", hint)
-    found = Panel.of(data, regions, days, measures, policy.targeted, policy.support)
-    weights, learnt, costed = regression.resampling(len(found.regions), count, rng), None, None
+    pooled = Panel.of(data, regions, days, measures, policy.targeted, policy.support)
+    weights = regression.bootstrap_weights(len(regions), count, rng)
+    learnt, economic = None, None
     if effects is None:
-        generation = _generation(estimate)
-        learnt = transmission.estimate(found, policy.lags.items(), generation, weights, rng)
+        generation = _generation_time(estimate)
+        learnt = transmission.estimate(pooled, policy.lags.items(), generation, weights, rng)
         effects = learnt.measures
     progress.report(_LEARNING, 0.5)
     if sources.gaps:
-        costed = economy.estimate(found, sources.gaps, sources.since, weights, rng)
+        economic = economy.estimate(pooled, sources.gaps, sources.since, weights, rng)
     progress.report(_LEARNING, 1.0)
-    return Evidence(sources, effects, costs, found, learnt, costed, lacking)
+    return Evidence(sources, effects, costs, pooled, learnt, economic, lacking)
 
 
 def _lacking(sources: Sources, last: int) -> dict[str, str]:
-    """A series that is absent is unknown. Taking it for 0 would credit its part to the others."""
+    """Find the regions that lack a series. Taking it for 0 would credit its part to the others."""
     data, policy = sources.data, sources.policy
     known = {name: data.region(name).between(last=last).names for name in data.populations}
-    counts = [n for n in panel.COUNTS if sources.gaps or any(n in own for own in known.values())]
+    counts = [
+        n for n in panel.COUNTS if sources.gaps or any(n in names for names in known.values())
+    ]
     needed = [*counts, *(m.series for m in policy.measures.values())]
     if sources.gaps:
         needed.append(policy.support)
-    missing = {name: [n for n in needed if n and n not in own] for name, own in known.items()}
+    missing = {name: [n for n in needed if n and n not in names] for name, names in known.items()}
     return {name: series[0] for name, series in missing.items() if series}
 
 
@@ -149,11 +182,11 @@ def _check_recorded(data: Dataset, measures: Mapping[str, Measure]) -> None:
         raise InputError(say("learning needs the regions' populations"), "policy", hint)
 
 
-def _generation(estimate: Estimate) -> Floats:
+def _generation_time(estimate: Estimate) -> Floats:
     posterior = estimate.posterior
     model, best = posterior.solver.model, posterior.filled(posterior.values(estimate.best[:, None]))
     inputs = dict(zip(model.inputs, best[-1, :, 0], strict=True))
     if not model.infections or np.isnan(reproduction.basic(model, inputs)):
-        trouble = say("effects are learnt on the scale of R, which this model does not have")
-        raise InputError(trouble, model.origin, reproduction.NO_INFECTION_HINT)
+        problem = say("effects are learnt on the scale of R, which this model does not have")
+        raise InputError(problem, model.origin, reproduction.NO_INFECTION_HINT)
     return reproduction.generation(model, inputs)

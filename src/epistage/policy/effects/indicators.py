@@ -13,7 +13,7 @@ from epistage.errors import InputError, listing
 from epistage.language import marked, say
 from epistage.policy.effects.panel import check_series
 from epistage.policy.schema import Indicator
-from epistage.quantiles import Z_95
+from epistage.quantiles import CENTRAL_95, Z_95, Quantiles
 
 COMPOSITE = marked("Composite")
 _TREND_DAYS = 3 * 365
@@ -27,11 +27,11 @@ class Gap:
     periods: Periods
     """Their values are the gap: below 0 is worse than the trend."""
     observed: Floats | None = None
-    trend: Floats | None = None
-    """[low, middle, high; period]"""
+    trend: Quantiles | None = None
+    """[period]: what the indicator would have been without the epidemic."""
 
     def until(self, day: int) -> "Gap":
-        """Without the periods that end later."""
+        """Leave out the periods that end later."""
         return Gap(self.periods[self.periods.ends <= day])
 
     def daily(self, days: Ints) -> Floats:
@@ -50,9 +50,9 @@ class Gaps:
     unmatched: tuple[str, ...] = ()
 
     def seen_on(self, days: Ints) -> "Gaps":
-        """In the regions that have a whole period among these days."""
-        seen = {name: gap.until(days[-1]).daily(days) for name, gap in self.regions.items()}
-        kept = {name: self.regions[name] for name, x in seen.items() if np.isfinite(x).any()}
+        """Keep the regions that have a whole period among these days."""
+        daily = {name: gap.until(days[-1]).daily(days) for name, gap in self.regions.items()}
+        kept = {name: gap for name, gap in self.regions.items() if np.isfinite(daily[name]).any()}
         return replace(self, regions=kept)
 
     def until(self, day: int) -> "Gaps":
@@ -62,20 +62,20 @@ class Gaps:
 def gaps(
     name: str, indicator: Indicator, tables: Sequence[Dataset], cases: Dataset, since: int
 ) -> Gaps:
-    """`since` is the day on which the epidemic began."""
+    """Find each region's gap from its trend before `since`, the day the epidemic began."""
     where = say('the indicator "{name}"', name)
     if not all(data.calendar.dated for data in (cases, *tables)):
         problem = say("indicators need dates, and these data have day numbers")
         raise InputError(problem, where, say("Add dates."))
     check_series(tables, {where: indicator.series})
-    found, unmatched = matched(indicator, tables, cases)
+    by_region, unmatched = matched(indicator, tables, cases)
     regions = {
         region: gap
-        for region, series in found.items()
+        for region, series in by_region.items()
         if (gap := _gap(_periods(series, indicator), indicator, since, where))
     }
     if not regions:
-        names = listing([*found, *unmatched], 4)
+        names = listing([*by_region, *unmatched], 4)
         problem = say(
             "none of its regions ({names}) is in the case data, with values to use", names
         )
@@ -94,73 +94,72 @@ def gaps(
 def matched(
     indicator: Indicator, tables: Sequence[Dataset], cases: Dataset
 ) -> tuple[dict[str, tuple[Series, ...]], tuple[str, ...]]:
-    """Its series under the case data's names for the regions; and the names that those lack."""
-    names = {
-        x: own for own, place in cases.places.items() if not place.within for x in place.aliases
-    }
-    names |= {own: own for own in cases.regions}
+    """Return its series under the case data's names for regions, and the names with no match."""
+    places = {name: place for name, place in cases.places.items() if not place.within}
+    names = {alias: name for name, place in places.items() for alias in place.aliases}
+    names |= {name: name for name in cases.regions}
     parts: dict[str, dict[str, Series]] = {}
     for data in tables:
-        for region, found in data.series.items():
+        for region, all_series in data.series.items():
             called = indicator.regions.get(region, region)
-            own = parts.setdefault(names.get(called, called), {})
-            own |= {series.name: series for series in found if series.name in indicator.series}
+            by_name = parts.setdefault(names.get(called, called), {})
+            by_name |= {s.name: s for s in all_series if s.name in indicator.series}
     whole = {
-        name: tuple(own.values())
-        for name, own in sorted(parts.items())
-        if name in names and own.keys() == set(indicator.series)
+        name: tuple(by_name.values())
+        for name, by_name in sorted(parts.items())
+        if name in names and by_name.keys() == set(indicator.series)
     }
     return whole, tuple(name for name in parts if name not in names)
 
 
 def scales(indicators: Mapping[str, Gaps], days: Ints) -> dict[str, float]:
-    """What puts each on the scale of the first: the ratio of their gaps' sizes on these days."""
+    """Find the factors that give each indicator's gaps the size of the first's, on these days."""
 
-    def size(found: Gaps, regions: Sequence[str]) -> float:
-        values = np.array([found.regions[region].daily(days) for region in regions])
+    def rms(gaps: Gaps, regions: Sequence[str]) -> float:
+        values = np.array([gaps.regions[region].daily(days) for region in regions])
         mean_square = float(np.nansum(values**2) / max(np.isfinite(values).sum(), 1))
         return float(mean_square**0.5)
 
-    first, found = next(iter(indicators.values())), {}
-    for name, own in indicators.items():
-        shared = [region for region in own.regions if region in first.regions]
-        wanted, actual = (size(each, shared or list(each.regions)) for each in (first, own))
-        found[name] = wanted / actual if actual else 0.0
-    return found
+    first, factors = next(iter(indicators.values())), {}
+    for name, other in indicators.items():
+        shared = [region for region in other.regions if region in first.regions]
+        wanted, actual = (rms(gaps, shared or list(gaps.regions)) for gaps in (first, other))
+        factors[name] = wanted / actual if actual else 0.0
+    return factors
 
 
 def weights(indicators: Mapping[str, Gaps], region: str) -> dict[str, float]:
-    """Of those that the region has. They add up to 1."""
-    own = {name: x.weight for name, x in indicators.items() if region in x.regions and x.weight}
-    return {name: weight / sum(own.values()) for name, weight in own.items()}
+    """Return the weights of the indicators that the region has, scaled to add up to 1."""
+    given = {name: gaps.weight for name, gaps in indicators.items() if region in gaps.regions}
+    return {name: weight / sum(given.values()) for name, weight in given.items() if weight}
 
 
 def composite(indicators: Mapping[str, Gaps], scale: Mapping[str, float], days: Ints) -> Gaps:
-    """By week. Where one of a region's indicators is missing, the others stand in for it."""
+    """Average the scaled gaps by week. Where one indicator is missing, the others stand in."""
     days = days[len(days) % WEEK :]
     ends = days[WEEK - 1 :: WEEK]
 
-    def each() -> Iterator[tuple[str, Gap]]:
-        for region in dict.fromkeys(r for found in indicators.values() for r in found.regions):
-            if own := weights(indicators, region):
+    def weekly_gaps() -> Iterator[tuple[str, Gap]]:
+        for region in dict.fromkeys(r for gaps in indicators.values() for r in gaps.regions):
+            if weighted := weights(indicators, region):
                 values = np.array(
-                    [scale[n] * indicators[n].regions[region].daily(days) for n in own]
+                    [scale[n] * indicators[n].regions[region].daily(days) for n in weighted]
                 )
-                shares = np.array([*own.values()])[:, None] * np.isfinite(values)
+                shares = np.array([*weighted.values()])[:, None] * np.isfinite(values)
                 sums, known = (
-                    x.sum(axis=0).reshape(-1, WEEK).sum(axis=1)
-                    for x in (np.nan_to_num(values) * shares, shares)
+                    terms.sum(axis=0).reshape(-1, WEEK).sum(axis=1)
+                    for terms in (np.nan_to_num(values) * shares, shares)
                 )
                 if known.any():
                     weeks = Periods(ends - WEEK, ends, sums / np.maximum(known, 1e-12))
                     yield region, Gap(weeks[known > 0])
 
     first = next(iter(indicators.values()))
-    return Gaps(dict(each()), first.unit, 1.0, WEEK)
+    return Gaps(dict(weekly_gaps()), first.unit, 1.0, WEEK)
 
 
 def _periods(parts: Sequence[Series], indicator: Indicator) -> Periods:
-    """Daily values as weeks' averages; a monthly or quarterly one for the whole that it lies in."""
+    """Average daily values by week, and let a monthly or quarterly one cover its whole period."""
     days = parts[0].days
     values = sum(series.at(days) for series in parts) + np.zeros(len(days))
     days, values = days[~np.isnan(values)], values[~np.isnan(values)]
@@ -181,9 +180,9 @@ def _periods(parts: Sequence[Series], indicator: Indicator) -> Periods:
 
 
 def _gap(periods: Periods, indicator: Indicator, since: int, where: str) -> Gap | None:
-    """The trend goes on from the last value before the epidemic, at the pace of the years before.
+    """Extend the trend from the last value before the epidemic, at the pace of the years before.
 
-    Its band is that of a random walk with that drift.
+    The trend's band is that of a random walk with that drift.
     """
     periods = periods[periods.ends >= since - _TREND_DAYS]
     sign, observed = 1 if indicator.better == "higher" else -1, periods.values
@@ -202,7 +201,8 @@ def _gap(periods: Periods, indicator: Indicator, since: int, where: str) -> Gap 
     history = -ahead[0]
     middle = path[before - 1] + (path[before - 1] - path[0]) / history * ahead
     variance = np.sum(np.diff((path - middle)[:before]) ** 2) / history
-    reach = Z_95 * np.sqrt(variance * ahead.clip(0) * (1 + ahead.clip(0) / history))
-    trend = np.array([middle - reach, middle, middle + reach])
+    margin = Z_95 * np.sqrt(variance * ahead.clip(0) * (1 + ahead.clip(0) / history))
+    band = np.array([middle - margin, middle, middle + margin])
+    trend = Quantiles(CENTRAL_95, np.exp(band) if is_level else band)
     gap = 100 * np.expm1(path - middle) if is_level else path - middle
-    return Gap(replace(periods, values=sign * gap), observed, np.exp(trend) if is_level else trend)
+    return Gap(replace(periods, values=sign * gap), observed, trend)

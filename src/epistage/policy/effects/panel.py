@@ -18,12 +18,12 @@ MILLION = 1e6
 MEMORY_DAYS = 14.0
 """For how long, on average, people remember a death."""
 KNEES = {"cases": 500.0, "deaths": 10.0}
-"""A week and a million people. Below these a response is in proportion; above, it flattens."""
+"""Weekly counts in a million people. Below them a response is linear; above, logarithmic."""
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """NaN is unknown."""
+    """The data that effects and costs are learnt from, with NaN for what is unknown."""
 
     regions: tuple[str, ...]
     days: Ints
@@ -45,33 +45,33 @@ class Panel:
         targeted: float,
         support: str | None = None,
     ) -> "Panel":
-        """Nothing after the last of the `days` is used."""
-        found = [data.region(name).between(last=days[-1]) for name in regions]
-        levels = np.array([intensities(region, measures, days, targeted) for region in found])
-        helped = None
+        """Line the regions up on these `days`, using nothing from after the last."""
+        records = [data.region(name).between(last=days[-1]) for name in regions]
+        levels = np.array([intensities(region, measures, days, targeted) for region in records])
+        support_levels = None
         if support:
-            helped = np.array([_standing(region, support, days) for region in found])
-            helped /= np.nanmax(helped, initial=0) or 1
+            support_levels = np.array([_carried_forward(r, support, days) for r in records])
+            support_levels /= np.nanmax(support_levels, initial=0) or 1
         return cls(
             regions=tuple(regions),
             days=days,
-            populations=np.array([region.population for region in found], float),
-            counts={name: np.array([daily(r, name, days) for r in found]) for name in COUNTS},
+            populations=np.array([region.population for region in records], float),
+            counts={name: np.array([daily(r, name, days) for r in records]) for name in COUNTS},
             measures=levels,
-            support=helped,
+            support=support_levels,
         )
 
     def has(self, name: str) -> bool:
         return bool(np.isfinite(self.counts[name]).any())
 
     def per_million(self, name: str) -> Floats:
-        """[region, day]. Days before the first report count as none."""
+        """Return a count in a million people [region, day], with 0 before the first report."""
         counts = self.counts[name]
         has_begun = np.logical_or.accumulate(~np.isnan(counts), axis=1)
         return np.where(has_begun, counts, 0.0) * MILLION / self.populations[:, None]
 
     def remembered(self) -> Floats:
-        """[region, day]: the deaths in a million people that are still in mind."""
+        """Return the deaths in a million people [region, day], each fading over `MEMORY_DAYS`."""
         from scipy.signal import lfilter
 
         kept = np.exp(-1 / MEMORY_DAYS)
@@ -80,18 +80,18 @@ class Panel:
         return np.asarray(np.maximum(lfilter([gain], [1, -kept], deaths, axis=1), 0))
 
 
-def alarm(remembered: Floats) -> Floats:
-    """What people's own caution responds to, from the deaths in a million that they remember."""
+def perceived_risk(remembered: Floats) -> Floats:
+    """Turn the deaths in a million that people remember into what their caution responds to."""
     return pressure("deaths", remembered * WEEK / MEMORY_DAYS)
 
 
 def pressure(name: str, weekly: Floats) -> Floats:
-    """From a count in a week and a million people."""
+    """Put a weekly count in a million people on the scale on which behaviour responds to it."""
     return np.log1p(np.maximum(weekly, 0) / KNEES[name])
 
 
 def check_series(tables: Sequence[Dataset], named: Mapping[str, Sequence[str | None]]) -> None:
-    """`named` has the series that each place in the settings asks for."""
+    """Check that the tables have the series that each place in the settings has `named`."""
     known = dict.fromkeys(s.name for data in tables for ss in data.series.values() for s in ss)
     for where, names in named.items():
         for name in filter(None, names):
@@ -101,22 +101,22 @@ def check_series(tables: Sequence[Dataset], named: Mapping[str, Sequence[str | N
 
 
 def daily(region: Region, name: str, days: Ints) -> Floats:
-    """A count for each day, with a longer period's spread over its days."""
-    found = np.full(len(days), np.nan)
+    """Return a count for each day, with a longer period's spread over its days."""
+    counts = np.full(len(days), np.nan)
     for series in region.find(name, ["total", "new"]):
         periods = series.periods
-        own = replace(periods, values=periods.values / periods.lengths).on(days)
-        found = np.where(np.isnan(own), found, own)
-    return found
+        spread = replace(periods, values=periods.values / periods.lengths).on(days)
+        counts = np.where(np.isnan(spread), counts, spread)
+    return counts
 
 
 def intensities(
     region: Region, measures: Mapping[str, Measure], days: Ints, targeted: float
 ) -> Floats:
-    """[measure, day]: the level over the highest, times `targeted` where it was not general."""
-    found = np.full((len(measures), len(days)), np.nan)
+    """Return each level over its highest [measure, day], times `targeted` where it was local."""
+    shares = np.full((len(measures), len(days)), np.nan)
     for row, (name, measure) in enumerate(measures.items()):
-        levels = _standing(region, measure.series, days)
+        levels = _carried_forward(region, measure.series, days)
         if (is_wrong := (levels < 0) | (levels > measure.levels)).any():
             day, level = region.calendar.label(days[is_wrong][0]), levels[is_wrong][0]
             problem = say("{region} has the level {level:g} on {day}", region.name, level, day)
@@ -124,15 +124,15 @@ def intensities(
                 "Levels run from 0 to {levels}. Say how high they go, with levels.", measure.levels
             )
             raise InputError(problem, say('the measure "{name}"', name), hint)
-        is_local = _standing(region, measure.flag, days) == 0
-        found[row] = levels / measure.levels * np.where(is_local, targeted, 1.0)
-    return found
+        is_local = _carried_forward(region, measure.flag, days) == 0
+        shares[row] = levels / measure.levels * np.where(is_local, targeted, 1.0)
+    return shares
 
 
-def _standing(region: Region, name: str | None, days: Ints) -> Floats:
-    """Each value holds until the next, and the last for good. A first of 0 held before it too."""
-    found: list[Series] = region.find(name or "")
-    if not found:
+def _carried_forward(region: Region, name: str | None, days: Ints) -> Floats:
+    """Hold each value until the next. If the first is 0, it is taken to have held before too."""
+    series: list[Series] = region.find(name or "")
+    if not series:
         return np.full(len(days), np.nan)
-    values = np.append(np.nan if found[0].values[0] else 0.0, found[0].values)
-    return values[np.searchsorted(found[0].days, days, "right")]
+    values = np.append(np.nan if series[0].values[0] else 0.0, series[0].values)
+    return values[np.searchsorted(series[0].days, days, "right")]

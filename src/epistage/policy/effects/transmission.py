@@ -1,6 +1,6 @@
 """The effect of each measure on transmission, from the growth of many regions' counts.
 
-    log R = the region's level - effects x measures - caution x alarm - immunity x deaths so far
+    log R = the region's level - effects x measures - caution x perceived risk - immunity x deaths
 
 A week's cases or deaths, over those a generation before, give R (Cori et al. 2013). Each term is
 taken over the days on which those people were infected.
@@ -20,7 +20,14 @@ from epistage.language import say
 from epistage.observation.delays import discretised_gamma
 from epistage.policy.effects import panel as panels
 from epistage.policy.effects.panel import MILLION, Panel
-from epistage.policy.effects.regression import FEWEST_TO_COMPARE, HeldOut, Regression, Rows
+from epistage.policy.effects.regression import (
+    FEWEST_TO_COMPARE,
+    CrossValidation,
+    Regression,
+    Rows,
+    mean_interval,
+)
+from epistage.quantiles import Interval
 
 BLOCK = 28
 """The days over which drift is measured."""
@@ -45,7 +52,7 @@ class Drift:
     persistence: float
     """The share that is left after a `BLOCK`."""
     blocks: Floats
-    """[region]: how many each was seen for."""
+    """[region]: the number of blocks for which each has data."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,17 +60,35 @@ class Effects:
     measures: Floats
     """[measure, draw]: the fall in log R at the highest level."""
     caution: Floats
-    """[draw]: that for each unit of `panel.alarm`."""
+    """[draw]: the fall in log R for each unit of `panel.perceived_risk`."""
     levels: Floats
-    """[region, draw]: log R with no measures and no alarm, at the immunity now reached."""
+    """[region, draw]: log R with no measures and no caution, at the immunity now reached."""
     within_weeks: Floats
     """Like `measures`, from nothing but the differences between regions in the same week."""
-    held_out: HeldOut | None
-    held_out_within_weeks: HeldOut | None
+    held_out: CrossValidation | None
+    held_out_within_weeks: CrossValidation | None
     drift: Drift
-    seen: Floats
-    """[row, term]: the measures and the alarm, in each week that was learnt from."""
+    predictors: Floats
+    """[row, term]: the measures and the perceived risk, in each week that was learnt from."""
     regions: int
+
+    @property
+    def total(self) -> Interval:
+        """The share of transmission that all measures stop, at their highest."""
+        return share_stopped(self.measures.sum(axis=0))
+
+    @property
+    def shares_within_weeks(self) -> list[Interval]:
+        return [*map(share_stopped, self.within_weeks)]
+
+    def stopped_by_caution(self, deaths: float) -> Interval:
+        """Return the share that people's own caution stops, at these weekly deaths in a million."""
+        return share_stopped(self.caution * panels.pressure("deaths", np.array(deaths)))
+
+
+def share_stopped(draws: Floats) -> Interval:
+    """Turn draws of a fall in log R into the share of transmission that is stopped."""
+    return Interval(*(-float(np.expm1(-fall)) for fall in mean_interval(draws)))
 
 
 def estimate(
@@ -73,32 +98,33 @@ def estimate(
     weights: Floats,
     rng: np.random.Generator,
 ) -> Effects:
-    so_far, count = _doomed(panel), panel.measures.shape[1]
-    controls = np.stack([panels.alarm(panel.remembered()), so_far], axis=1)
+    deaths, count = _eventual_deaths(panel), panel.measures.shape[1]
+    controls = np.stack([panels.perceived_risk(panel.remembered()), deaths], axis=1)
     terms = np.concatenate([panel.measures, controls], axis=1)
     draws, within = np.empty((2, count + 2, len(weights)))
-    levels, regressions = np.empty((len(so_far), len(weights))), []
+    levels, regressions = np.empty((len(deaths), len(weights))), []
     for number, (stretch, shape) in enumerate(_LAG_FORMS):
         parts = [
             _rows(panel, terms, n, lag, _kernel(stretch * lag, shape), generation)
             for n, lag in lags
         ]
         regression = Regression(_enough(parts), np.full(count + 2, _PRIOR_SD), by_region=True)
-        own, weekly = slice(number, None, len(_LAG_FORMS)), replace(regression, by_period=True)
-        draws[:, own], within[:, own] = (x.draws(weights[own], rng) for x in (regression, weekly))
-        levels[:, own] = regression.levels(draws[:, own], len(so_far))
+        turn, weekly = slice(number, None, len(_LAG_FORMS)), replace(regression, by_period=True)
+        draws[:, turn] = regression.draws(weights[turn], rng)
+        within[:, turn] = weekly.draws(weights[turn], rng)
+        levels[:, turn] = regression.levels(draws[:, turn], len(deaths))
         regressions.append((regression, weekly))
     regression, weekly = regressions[0]
     draws[count:] *= panel.has("deaths")  # with none, these would be the prior's alone
     return Effects(
         measures=draws[:count],
         caution=draws[count],
-        levels=levels - so_far[:, -1:] * draws[-1],
+        levels=levels - deaths[:, -1:] * draws[-1],
         within_weeks=within[:count],
         held_out=regression.held_out(count, weights),
         held_out_within_weeks=weekly.held_out(count, weights),
-        drift=_drift(regression.rows, regression.residuals(draws.mean(axis=1)), len(so_far)),
-        seen=-regression.rows.x[:, : count + 1],
+        drift=_drift(regression.rows, regression.residuals(draws.mean(axis=1)), len(deaths)),
+        predictors=-regression.rows.x[:, : count + 1],
         regions=regression.rows.regions,
     )
 
@@ -114,8 +140,8 @@ def _enough(parts: list[Rows]) -> Rows:
     return rows
 
 
-def _doomed(panel: Panel) -> Floats:
-    """[region, day]: deaths in a thousand among those infected so far, which stand for immunity.
+def _eventual_deaths(panel: Panel) -> Floats:
+    """Stand in for immunity by the deaths in a thousand [region, day] of those infected so far.
 
     They are reported weeks later. For the last weeks, the latest rate of death is carried on.
     """
@@ -167,5 +193,5 @@ def _drift(rows: Rows, residuals: Floats, regions: int) -> Drift:
     pairs = np.minimum(weights[:, 1:], weights[:, :-1])
     variance = float(np.average(means**2, weights=weights))
     shared = np.sum(pairs * means[:, 1:] * means[:, :-1]) / max(pairs.sum() * variance, 1e-12)
-    seen = np.count_nonzero(weights, axis=1).astype(float)
-    return Drift(variance**0.5, float(np.clip(shared, 0, _MOST_PERSISTENCE)), seen)
+    observed = np.count_nonzero(weights, axis=1).astype(float)
+    return Drift(variance**0.5, float(np.clip(shared, 0, _MOST_PERSISTENCE)), observed)

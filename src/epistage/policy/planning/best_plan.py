@@ -12,25 +12,24 @@ from epistage.data.calendar import WEEK
 from epistage.data.places import ALL
 from epistage.errors import InputError
 from epistage.inference.estimate import Estimate
-from epistage.language import marked, say
-from epistage.policy import outputs
+from epistage.language import marked, say, term
 from epistage.policy.effects import panel
 from epistage.policy.effects.evidence import Evidence
-from epistage.policy.outputs import Demand
-from epistage.policy.planning import constraints, objective
-from epistage.policy.planning.choices import Choices, Scores
-from epistage.policy.planning.objective import YEAR, Objective
+from epistage.policy.needs import Demand, Need
+from epistage.policy.planning import constraints, unmitigated
+from epistage.policy.planning.choices import Choices
+from epistage.policy.planning.objective import YEAR, Losses, Objective
 from epistage.policy.planning.search import Search
 from epistage.policy.schema import Constraints
-from epistage.quantiles import Interval
+from epistage.quantiles import Interval, Quantiles
 
 OPTIMAL, ACTUAL, NONE = PLANS = (marked("optimal"), marked("actual"), marked("none"))
 WEIGHTS = tuple(step / 10 for step in range(11))
 _QUARTER = 91
 
 
-class Point(NamedTuple):
-    """On the trade-off curve."""
+class TradeOffPoint(NamedTuple):
+    """The best plan at one weight, with its losses."""
 
     weight: float
     plan: Ints
@@ -40,7 +39,7 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """Of one plan over its own periods, without the tail. Each array is [draw]."""
+    """What one plan brings over its own periods, without the tail. Each array is [draw]."""
 
     intensities: Floats
     """[measure, period]"""
@@ -48,43 +47,45 @@ class Outcome:
     control: Floats
     """The measures' cost."""
     harm: Floats
-    weekly: dict[str, Floats]
-    """[week, draw], for each count."""
-    gap: Floats | None
-    """[week, draw], of the composite."""
+    weekly: dict[str, Quantiles]
+    """[week], for each count."""
+    gap: Quantiles | None
+    """[week], for the economy's composite indicator."""
     demands: dict[str, Demand]
 
 
 @dataclass(frozen=True, eq=False)
-class Planned:
+class RegionPlan:
     objective: Objective
     constraints: Constraints
     choices: Choices
-    curve: list[Point]
-    scores: Scores
-    """Of the `PLANS`, on the draws that plans were judged on."""
+    curve: list[TradeOffPoint]
+    losses: Losses
+    """Those of the `PLANS`, on the draws that plans were judged on."""
     outcomes: dict[str, Outcome]
     if_lifted: Interval | None
     """The epidemic's further loss in the tail, if the best plan's measures all ended with it."""
-    rise_at_the_end: float
+    final_growth: float
     """That loss in the tail's last week over the week before, unless it is negligible."""
-    tried: int
+    plans_tried: int
 
     @property
     def region(self) -> str:
-        return self.objective.estimate.setup.region.name
+        return self.objective.region
 
     @property
     def best(self) -> Ints:
-        return next(
-            point.plan for point in self.curve if point.weight == self.objective.policy.weight
-        )
+        weight = self.objective.policy.weight
+        return next(point.plan for point in self.curve if point.weight == weight)
+
+    @property
+    def objectives(self) -> dict[str, float]:
+        return dict(zip(PLANS, self.losses.objective(self.objective.policy.weight), strict=True))
 
     @property
     def weeks(self) -> Ints:
-        """Each one's last day."""
-        edges = self.objective.edges
-        return np.arange(edges[0] + WEEK, edges[-1] + 1, WEEK)
+        """The last day of each whole week of the plan."""
+        return self.objective.days[WEEK - 1 :: WEEK]
 
     @property
     def is_recorded(self) -> bool:
@@ -93,30 +94,45 @@ class Planned:
         series = self.objective.evidence.sources.data.region(self.region).series
         return any(s.name in names and s.days[-1] > self.objective.edges[0] for s in series)
 
+    @property
+    def labels(self) -> dict[str, str]:
+        """What to call each plan that is worth showing. With no record, measures are kept on."""
+        labels = {name: term(name) for name in PLANS}
+        if not self.is_recorded:
+            labels[ACTUAL] = say("present measures")
+            if not self.outcomes[ACTUAL].intensities.any():
+                del labels[ACTUAL]
+        return labels
+
+    @property
+    def reported_loss(self) -> float | None:
+        """The epidemic's loss as it was really reported, if the data cover the whole plan."""
+        total = self._reported_daily(self.objective.loss).sum()
+        return None if np.isnan(total) else float(total)
+
+    @property
+    def observed_gap(self) -> Floats:
+        economy = self.objective.evidence.economy
+        if economy is None or not len(self.weeks):
+            return np.full(len(self.weeks), np.nan)
+        return economy.composite_on(self.region, self.weeks)
+
     def reported(self, name: str) -> Floats:
-        """[week]: what really happened; NaN where the data do not say."""
-        daily = self.reported_daily(name)[: WEEK * len(self.weeks)]
+        """Return a count as it was really reported [week], with NaN where the data do not say."""
+        daily = self._reported_daily(name)[: WEEK * len(self.weeks)]
         return np.asarray(daily.reshape(-1, WEEK).sum(axis=1))
 
-    def reported_daily(self, name: str) -> Floats:
-        edges, region = (
-            self.objective.edges,
-            self.objective.evidence.sources.data.region(self.region),
-        )
-        return panel.daily(region, name, np.arange(edges[0] + 1, edges[-1] + 1))
-
-    def pressure(self, plan: str, name: str) -> Floats:
-        """[week], in the median draw."""
-        return self.objective.pressure(name, np.median(self.outcomes[plan].weekly[name], axis=1))
+    def _reported_daily(self, name: str) -> Floats:
+        region = self.objective.evidence.sources.data.region(self.region)
+        return panel.daily(region, name, self.objective.days)
 
 
-def plan(estimate: Estimate, evidence: Evidence) -> Planned:
+def plan(estimate: Estimate, evidence: Evidence) -> RegionPlan:
     policy, region = evidence.sources.policy, estimate.setup.region.name
     _check(estimate, evidence)
-    future, rules = Objective.of(estimate, evidence), constraints.in_region(policy, region)
-    choices = constraints.choices(future, rules, policy.draws)
-    edges = future.edges
-    daily = objective.in_force(estimate, evidence, np.arange(edges[0] + 1, edges[-1] + 1))
+    objective, rules = Objective.of(estimate, evidence), constraints.in_region(policy, region)
+    choices, edges = constraints.choices(objective, rules, policy.draws), objective.edges
+    daily = unmitigated.in_force(estimate, evidence, objective.days)
     actual = np.add.reduceat(daily, edges[:-1] - edges[0], axis=1) / np.diff(edges)
     nearest = np.rint(actual * choices.levels[:, None]).astype(np.int64)
 
@@ -127,31 +143,32 @@ def plan(estimate: Estimate, evidence: Evidence) -> Planned:
     search.run(weights, policy.weight, [nearest], estimate.rng("search"), report)
     report(1.0)
     plans = [search.best(weight) for weight in weights]
-    found, needs = search.scores(plans), constraints.capacities(future, rules)
-    if not found.are_within.all():
-        raise constraints.infeasible(future, search, needs)
+    curve, capacities = search.losses(plans), constraints.capacities(objective, rules)
+    if not curve.are_feasible.all():
+        raise constraints.infeasible(objective, search, capacities)
 
-    own = weights.index(policy.weight)
-    best = choices.intensities(plans[own])
+    chosen = weights.index(policy.weight)
+    best = choices.intensities(plans[chosen])
     compared = np.array([best, actual, 0 * actual])
     # The curve's own figures, as working them out again could differ in the last digit.
-    pairs = zip(found, choices.score(compared[1:]), strict=True)
-    scores = Scores(*(np.concatenate([x[..., own, None], others], axis=-1) for x, others in pairs))
-    everything = constraints.choices(future, rules, evidence.effects.shape[1])
-    rest, shifts = _rest(future, estimate.rng("economy")), everything.shifts(best[None])
-    return Planned(
-        objective=future,
+    pairs = zip(curve, choices.losses(compared[1:]), strict=True)
+    losses = [np.concatenate([optimal[..., [chosen]], rest], axis=-1) for optimal, rest in pairs]
+    all_draws = constraints.choices(objective, rules, evidence.effects.shape[1])
+    unexplained = _unexplained_gap(objective, estimate.rng("economy"))
+    shifts = all_draws.shifts(best[None])
+    return RegionPlan(
+        objective=objective,
         constraints=rules,
         choices=choices,
-        curve=list(map(Point, weights, plans, found.epidemic.tolist(), found.economic.tolist())),
-        scores=scores,
+        curve=[*map(TradeOffPoint, weights, plans, curve.epidemic, curve.economic)],
+        losses=Losses(*losses),
         outcomes={
-            name: _outcome(future, everything, each, policy.needs | needs, rest)
-            for name, each in zip(PLANS, compared, strict=True)
+            name: _outcome(objective, all_draws, levels, policy.needs | capacities, unexplained)
+            for name, levels in zip(PLANS, compared, strict=True)
         },
-        if_lifted=_if_lifted(future, shifts),
-        rise_at_the_end=_rise_at_the_end(future, shifts),
-        tried=len(search),
+        if_lifted=_if_lifted(objective, shifts),
+        final_growth=_final_growth(objective, shifts),
+        plans_tried=len(search),
     )
 
 
@@ -185,51 +202,51 @@ def _check(estimate: Estimate, evidence: Evidence) -> None:
 
 
 def _outcome(
-    future: Objective,
+    objective: Objective,
     choices: Choices,
     intensities: Floats,
-    needs: dict[str, outputs.Need],
-    rest: Floats | None,
+    needs: dict[str, Need],
+    unexplained: Floats | None,
 ) -> Outcome:
-    days, draws = future.edges[-1] - future.edges[0], choices.effects.shape[1]
-    found = future.run(choices.shifts(intensities[None]))[:, : days + 1]
-    harm, gap = future.harm(found, draws), None
-    if rest is not None:
-        by_day = np.repeat(intensities.T @ choices.costs, np.diff(future.edges), axis=0)
-        gap = rest - harm - by_day[: WEEK * len(harm)].reshape(-1, WEEK, draws).mean(axis=1)
+    days, draws = len(objective.days), choices.effects.shape[1]
+    solution = objective.run(choices.shifts(intensities[None]))[:, : days + 1]
+    harm, gap = objective.harm(solution, draws), None
+    if unexplained is not None:
+        by_day = np.repeat(intensities.T @ choices.costs, np.diff(objective.edges), axis=0)
+        gap = unexplained - harm - by_day[: WEEK * len(harm)].reshape(-1, WEEK, draws).mean(axis=1)
+    amounts = {name: objective.demand(need, solution, draws) for name, need in needs.items()}
     return Outcome(
         intensities=intensities,
-        totals={name: future.outputs[name].daily(found)[1:].sum(axis=0) for name in future.counts},
+        totals={n: objective.outputs[n].daily(solution)[1:].sum(axis=0) for n in objective.counts},
         control=intensities @ choices.years @ choices.costs,
         harm=harm.sum(axis=0) / max(len(harm), 1) * days / YEAR,
-        weekly={name: future.weekly(name, found) for name in future.counts},
-        gap=gap,
-        demands={n: Demand.of(x, future.demand(x, found, draws)) for n, x in needs.items()},
+        weekly={name: Quantiles.of(objective.weekly(name, solution)) for name in objective.counts},
+        gap=None if gap is None else Quantiles.of(gap),
+        demands={name: Demand.of(needs[name], amounts[name]) for name in needs},
     )
 
 
-def _rest(future: Objective, rng: np.random.Generator) -> Floats | None:
-    """[week, draw]: the part of the gap that no plan changes, wandering on as it lately did."""
-    if not (economy := future.evidence.economy):
+def _unexplained_gap(objective: Objective, rng: np.random.Generator) -> Floats | None:
+    """Carry on the part of the gap that no plan changes, as a random walk [week, draw]."""
+    if not (economy := objective.evidence.economy):
         return None
-    rest = economy.rest(future.estimate.setup.region.name)
-    later = rest[len(rest) // 3 :].mean(axis=1)
+    past = economy.unexplained(objective.region)
+    later = past[len(past) // 3 :].mean(axis=1)
     span = max(1, min(_QUARTER, len(later) // 2))
     step = np.sqrt(np.mean((later[span:] - later[:-span]) ** 2) * WEEK / span)
-    weeks = (future.edges[-1] - future.edges[0]) // WEEK
-    walk = rng.standard_normal((weeks, rest.shape[1])).cumsum(axis=0)
-    return np.asarray(rest[-_QUARTER:].mean(axis=0) + step * walk)
+    walk = rng.standard_normal((len(objective.days) // WEEK, past.shape[1])).cumsum(axis=0)
+    return np.asarray(past[-_QUARTER:].mean(axis=0) + step * walk)
 
 
-def _if_lifted(future: Objective, shifts: Floats) -> Interval | None:
-    if future.policy.after == "lift" or not future.policy.tail:
+def _if_lifted(objective: Objective, shifts: Floats) -> Interval | None:
+    if objective.policy.after == "lift" or not objective.policy.tail:
         return None
-    loss = future.outputs[future.loss]
-    lifted, held = (loss.daily(future.run(shifts, each)).sum(axis=0) for each in (False, True))
+    loss = objective.outputs[objective.loss]
+    lifted, held = (loss.daily(objective.run(shifts, hold)).sum(axis=0) for hold in (False, True))
     return Interval.of(lifted - held)
 
 
-def _rise_at_the_end(future: Objective, shifts: Floats) -> float:
-    daily = np.median(future.outputs[future.loss].daily(future.run(shifts))[1:], axis=1)
+def _final_growth(objective: Objective, shifts: Floats) -> float:
+    daily = np.median(objective.outputs[objective.loss].daily(objective.run(shifts))[1:], axis=1)
     last, before = daily[-WEEK:].sum(), daily[-2 * WEEK : -WEEK].sum()
     return float(last / before) if last >= 1 and before > 0 else 1.0

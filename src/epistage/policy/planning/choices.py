@@ -1,63 +1,30 @@
-"""What may be chosen, and how good each choice is. A plan is levels [measure, period]."""
+"""The plans that may be chosen, and the losses of each. A plan is levels [measure, period]."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from epistage.arrays import Flags, Floats, Ints
-
-_TIE = 1e-12  # at a weight of 0 or 1, the other loss still settles a tie
-_PENALTY = 1e3
-
-
-class Losses(NamedTuple):
-    """Each [plan, draw], in natural units."""
-
-    epidemic: Floats
-    harm: Floats
-    """What the epidemic itself costs the economy."""
-    peaks: Floats
-    """[capacity, plan, draw], as shares of the capacities."""
-
-
-class Scores(NamedTuple):
-    """Each [plan]. The losses are scaled."""
-
-    epidemic: Floats
-    economic: Floats
-    margins: Floats
-    """[constraint, plan]: above 0 where a capacity, or lastly the budget, is exceeded."""
-
-    def objective(self, weight: float) -> Floats:
-        return weight * self.epidemic + (1 - weight) * self.economic
-
-    def merit(self, weight: float) -> Floats:
-        """Lower is better, and any plan within the constraints is better than any beyond."""
-        return self.objective(min(max(weight, _TIE), 1 - _TIE)) + penalty(self.margins)
-
-    @property
-    def are_within(self) -> Flags:
-        return np.asarray((self.margins <= 0).all(axis=0))
+from epistage.policy.planning.objective import TIE, LossDraws, Losses
 
 
 @dataclass(frozen=True, eq=False)
 class Choices:
-    simulate: Callable[[Floats], Losses]
-    """From the change in log transmission [plan, period, draw]."""
+    simulate: Callable[[Floats], LossDraws]
+    """It gives the losses that follow from changes in log transmission [plan, period, draw]."""
     effects: Floats
     costs: Floats
     """Both [measure, draw], at the highest level."""
     levels: Ints
     highest: Ints
-    """That is allowed."""
+    """[measure]: the highest level that is allowed."""
     shortest: Ints
     years: Floats
-    """[period]"""
+    """[period]: its length."""
     years_paid: Floats
-    """The same, with any tail for which the last period's measures stand."""
+    """Like `years`, with any tail for which the last period's measures stand."""
     confidence: float
     budget: float | None
 
@@ -80,24 +47,24 @@ class Choices:
     def over_budget(self, spending: Floats) -> Floats:
         if self.budget is None:
             return np.full_like(spending, -1.0)
-        return (spending - self.budget) / (self.costs.mean(axis=1).sum() or 1) - _TIE
+        return (spending - self.budget) / (self.costs.mean(axis=1).sum() or 1) - TIE
 
     def over_capacity(self, peaks: Floats) -> Floats:
         return np.log(np.quantile(peaks, self.confidence, axis=-1, method="inverted_cdf") + 1e-300)
 
     @cached_property
     def scales(self) -> tuple[float, float]:
-        """The epidemic's loss with no measures; the economy's with none or all, the larger."""
+        """The epidemic's loss with no measures; and the economy's with none or all, if larger."""
         ends = np.array([np.zeros(self.shape), np.ones(self.shape)])
-        epidemic, economic, _ = self._natural(ends)
+        epidemic, economic, _ = self._unscaled(ends)
         return float(epidemic[0]) or 1.0, float(economic.max()) or 1.0
 
-    def score(self, intensities: Floats) -> Scores:
-        epidemic, economic, margins = self._natural(intensities)
-        return Scores(epidemic / self.scales[0], economic / self.scales[1], margins)
+    def losses(self, intensities: Floats) -> Losses:
+        epidemic, economic, margins = self._unscaled(intensities)
+        return Losses(epidemic / self.scales[0], economic / self.scales[1], margins)
 
     def last_long_enough(self, rows: Ints, measures: Ints) -> Flags:
-        """For `rows` [row, period], each of which is the levels of one of the `measures`."""
+        """Tell which `rows` [row, period], one for each of `measures`, hold levels long enough."""
         shortest, periods = self.shortest[measures, None], np.arange(rows.shape[1])
         if (shortest == 1).all():
             return np.ones(len(rows), bool)
@@ -112,14 +79,9 @@ class Choices:
     def unlimited(self) -> "Choices":
         return replace(self, highest=self.levels)
 
-    def _natural(self, intensities: Floats) -> Scores:
-        losses = self.simulate(self.shifts(intensities))
+    def _unscaled(self, intensities: Floats) -> Losses:
+        draws = self.simulate(self.shifts(intensities))
         control = intensities @ self.years_paid @ self.costs.mean(axis=1)
-        margins = [*self.over_capacity(losses.peaks), self.over_budget(self.spending(intensities))]
-        economic = control + losses.harm.mean(axis=1)
-        return Scores(losses.epidemic.mean(axis=1), economic, np.array(margins))
-
-
-def penalty(margins: Floats) -> Floats:
-    excess = margins.clip(0).sum(axis=0)
-    return np.asarray(_PENALTY * (excess + (excess > 0)))
+        margins = [*self.over_capacity(draws.peaks), self.over_budget(self.spending(intensities))]
+        economic = control + draws.harm.mean(axis=1)
+        return Losses(draws.epidemic.mean(axis=1), economic, np.array(margins))

@@ -1,4 +1,4 @@
-"""A user's constraints, to the choices that they leave; and which binds, if they leave none."""
+"""The choices that a user's constraints leave; and which constraint binds, if they leave none."""
 
 import decimal
 import functools
@@ -10,7 +10,7 @@ import numpy as np
 from epistage.errors import InputError, listing, suggest
 from epistage.language import say, separated
 from epistage.policy import outputs
-from epistage.policy.outputs import Need
+from epistage.policy.needs import Need, check_needs
 from epistage.policy.planning.choices import Choices
 from epistage.policy.planning.objective import YEAR, Objective
 from epistage.policy.planning.search import Search
@@ -20,28 +20,30 @@ _UPWARDS = decimal.Context(prec=3, rounding=decimal.ROUND_UP)
 
 
 def in_region(policy: Policy, region: str) -> Constraints:
-    own = policy.constraints_in.get(region, Constraints())
-    found = policy.constraints.model_copy(update={k: getattr(own, k) for k in own.model_fields_set})
-    for name in (*found.banned, *found.highest, *found.shortest_of):
+    regional = policy.constraints_in.get(region, Constraints())
+    merged = policy.constraints.model_copy(
+        update={k: getattr(regional, k) for k in regional.model_fields_set}
+    )
+    for name in (*merged.banned, *merged.highest, *merged.shortest_of):
         if name not in policy.measures:
             hint = suggest(name, policy.measures)
             raise InputError(say('there is no measure "{name}"', name), "constraints", hint)
-    if (longest := max([found.shortest, *found.shortest_of.values()])) > policy.periods:
+    if (longest := max([merged.shortest, *merged.shortest_of.values()])) > policy.periods:
         problem = say(
             "a level cannot stand for {longest} periods in a plan of {periods}",
             longest,
             policy.periods,
         )
         raise InputError(problem, "constraints, shortest", say("Shorten it, or plan more periods."))
-    return found
+    return merged
 
 
 def capacities(objective: Objective, constraints: Constraints) -> dict[str, Need]:
     needs = objective.policy.needs
-    outputs.check_needs(needs, objective.outputs)
+    check_needs(needs, objective.outputs)
     for name in constraints.capacity:
         if name not in needs and name not in objective.outputs:
-            hint = suggest(name, [*needs, *outputs.nameable(objective.outputs)])
+            hint = suggest(name, [*needs, *outputs.public_names(objective.outputs)])
             problem = say('there is no need, compartment or report "{name}"', name)
             raise InputError(problem, "constraints, capacity", hint)
     return {
@@ -58,9 +60,9 @@ def choices(objective: Objective, constraints: Constraints, draws: int) -> Choic
     years = np.diff(objective.edges) / YEAR
     tail = np.eye(len(years))[-1] * policy.tail / YEAR * (policy.after == "hold")
     return Choices(
-        simulate=functools.partial(objective.losses, capacities(objective, constraints)),
+        simulate=functools.partial(objective.loss_draws, capacities(objective, constraints)),
         effects=evidence.effects[:, :draws],
-        costs=evidence.costs_in(objective.estimate.setup.region.name)[:, :draws],
+        costs=evidence.costs_in(objective.region)[:, :draws],
         levels=levels,
         highest=np.minimum(levels, [highest.get(n, m.levels) for n, m in policy.measures.items()]),
         shortest=np.array(shortest),
@@ -72,28 +74,25 @@ def choices(objective: Objective, constraints: Constraints, draws: int) -> Choic
 
 
 def infeasible(objective: Objective, search: Search, needs: Mapping[str, Need]) -> InputError:
-    """With no measures the budget is kept, so a capacity is always part of the trouble."""
-    found, where = (
-        search.choices,
-        say("the plan for {region}", objective.estimate.setup.region.name),
-    )
+    """Say which constraint binds. A capacity is always involved, as doing nothing is free."""
+    allowed, where = search.choices, say("the plan for {region}", objective.region)
     if (cheapest := search.cheapest_within_capacity()) is not None:
         problem = say(
             "the budget binds: {budget:g} cannot keep {needs} within capacity",
-            found.budget,
+            allowed.budget,
             listing(needs),
         )
-        least = _UPWARDS.create_decimal(float(found.spending(found.intensities(cheapest))))
+        least = _UPWARDS.create_decimal(float(allowed.spending(allowed.intensities(cheapest))))
         hint = say("The cheapest plan found that does costs {least:f}.", least)
         return InputError(problem, where, hint)
 
     def excess(choices: Choices) -> dict[str, float]:
-        """For each need that even the strictest plan exceeds, its peak over its capacity."""
+        """Return peak over capacity, for each need that even the strictest plan exceeds."""
         strictest = choices.intensities(choices.constant(choices.highest[None]))
-        margins = choices.score(strictest).margins[:-1, 0]
-        return {name: float(np.exp(x)) for name, x in zip(needs, margins, strict=True) if x > 0}
+        margins = choices.losses(strictest).margins[:-1, 0]
+        return {n: float(np.exp(log)) for n, log in zip(needs, margins, strict=True) if log > 0}
 
-    if over := excess(found.unlimited()):
+    if over := excess(allowed.unlimited()):
         name = max(over, key=over.__getitem__)
         capacity = needs[name].capacity or 0
         problem = say(
@@ -106,14 +105,14 @@ def infeasible(objective: Objective, search: Search, needs: Mapping[str, Need]) 
         return InputError(problem, where, say("Raise the capacity, or lower the confidence."))
     limited, enough = [], []
     for row, name in enumerate(objective.policy.measures):
-        if found.highest[row] < found.levels[row]:
-            freed = np.where(np.arange(len(found.levels)) == row, found.levels, found.highest)
+        if allowed.highest[row] < allowed.levels[row]:
+            freed = np.where(np.arange(len(allowed.levels)) == row, allowed.levels, allowed.highest)
             limited.append(name)
-            if not excess(replace(found, highest=freed)):
+            if not excess(replace(allowed, highest=freed)):
                 enough.append(name)
     problem = say(
         "the limits on measures bind: what is allowed cannot keep {needs} within capacity",
-        listing(excess(found)),
+        listing(excess(allowed)),
     )
     measures = separated(enough, " or ") or listing(limited)
     return InputError(problem, where, say("Allow more of {measures}.", measures))

@@ -1,4 +1,4 @@
-"""A scenario's changes, to a model and to that model's inputs on each day."""
+"""A scenario's changes, applied to the fitted model and to its inputs on each day."""
 
 import itertools
 import math
@@ -25,7 +25,7 @@ _THRESHOLD_WIDTH = 0.01
 
 
 class Window(NamedTuple):
-    """In the time of the reports. Like a stage, it takes over at `start` and lets go at `end`."""
+    """The days of a change, in the time of the reports: from `start` up to but not `end`."""
 
     start: int
     end: float
@@ -38,14 +38,14 @@ class Window(NamedTuple):
 class Scenario:
     setup: Setup
     model: Definition
-    """The fitted one, with what `set` and `times` do written into its rates."""
+    """The fitted model, with what `set` and `times` do written into its rates."""
     switches: dict[str, tuple[float, Window]]
     """The inputs that this added, each with its value and the days on which it has it."""
     holds: list[tuple[str, Window]]
     shifts: dict[str, Ints]
     """For parameters, the days by which each stage is moved."""
     first_day: int
-    """On which anything differs."""
+    """The first day on which anything differs from the fit."""
 
     @classmethod
     def of(cls, setup: Setup, changes: Sequence[Change], where: str, until: int) -> "Scenario":
@@ -61,8 +61,8 @@ class Scenario:
             fitted.check_changeable([*change.hold, *change.shift], where)
             holds += [(name, window) for name in change.hold]
             for name, days in change.shift.items():
-                shifts[name] = shifts.get(name, 0) + days * _moved(setup, name, window, where)
-            for name, scale, offset in _rules(fitted, change, where):
+                shifts[name] = shifts.get(name, 0) + days * _to_shift(setup, name, window, where)
+            for name, scale, offset in _new_values(fitted, change, where):
                 new = f"{name} after change {next(numbers)}"
                 model, inputs = _overriding(model, name, current[name], new, change)
                 values = (1.0, scale, offset, *change.above.values())
@@ -72,41 +72,41 @@ class Scenario:
         for name, moves in shifts.items():
             if (np.diff(np.add(posterior.stage_days, moves)) <= 0).any():
                 hint = say("Shift by fewer days, or let the window take in the other stage too.")
-                trouble = say("the shift of {name} takes a stage past another", name)
-                raise InputError(trouble, where, hint)
+                problem = say("the shift of {name} takes a stage past another", name)
+                raise InputError(problem, where, hint)
         try:
             _ = model.formulas
         except CycleError:
-            trouble = say("an initial value depends on a parameter that its own class would change")
-            raise InputError(trouble, where, say("Give that initial value a number.")) from None
+            problem = say("an initial value depends on a parameter that its own class would change")
+            raise InputError(problem, where, say("Give that initial value a number.")) from None
         return cls(setup, model, switches, holds, shifts, max(min(firsts), posterior.day_zero))
 
     def inputs(self, values: Floats, days: Ints) -> Floats:
-        """[day, input, run], from the unknowns' `values` [unknown, run]."""
+        """Return the inputs [day, input, run], from the unknowns' `values` [unknown, run]."""
         posterior = self.setup.posterior
-        dates, own = posterior.dates, posterior.solver.model.inputs
-        found = np.empty((len(days), len(self.model.inputs), values.shape[1]))
-        found[:, : len(own)] = posterior.filled(values)[dates.piece_of(days)]
+        dates, fitted = posterior.dates, posterior.solver.model.inputs
+        inputs = np.empty((len(days), len(self.model.inputs), values.shape[1]))
+        inputs[:, : len(fitted)] = posterior.filled(values)[dates.piece_of(days)]
         for name, moves in self.shifts.items():
-            staged = posterior.inputs.filled(values)[:, own.index(name)]
+            staged = posterior.inputs.filled(values)[:, fitted.index(name)]
             starts = np.maximum.accumulate(
                 dates.starts(values[posterior.date_rows]) + moves[:, None]
             )
             steps = zip(starts[1:], np.diff(staged, axis=0), strict=True)
-            course = staged[0] + sum(dates.share(days, start) * step for start, step in steps)
-            found[:, own.index(name)] = course
+            trajectory = staged[0] + sum(dates.share(days, start) * step for start, step in steps)
+            inputs[:, fitted.index(name)] = trajectory
         for name, window in self.holds:
-            course = found[:, own.index(name)]
+            trajectory = inputs[:, fitted.index(name)]
             start = np.full(values.shape[1], window.start)
-            if (stage := _found_near(posterior.dates, window.start)) is not None:
+            if (stage := _estimated_stage_near(posterior.dates, window.start)) is not None:
                 start = np.floor(dates.starts(values[posterior.date_rows])[stage]).astype(np.int64)
-            before = course[(start - days[0] - 1).clip(0, len(days) - 1), np.arange(len(start))]
-            course[:] = np.where(
-                (start <= days[:, None]) & (days[:, None] < window.end), before, course
+            before = trajectory[(start - days[0] - 1).clip(0, len(days) - 1), np.arange(len(start))]
+            trajectory[:] = np.where(
+                (start <= days[:, None]) & (days[:, None] < window.end), before, trajectory
             )
         for name, (value, window) in self.switches.items():
-            found[:, self.model.inputs.index(name)] = value * window.holds(days)[:, None]
-        return found
+            inputs[:, self.model.inputs.index(name)] = value * window.holds(days)[:, None]
+        return inputs
 
 
 def _window(setup: Setup, change: Change, where: str, until: int) -> Window:
@@ -127,25 +127,25 @@ def _window(setup: Setup, change: Change, where: str, until: int) -> Window:
 
 
 def _first_day(dates: StageDates, change: Change, window: Window) -> int:
-    """On which a change can make a difference, in any draw."""
-    first, stage = window.start, _found_near(dates, window.start)
+    """Return the first day on which a change can make a difference, in any draw."""
+    first, stage = window.start, _estimated_stage_near(dates, window.start)
     if stage is not None and (change.hold or change.shift):
         first = dates.days[stage] - dates.reaches[stage - 1]
     return first + min([0, *change.shift.values()])
 
 
-def _found_near(dates: StageDates, day: int) -> int | None:
-    """The stage that a date means, if its own was found from the data and so differs by draw."""
+def _estimated_stage_near(dates: StageDates, day: int) -> int | None:
+    """Find the stage that a date means, among those whose start was estimated and so varies."""
     return next((stage for stage in dates.moving if abs(dates.days[stage] - day) <= NEAR), None)
 
 
-def _moved(setup: Setup, name: str, window: Window, where: str) -> Ints:
-    """1 for each stage that begins in the window. With no end, that is the stage at its start."""
+def _to_shift(setup: Setup, name: str, window: Window, where: str) -> Ints:
+    """Mark with 1 each stage that begins in the window; or on its first day, if it has no end."""
     posterior = setup.posterior
     days = np.array(posterior.stage_days)
     last = window.end if math.isfinite(window.end) else window.start
     is_moved = (window.start <= days) & (days <= last) & (days > posterior.day_zero)
-    if (stage := _found_near(posterior.dates, window.start)) is not None:
+    if (stage := _estimated_stage_near(posterior.dates, window.start)) is not None:
         is_moved[stage] = True
     if not is_moved.any():
         hint = setup.stages_hint(posterior.stage_days[1:])
@@ -157,8 +157,10 @@ def _moved(setup: Setup, name: str, window: Window, where: str) -> Ints:
     return is_moved.astype(np.int64)
 
 
-def _rules(model: Definition, change: Change, where: str) -> Iterator[tuple[str, float, float]]:
-    """Each parameter, with the scale and the offset that take it to its new value."""
+def _new_values(
+    model: Definition, change: Change, where: str
+) -> Iterator[tuple[str, float, float]]:
+    """Yield each parameter, with the scale and the offset that take it to its new value."""
     for name in change.above:
         if name not in model.compartments:
             hint = suggest(name, model.compartments)
@@ -183,8 +185,8 @@ def _rules(model: Definition, change: Change, where: str) -> Iterator[tuple[str,
 def _overriding(
     model: Definition, name: str, old: str, new: str, change: Change
 ) -> tuple[Definition, list[str]]:
-    """The model with `new` in place of `old`, and the inputs that say what `new` is."""
-    kinds = ("switch", "scale", "offset", *(f"threshold of {each}" for each in change.above))
+    """Put `new` in place of `old` in the model, and name the inputs that say what `new` is."""
+    kinds = ("switch", "scale", "offset", *(f"threshold of {people}" for people in change.above))
     switch, scale, offset, *thresholds = inputs = [f"{kind} of {new}" for kind in kinds]
     target = rewrite.formula("scale * old + offset", scale=scale, old=old, offset=offset)
     low, high = model.quantities[name].bounds

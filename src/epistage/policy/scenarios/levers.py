@@ -1,11 +1,11 @@
-"""The usual measures, as a change to whichever parameters a model names for them."""
+"""The app's sliders for contacts, isolation and diagnosis, as a change to a model's parameters."""
 
 from epistage.data.calendar import When
 from epistage.model.schema import Levers
 from epistage.policy.scenarios.schema import Change
 
 
-def pulled(
+def change_of_levers(
     levers: Levers, contacts: float, isolation: float, diagnosis: float, start: When
 ) -> Change:
     """`contacts` and `diagnosis` are factors. `isolation` is a share of those not yet isolated.

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from epistage import limits
 from epistage.data.calendar import When
@@ -10,7 +10,7 @@ from epistage.documents import Section, listed
 from epistage.errors import InputError
 from epistage.language import marked, say
 from epistage.model.schema import NumberOrText
-from epistage.policy.outputs import Need, Positive
+from epistage.policy.needs import Need
 
 AS_FITTED = marked("As fitted")
 
@@ -25,13 +25,13 @@ class Change(Section):
     shift: dict[str, Annotated[int, Field(ge=-limits.DAYS, le=limits.DAYS)]] = {}
     """For parameters, the days by which the stages from `start` to `end` begin later."""
     start: When | None = None
-    """By default, the last fitted day."""
+    """By default, it starts on the last fitted day."""
     end: When | None = None
-    above: dict[str, Positive] = {}
+    above: dict[str, PositiveFloat] = {}
     """The change holds only while each of these compartments is above its threshold."""
 
     @model_validator(mode="after")
-    def _is_sound(self) -> Self:
+    def _check(self) -> Self:
         if not (self.set or self.times or self.fill or self.hold or self.shift):
             hint = say("Give set, times, fill, hold or shift, like times = {{ beta = 0.5 }}.")
             raise InputError(say("it changes nothing"), hint=hint)
@@ -43,6 +43,13 @@ class Change(Section):
             raise InputError(problem, hint=say("Give the date of the stage to move."))
         return self
 
+    @property
+    def parameters(self) -> list[str]:
+        """The parameters that it alters, which leaves out a factor of 1 and a fill of 0."""
+        scaled = [name for name, factor in self.times.items() if factor != 1]
+        filled = [name for name, part in self.fill.items() if part]
+        return [*self.set, *scaled, *filled, *self.hold, *self.shift]
+
 
 Changes = Annotated[list[Change], BeforeValidator(listed), Field(max_length=limits.CHANGES)]
 
@@ -52,10 +59,10 @@ class WhatIf(Section):
     needs: dict[str, Need] = {}
     until: When | None = None
     engine: Literal["counts", "sde"] | None = None
-    """For random paths, in place of the fit's own engine."""
+    """An engine of random paths, to use in place of the fit's own."""
 
     @model_validator(mode="after")
-    def _is_sound(self) -> Self:
+    def _check(self) -> Self:
         if not (self.scenarios or self.needs):
             problem = say("there is nothing to work out")
             raise InputError(problem, hint=say("Give scenarios or needs."))

@@ -226,12 +226,11 @@ def band(calendar: Calendar, days: Ints, low: Floats, high: Floats, colour: str)
 
 
 def curve_with_band(
-    calendar: Calendar, days: Ints, values: Floats, name: str, colour: str
+    calendar: Calendar, days: Ints, quantiles: Quantiles, name: str, colour: str
 ) -> list[Spec]:
-    """`values` are [low, middle, high; day]."""
     return [
-        band(calendar, days, values[0], values[2], colour),
-        line(calendar, days, values[1], name),
+        band(calendar, days, quantiles.low, quantiles.high, colour),
+        line(calendar, days, quantiles.median, name),
     ]
 
 

@@ -10,13 +10,14 @@ from epistage.analysis.assessment import FITTED, HELD_OUT, HELD_OUT_NEAR, Assess
 from epistage.analysis.goodness_of_fit import Metrics
 from epistage.data.calendar import Calendar
 from epistage.data.series import noun
-from epistage.diagnostics import Diagnostic, messages, warning
+from epistage.diagnostics import Diagnostic, messages
 from epistage.forecasting.horizon import Horizon
 from epistage.forecasting.hub_format import SeriesForecast
 from epistage.inference.estimate import Estimate
 from epistage.inference.published.observed_rates import RateCurve
 from epistage.language import phrases, retold, say
 from epistage.language.phrases import joined, number, r_squared, with_range
+from epistage.policy.scenarios.outcomes import Outcomes
 from epistage.report.charts import fit_charts
 from epistage.report.charts.flow_diagram import diagram
 from epistage.report.charts.marks import Spec
@@ -42,20 +43,16 @@ class Words(NamedTuple):
         cls,
         assessment: Assessment,
         forecasts: Sequence[SeriesForecast],
-        what_ifs: WhatIfSection | None = None,
+        what_ifs: Outcomes | None = None,
         plan: PolicyReport | None = None,
     ) -> "Words":
         found, doubted = findings(assessment, forecasts), list(assessment.diagnostics)
         if what_ifs:
-            found, doubted = (
-                found + what_ifs.findings(),
-                doubted + [warning("scenario", text) for text in what_ifs.warnings()],
-            )
+            found += WhatIfSection(what_ifs).findings()
+            doubted += what_ifs.diagnostics
         if plan:
-            found, doubted = (
-                found + plan.findings,
-                doubted + [warning("plan", text) for text in plan.own_warnings],
-            )
+            found += plan.findings
+            doubted += plan.diagnostics
         return cls(found, doubted)
 
 
@@ -73,9 +70,7 @@ class Figures:
     what_ifs: WhatIfSection | None
 
     @classmethod
-    def of(
-        cls, assessment: Assessment, horizon: Horizon, what_ifs: WhatIfSection | None
-    ) -> "Figures":
+    def of(cls, assessment: Assessment, horizon: Horizon, what_ifs: Outcomes | None) -> "Figures":
         estimate = assessment.estimate
         vary, calendar = estimate.posterior.inputs.vary, estimate.setup.region.calendar
         return cls(
@@ -94,7 +89,7 @@ class Figures:
             [] if estimate.losses is None else [fit_charts.loss(estimate.losses)],
             TransmissionSection.of(assessment),
             diagram(estimate.posterior.solver.model),
-            what_ifs,
+            WhatIfSection(what_ifs) if what_ifs else None,
         )
 
     def named(self) -> dict[str, Spec | str]:

@@ -1,13 +1,11 @@
-"""Scenarios in sentences and charts."""
+"""The report's section on scenarios: its sentences and charts."""
 
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from epistage.analysis.assessment import Assessment
 from epistage.arrays import Ints
 from epistage.data.calendar import Calendar
 from epistage.data.series import Periods, noun
@@ -23,24 +21,19 @@ from epistage.language.phrases import (
     quoted,
     with_range,
 )
-from epistage.model.transforms.rewrite import INFECTIONS
-from epistage.policy.outputs import Demand
+from epistage.policy.needs import Demand
 from epistage.policy.scenarios.outcomes import Outcome, Outcomes
 from epistage.policy.scenarios.schema import AS_FITTED, Change
 from epistage.quantiles import Interval
 from epistage.report.charts import marks
 from epistage.report.charts.marks import BLUE, INK, ORANGE, Spec
 
-_HEADLINES = ("cases", "deaths", INFECTIONS)
-_LINGERING = 2.0
-_HUGE = 20.0  # times the fit's own size
 _MOST_NEED_CHARTS = 4
 _ENOUGH_POINTS, _LONGEST_STEP = 160, 3
 
 
 @dataclass(frozen=True, eq=False)
 class WhatIfSection:
-    assessment: Assessment
     outcomes: Outcomes
 
     @property
@@ -52,36 +45,15 @@ class WhatIfSection:
         first, last = map(self.calendar.label, (self.outcomes.first + 1, self.outcomes.days[-1]))
         return say("from {first} to {last}", first, last)
 
-    @cached_property
-    def headlines(self) -> list[str]:
-        """The series that the sentences give."""
-        series = self.outcomes.results[AS_FITTED].series
-        return [name for name in _HEADLINES if name in series] or list(series)[:1]
-
     def findings(self) -> list[str]:
-        found = []
-        for name, result in self.outcomes.results.items():
-            if name != AS_FITTED:
-                parts = [_difference(series, result.series[series]) for series in self.headlines]
-                found.append(say("{name}: {changes}, {period}.", name, clauses(parts), self.period))
-        for need in self.outcomes.settings.needs:
-            found.append(_demand_sentence(need, self._demands(need), self.period))
-        return found
-
-    def warnings(self) -> list[str]:
-        scenarios = self.outcomes.settings.scenarios
-        found = [doubt for name in scenarios for doubt in self._doubts(name)]
-        undetermined = {p.name for p in self.assessment.parameters if p.identifiable is False}
-        changes = (change for each in scenarios.values() for change in each)
-        touched = {name for change in changes for name in _touched(change)}
-        if loose := sorted(undetermined & touched):
-            doubt = say(
-                "The scenarios change {names}, which the data do not determine, so their results "
-                "rest partly on the priors.",
-                joined(loose),
-            )
-            found.append(doubt)
-        return found
+        outcomes, sentences = self.outcomes, []
+        for name in outcomes.settings.scenarios:
+            series = outcomes.results[name].series
+            changes = clauses([_difference(main, series[main]) for main in outcomes.headlines])
+            sentences.append(say("{name}: {changes}, {period}.", name, changes, self.period))
+        for need in outcomes.settings.needs:
+            sentences.append(_demand_sentence(need, self._demands(need), self.period))
+        return sentences
 
     def described(self, name: str) -> str:
         changes = self.outcomes.settings.scenarios.get(name, [])
@@ -93,70 +65,41 @@ class WhatIfSection:
         outcomes, calendar = self.outcomes, self.calendar
         obs_model = outcomes.estimate.posterior.obs_models[0]
         fitted, charts = outcomes.results[AS_FITTED].series[obs_model.name], []
-        seen, first = obs_model.increments, int(obs_model.is_count)
+        data, first = obs_model.increments, int(obs_model.is_count)
         if obs_model.is_count:
-            seen = Periods(seen.starts, seen.ends, seen.values / seen.lengths)
-        seen = seen[seen.ends <= outcomes.days[-1]]
+            data = Periods(data.starts, data.ends, data.values / data.lengths)
+        data = data[data.ends <= outcomes.days[-1]]
         # These curves are smooth, and a slider has them drawn again at each move.
         step = min(math.ceil(len(outcomes.days) / _ENOUGH_POINTS), _LONGEST_STEP)
         drawn = np.append(np.arange(first, len(outcomes.days) - 1, step), -1)
-        days, usual = outcomes.days[drawn], fitted.bands[:, drawn]
+        days, baseline = outcomes.days[drawn], fitted.bands[drawn]
         for name in outcomes.settings.scenarios:
-            own = outcomes.results[name].series[obs_model.name].bands[:, drawn]
+            changed = outcomes.results[name].series[obs_model.name].bands[drawn]
             layers = [
-                marks.points(calendar, seen.ends, seen.values, say("Data"), size=8),
-                *marks.curve_with_band(calendar, days, usual, term(AS_FITTED), BLUE),
-                *marks.curve_with_band(calendar, days, own, say("Scenario"), ORANGE),
+                marks.points(calendar, data.ends, data.values, say("Data"), size=8),
+                *marks.curve_with_band(calendar, days, baseline, term(AS_FITTED), BLUE),
+                *marks.curve_with_band(calendar, days, changed, say("Scenario"), ORANGE),
             ]
             colours = {say("Data"): INK, term(AS_FITTED): BLUE, say("Scenario"): ORANGE}
-            highest = np.append(own[2], usual[2])
-            top = marks.ceiling(seen.values, np.append(own[1], usual[1]), highest)
+            highest = np.append(changed.high, baseline.high)
+            top = marks.ceiling(data.values, np.append(changed.median, baseline.median), highest)
             charts.append(marks.over_time(name, layers, calendar, colours, top, height=170))
         return charts
 
     @property
     def charted(self) -> str:
-        obs_model = self.outcomes.estimate.posterior.obs_models[0]
-        return obs_model.counted()
+        return self.outcomes.estimate.posterior.obs_models[0].counted()
 
     @property
     def need_charts(self) -> list[Spec]:
+        days = self.outcomes.days[self.outcomes.days > self.outcomes.first]
         return [
-            demand_chart(need, self._demands(need), self.calendar, self.outcomes.days)
+            demand_chart(need, self._demands(need), self.calendar, days)
             for need in list(self.outcomes.settings.needs)[:_MOST_NEED_CHARTS]
         ]
 
     def _demands(self, need: str) -> dict[str, Demand]:
         return {name: result.demands[need] for name, result in self.outcomes.results.items()}
-
-    def _doubts(self, name: str) -> Iterator[str]:
-        result, lead = self.outcomes.results[name], self.headlines[0]
-        own, fitted = result.series[lead], self.outcomes.results[AS_FITTED].series[lead]
-        if own.averted.estimate > 0 and result.still_infected > _LINGERING:
-            yield say(
-                'In "{name}", {factor} times as many people are still infected on the last day, '
-                "so some {series} are only put off. Give a later until.",
-                name,
-                number(result.still_infected, 2),
-                noun(lead),
-            )
-        if own.size.estimate > _HUGE * max(fitted.size.estimate, 1):
-            yield say(
-                '"{name}" goes far beyond anything in the data. It assumes that nobody takes more '
-                "care as the wave grows, so read it as an upper limit.",
-                name,
-            )
-        infections = result.series.get(INFECTIONS)
-        more = [noun(n) for n in self.headlines if result.series[n].averted.high < 0]
-        if infections and infections.averted.low > 0 and more:
-            yield say(
-                '"{name}" has fewer infections but more {series}, as the model counts only those '
-                "who are found. Judge it by infections.",
-                name,
-                joined(more),
-            )
-        if all(x.averted.low == x.averted.high == 0 for x in result.series.values()):
-            yield say('"{name}" makes no difference. Check its dates and thresholds.', name)
 
     def _described(self, change: Change) -> Iterator[str]:
         last = self.calendar.label(self.outcomes.estimate.posterior.last_day)
@@ -169,8 +112,8 @@ class WhatIfSection:
             when += say(" to {end}", end)
         for name, threshold in change.above.items():
             when += say(", while {name} is above {threshold}", name, people(threshold))
-        parts = [f"{name} = {_shown(value)}" for name, value in change.set.items()]
-        parts += [f"{name} × {_shown(value)}" for name, value in change.times.items() if value != 1]
+        parts = [f"{name} = {_value(value)}" for name, value in change.set.items()]
+        parts += [f"{name} × {_value(value)}" for name, value in change.times.items() if value != 1]
         parts += [
             say("{name} raised {part:.0%} of the way to 1", name, part)
             for name, part in change.fill.items()
@@ -180,7 +123,7 @@ class WhatIfSection:
         if parts:
             yield say("{changes}{when}", clauses(parts), when)
         for days in dict.fromkeys(change.shift.values()):
-            names = joined([name for name, own in change.shift.items() if own == days])
+            names = joined([name for name, shift in change.shift.items() if shift == days])
             stages = say("from {start} to {end}", start, end) if end else say("of {start}", start)
             side = say("later") if days > 0 else say("earlier")
             yield say(
@@ -189,12 +132,12 @@ class WhatIfSection:
 
 
 def _demand_sentence(name: str, demands: Mapping[str, Demand], period: str) -> str:
-    """The first of the `demands` is given in full."""
-    lead, first = next(iter(demands.items()))
+    """Give the first of the `demands` in full, and each one's chance of exceeding the capacity."""
+    label, first = next(iter(demands.items()))
     how = say("peak at")
     if first.need.used_up:
         how = say("come to")
-    elif first.bands[1, -1] > first.bands[1, :-1].max(initial=0):
+    elif first.is_still_rising:
         how = say("are still rising on the last day, at")
     peak = with_range(first.peak, brief)
     text = say(
@@ -202,15 +145,15 @@ def _demand_sentence(name: str, demands: Mapping[str, Demand], period: str) -> s
         capitalised(name),
         how,
         peak,
-        term(lead),
+        term(label),
         period,
     )
     if first.need.capacity is None:
         return text
     over = [
-        say("{chance} under {name}", percent(x.chance_over or 0), quoted(term(n)))
-        for n, x in demands.items()
-        if x.chance_over
+        say("{chance} under {name}", percent(demand.chance_over or 0), quoted(term(n)))
+        for n, demand in demands.items()
+        if demand.chance_over
     ]
     capacity = say("the capacity of {capacity}", brief(first.need.capacity))
     if not over:
@@ -229,11 +172,10 @@ def demand_chart(
     others = [INK if colour == BLUE else colour for colour in marks.palette(len(demands) - 1)]
     colours = colours or dict(zip(demands, [BLUE, *others], strict=True))
     need, layers = next(iter(demands.values())).need, []
-    for label, found in demands.items():
-        own = days[-found.bands.shape[1] :]
-        layers += marks.curve_with_band(calendar, own, found.bands, term(label), colours[label])
+    for label, demand in demands.items():
+        layers += marks.curve_with_band(calendar, days, demand.bands, term(label), colours[label])
     # The largest may dwarf the capacity, against which the others are to be read.
-    peaks = sorted(found.peak.estimate for found in demands.values())
+    peaks = sorted(demand.peak.estimate for demand in demands.values())
     top = min(1.1 * peaks[-1], 4 * max(need.capacity or 0, peaks[len(peaks) // 2]))
     layers += [marks.guides(need.capacity)] if need.capacity else []
     title = capitalised(name) + (say(", against the capacity") if need.capacity else "")
@@ -256,11 +198,5 @@ def _difference(series: str, outcome: Outcome) -> str:
     return change if outcome.is_count else say("{change} at the peak", change)
 
 
-def _touched(change: Change) -> list[str]:
-    scaled = [name for name, factor in change.times.items() if factor != 1]
-    filled = [name for name, part in change.fill.items() if part]
-    return [*change.set, *scaled, *filled, *change.hold, *change.shift]
-
-
-def _shown(value: float | str) -> str:
+def _value(value: float | str) -> str:
     return value if isinstance(value, str) else number(value)
