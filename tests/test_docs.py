@@ -102,7 +102,7 @@ def test_the_reference_names_all_that_is_public(name):
     listed = set(re.findall(r"`(?:Model\.)?(\w+)[`(]", text))
     public, found = {name}, getattr(epistage, name)
     if isinstance(found, type):
-        members = {*vars(found), *getattr(found, "__dataclass_fields__", ())}
+        members = {*dir(found), *getattr(found, "__dataclass_fields__", ())} - {*dir(BaseException)}
         public |= {member for member in members if not member.startswith("_")}
     assert public <= listed
 

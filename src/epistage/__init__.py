@@ -45,36 +45,24 @@ __all__ = [
 ]
 
 # Each name is imported on first use, so that a command loads only the libraries that it needs.
-_HOMES = {
-    "Backtest": "api.forecasts",
-    "Comparison": "api.comparison",
-    "Data": "api.data",
-    "Diagnostic": "diagnostics",
-    "Fit": "api.fit",
-    "Forecast": "api.fit",
-    "Forecasts": "api.forecasts",
-    "Model": "api.model",
-    "Plan": "api.policy",
-    "Scenarios": "api.policy",
-    "Scores": "api.forecasts",
-    "backtest": "api.forecasts",
-    "compare_fits": "api.comparison",
-    "fit": "api.fit",
-    "fit_regions": "api.batch",
-    "forecast": "api.forecasts",
-    "load": "api.fit",
-    "load_model": "api.model",
-    "read": "api.data",
-    "rt": "api.rt",
-    "score": "api.forecasts",
+_MODULES = {
+    "api.batch": ["fit_regions"],
+    "api.comparison": ["Comparison", "compare_fits"],
+    "api.data": ["Data", "read"],
+    "api.fit": ["Fit", "Forecast", "fit", "load"],
+    "api.forecasts": ["Backtest", "Forecasts", "Scores", "backtest", "forecast", "score"],
+    "api.model": ["Model", "load_model"],
+    "api.policy": ["Plan", "Scenarios"],
+    "api.rt": ["rt"],
+    "diagnostics": ["Diagnostic"],
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = getattr(import_module(f"epistage.{_HOMES[name]}"), name)
-    return globals()[name]
+    for module, names in _MODULES.items():
+        if name in names:
+            return globals().setdefault(name, getattr(import_module(f"epistage.{module}"), name))
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

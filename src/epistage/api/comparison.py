@@ -8,8 +8,8 @@ import pandas as pd
 
 from epistage.analysis import model_comparison
 from epistage.analysis.model_comparison import NamedFit
-from epistage.api.charts import stacked
 from epistage.api.fit import Fit
+from epistage.api.results import Diagnosed, stacked
 from epistage.diagnostics import Diagnostic
 from epistage.errors import InputError
 from epistage.forecasting.horizon import HORIZON, Horizon
@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Diagnosed):
+    """Fits side by side. `compare_fits` makes it."""
+
     _fits: list[NamedFit]
 
     def __repr__(self) -> str:
@@ -34,23 +36,21 @@ class Comparison:
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
-        """Those of every fit, each led by its fit's name."""
+        """The reasons to doubt each fit, led by its name."""
         return model_comparison.diagnostics(self._fits)
 
     def to_frame(self) -> pd.DataFrame:
-        """As in comparison.csv."""
+        """Return each fit's AIC, peak and errors, as in comparison.csv."""
         return model_comparison.table(self._fits)
 
     def plot(self, horizon: str = HORIZON) -> "altair.VConcatChart":
-        """For each region and series, the fits drawn together."""
+        """Draw the fits together for each region and series, this far ahead."""
         days = Horizon.parse(horizon).days
-        return stacked(
-            [overlay(contest, days) for contest in model_comparison.by_series(self._fits)]
-        )
+        return stacked([overlay(series, days) for series in model_comparison.by_series(self._fits)])
 
 
 def compare_fits(fits: Mapping[str, Fit]) -> Comparison:
-    """Rank fits by their error on the days that all held out, and by AIC."""
+    """Rank fits by their error on the days that all held out, and by AIC. `fits` names each."""
     if not isinstance(fits, Mapping) or set(map(type, fits.values())) != {Fit}:
         raise InputError(
             say("these are not named fits"), hint=say('Give them like {{"one stage": fit}}.')

@@ -54,9 +54,9 @@ class Data:
         return self._dataset.populations
 
     @property
-    def diagnostics(self) -> tuple[Diagnostic, ...]:
+    def diagnostics(self) -> list[Diagnostic]:
         """How the file was understood, and what looks wrong in it: the largest things first."""
-        return self._dataset.diagnostics
+        return list(self._dataset.diagnostics)
 
     @property
     def warnings(self) -> tuple[str, ...]:

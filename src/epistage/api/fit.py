@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,15 +18,14 @@ from epistage.analysis import (
     rt,
 )
 from epistage.analysis.assessment import Assessment
-from epistage.api.charts import stacked
 from epistage.api.data import Data, as_dataset, read
 from epistage.api.model import Model, as_definition
 from epistage.api.policy import Plan, Scenarios, planned
-from epistage.api.saving import saved, told
-from epistage.data.calendar import When
+from epistage.api.results import Diagnosed, Result, stacked, write
+from epistage.data.calendar import Calendar, When
 from epistage.data.continuation import continued
 from epistage.data.io.files.formats import Source
-from epistage.diagnostics import Diagnostic, messages, warn
+from epistage.diagnostics import Diagnostic, warn
 from epistage.diagnostics.fit_checks import assessed
 from epistage.engine.simulation import whole
 from epistage.errors import InputError
@@ -35,7 +33,6 @@ from epistage.forecasting import fit_forecast, hub_format
 from epistage.forecasting.horizon import HORIZON, Horizon
 from epistage.forecasting.hub_format import SeriesForecast
 from epistage.forecasting.projection import Projection
-from epistage.inference.estimate import Estimate
 from epistage.inference.nuts import sampler
 from epistage.inference.preparation import set_up
 from epistage.inference.schema import Settings
@@ -45,7 +42,8 @@ from epistage.policy.scenarios.schema import WhatIf
 from epistage.report.charts import fit_charts
 from epistage.report.text.findings import findings
 from epistage.study import steps
-from epistage.study.schema import ForecastSection
+from epistage.study.fit_files import FitResults
+from epistage.study.schema import ForecastSection, ReportSection
 from epistage.study.stored_results import StoredResults
 
 if TYPE_CHECKING:
@@ -53,81 +51,79 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
-    _estimate: Estimate
+class Forecast(Diagnosed):
+    """A fit's projection. `Fit.forecast` makes it."""
+
+    _assessment: Assessment
     _series: list[SeriesForecast]
-    _diagnostics: tuple[Diagnostic, ...]
 
     def __repr__(self) -> str:
         names = ", ".join(series.target for series in self._series)
         last = max(series.ends[-1] for series in self._series)
-        return f"<Forecast of {names} to {self._estimate.setup.region.calendar.label(last)}>"
+        return f"<Forecast of {names} to {self._calendar.label(last)}>"
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
         """The reasons to doubt the fit that this forecast rests on."""
-        return list(self._diagnostics)
+        return list(self._assessment.diagnostics)
 
     def to_frame(self) -> pd.DataFrame:
-        """The 23 quantiles of each series and period, in the layout of the forecast hubs."""
-        return hub_format.table(self._series, self._estimate.setup.region.calendar)
+        """Return the 23 quantiles of each series and period, in the layout of the forecast hubs."""
+        return hub_format.table(self._series, self._calendar)
 
     def plot(self) -> "altair.VConcatChart":
-        """An Altair chart: it shows in a notebook, and `.save("name.png")` writes it."""
-        return stacked([fit_charts.forecast(self._estimate, series) for series in self._series])
+        """Draw an Altair chart, which shows in a notebook; `.save("name.png")` writes it."""
+        return stacked([fit_charts.forecast(self._assessment.estimate, x) for x in self._series])
+
+    @property
+    def _calendar(self) -> Calendar:
+        return self._assessment.estimate.setup.region.calendar
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
-    _assessment: Assessment
+class Fit(Result):
+    """A model fitted to one region. `fit` and `load` make it."""
 
-    def __repr__(self) -> str:
-        return told(self.findings, self.warnings)
+    _assessment: Assessment
 
     @property
     def findings(self) -> list[str]:
         return findings(self._assessment)
 
     @property
-    def warnings(self) -> list[str]:
-        """The messages of the `diagnostics`."""
-        return messages(self.diagnostics)
-
-    @property
     def diagnostics(self) -> list[Diagnostic]:
-        """Every reason to doubt the fit."""
         return list(self._assessment.diagnostics)
 
     @property
     def parameters(self) -> pd.DataFrame:
-        """As in parameters.csv."""
+        """Each parameter in each stage, with its 95% interval, as in parameters.csv."""
         return parameter_estimates.table(self._assessment.estimate, self._assessment.parameters)
 
     @property
     def trajectories(self) -> pd.DataFrame:
-        """As in trajectories.csv."""
+        """The data beside the fitted curve and its band, as in trajectories.csv."""
         return posterior_predictive.table(self._assessment.estimate, self._assessment.predictives)
 
     @property
     def classes(self) -> pd.DataFrame:
-        """As in classes.csv."""
+        """The people in each compartment on each day, as in classes.csv."""
         return compartments.table(self._assessment.estimate, self._assessment.compartments)
 
     @property
     def profiles(self) -> pd.DataFrame:
-        """As in profiles.csv: empty, unless the setting `profiles` names some unknowns."""
+        """The profile likelihoods that the setting `profiles` asked for, as in profiles.csv."""
         return profile_likelihood.table(self._assessment.estimate, self._assessment.profiles)
 
     @property
     def losses(self) -> pd.DataFrame | None:
-        """As in loss.csv, if the method was gradient descent."""
+        """The loss at each iteration of a gradient descent, as in loss.csv."""
         return self._assessment.estimate.loss_table()
 
     @property
     def stages(self) -> pd.DataFrame:
-        """region, stage, start, and R0 at that date with its 95% interval: r0, low, high.
+        """Each stage's start, and its R0 with a 95% interval: r0, low and high.
 
-        `start_low` and `start_high` bound a date that was found from the data.
+        `start_low` and `start_high` bound a date that was chains from the data.
         """
         region, stages = self._assessment.estimate.setup.region, self._assessment.stages
         numbers = [stage.r0 or [float("nan")] * 3 for stage in stages]
@@ -142,11 +138,11 @@ class Fit:
 
     @property
     def reproduction(self) -> pd.DataFrame:
-        """As in reproduction.csv."""
+        """The effective R on each day, as in reproduction.csv."""
         return rt.table(self._assessment.estimate, self._assessment.rt)
 
     def attribution(self, first: int, second: int) -> pd.DataFrame:
-        """As in attribution.csv, between any two stages. They count from 1."""
+        """Share out the change in R from the `first` stage to the `second`, counted from 1."""
         estimate, stages = self._assessment.estimate, self._assessment.stages
         first, second = (whole(stage, "stage", 1, len(stages)) - 1 for stage in (first, second))
         if not (stages[first].r0 and stages[second].r0):
@@ -158,7 +154,7 @@ class Fit:
 
     @property
     def metrics(self) -> pd.DataFrame:
-        """region, days (fitted or held_out), series, n, r2, rmse, mape, and the bands' coverage."""
+        """Each series' R², RMSE, MAPE and coverage, on the fitted and the held-out days."""
         region = self._assessment.estimate.setup.region.name
         return pd.DataFrame(
             {"region": region, "days": days, "series": name, **asdict(metrics)}
@@ -167,20 +163,16 @@ class Fit:
         )
 
     def forecast(self, horizon: str = HORIZON) -> Forecast:
-        """From the last fitted day, if the last stage goes on: daily ("28d") or weekly ("4w")."""
-        estimate = self._assessment.estimate
-        return Forecast(
-            estimate,
-            fit_forecast.forecast(estimate, Horizon.parse(horizon)),
-            self._assessment.diagnostics,
-        )
+        """Project the last stage over the `horizon`: by days ("28d") or by weeks ("4w")."""
+        series = fit_forecast.forecast(self._assessment.estimate, Horizon.parse(horizon))
+        return Forecast(self._assessment, series)
 
     def plot(self, horizon: str = HORIZON) -> "altair.VConcatChart":
-        """The data, the fit and the projection, as an Altair chart."""
+        """Draw the data, the fit and the projection over the `horizon`, as an Altair chart."""
         return stacked(fit_charts.fits(self._assessment.estimate, Horizon.parse(horizon).days))
 
     def what_if(self, scenarios: Mapping[str, Any] | None = None, **settings: Any) -> Scenarios:
-        """Each scenario is a change, or a list of them, like {"times": {"beta": 0.5}}.
+        """Run `scenarios`, each a name for a change like {"times": {"beta": 0.5}}, or for a list.
 
         A change has `set`, `times`, `hold` or `shift`, and may have `start`, `end` and `above`. The
         settings are the other keys of a study file's [what_if] table: until, needs and engine.
@@ -189,15 +181,13 @@ class Fit:
         return Scenarios(self._assessment, steps.what_if(self._assessment, checked))
 
     def plan(self, measures: Mapping[str, Any] | Source | None = None, **settings: Any) -> Plan:
-        """The best level of each measure in each period, from the last fitted day on.
+        """Find the best level of each measure in each period, from the last fitted day on.
 
         `measures` is a table, or a mapping like {"Masks": {"effect": 0.2, "cost": 0.5}}. Effects
         and costs that are not given are learnt from all the regions in the fit's data. The settings
         are the other keys of a study file's [policy] table.
         """
-        return planned(
-            self._assessment, self._assessment.estimate.setup.all_data, measures, settings
-        )
+        return planned(self._assessment, measures, settings)
 
     def update(self, data: Data | Source, *, end: When | None = None, **options: Any) -> "Fit":
         """Fit newer data with the same model, settings and repairs, starting from this fit.
@@ -221,13 +211,13 @@ class Fit:
         return Fit(steps.fit(set_up(dataset, model, settings), previous))
 
     def to_arviz(self) -> Any:
-        """The draws as ArviZ's InferenceData. Only those of NUTS come in several chains."""
+        """Return the draws as ArviZ's InferenceData. Only those of NUTS come in several chains."""
         estimate = self._assessment.estimate
-        posterior, found = estimate.posterior, estimate.convergence
+        posterior, chains = estimate.posterior, estimate.convergence
         values = posterior.values(estimate.draws)
-        values = values.reshape(len(values), sampler.CHAINS if found else 1, -1)
+        values = values.reshape(len(values), sampler.CHAINS if chains else 1, -1)
         named = posterior.named(values)
-        statistics = {"diverging": found.diverging} if found else None
+        statistics = {"diverging": chains.diverging} if chains else None
         return sampler.arviz().from_dict(named, sample_stats=statistics)
 
     def save(
@@ -239,15 +229,24 @@ class Fit:
         charts: Sequence[str] = (),
         lang: str = "en",
     ) -> Path:
-        """Write a results folder, and return the report's path. `charts`: "png", "svg", "pdf"."""
-        forecast = documents.validate({"horizon": horizon}, ForecastSection)
-        return saved(folder, partial(steps.files, self._assessment, forecast), title, charts, lang)
+        """Write a results folder that `load` can open, and return the path of its report.
+
+        `horizon` is that of its forecast. The other arguments are as in `Scenarios.save`.
+        """
+        results = FitResults(
+            self._assessment, documents.validate({"horizon": horizon}, ForecastSection)
+        )
+        return write(folder, results.files, title=title, charts=charts, lang=lang)
+
+    def _files(self, report: ReportSection) -> dict[str, bytes]:
+        return FitResults(self._assessment, ForecastSection()).files(report)
 
 
 def fit(data: Data | Source, model: Model | str | PathLike[str] = "seir", **settings: Any) -> Fit:
     """Fit a model to one region's data.
 
-    The settings are the keys of a study file's [fit] table. The usual ones:
+    `data` is `Data` or anything that `read` takes, and `model` a `Model`, a name or a path. The
+    settings are the keys of a study file's [fit] table. The usual ones:
 
         population   N; it is fitted if left out
         region       one of the data's regions
@@ -258,7 +257,7 @@ def fit(data: Data | Source, model: Model | str | PathLike[str] = "seir", **sett
         priors       like {"gamma": "lognormal(1/7, 0.3)"}, which also makes it fitted
         seed         the same seed gives the same numbers
 
-    Each reason to doubt the result is issued as an `EpistageWarning`, and kept in `warnings`.
+    Each reason to doubt the result is issued as an `EpistageWarning`, and kept in `diagnostics`.
     """
     checked = documents.validate(settings, Settings)
     definition, dataset = as_definition(model), as_dataset(data)

@@ -1,20 +1,17 @@
 """Forecasts of all regions, backtests and scores."""
 
 import os
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from epistage import documents, workers
-from epistage.api.charts import stacked
 from epistage.api.data import Data, Populations, as_dataset
-from epistage.api.saving import saved, told
+from epistage.api.results import Result, stacked
 from epistage.data.io.files.formats import Source
-from epistage.diagnostics import Diagnostic, messages, warn
+from epistage.diagnostics import Diagnostic, warn
 from epistage.errors import InputError, listing, suggest
 from epistage.evaluation import predictions, scores
 from epistage.evaluation.predictions import Predictions
@@ -32,46 +29,8 @@ if TYPE_CHECKING:
     import altair
 
 
-class _Result(ABC):
-    def __repr__(self) -> str:
-        return told(self.findings, self.warnings)
-
-    @property
-    @abstractmethod
-    def findings(self) -> list[str]: ...
-
-    @property
-    @abstractmethod
-    def diagnostics(self) -> tuple[Diagnostic, ...]: ...
-
-    @abstractmethod
-    def _files(self, report: ReportSection) -> dict[str, bytes]: ...
-
-    @property
-    def warnings(self) -> list[str]:
-        """The messages of the `diagnostics`."""
-        return messages(self.diagnostics)
-
-    def save(
-        self,
-        folder: str | os.PathLike[str],
-        *,
-        title: str = "",
-        charts: Sequence[str] = (),
-        lang: str = "en",
-    ) -> Path:
-        """Write a results folder, and return the path of its report.
-
-        folder   where to write it
-        title    of the report
-        charts   formats in which to save each chart as well: "png", "svg", "pdf"
-        lang     "en" or "zh"
-        """
-        return saved(folder, self._files, title, charts, lang)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecasts(_Result):
+class Forecasts(Result):
     """Quantiles for each region and series, from one origin."""
 
     _round: Round
@@ -82,8 +41,8 @@ class Forecasts(_Result):
         return forecast_page.findings(self._round)
 
     @property
-    def diagnostics(self) -> tuple[Diagnostic, ...]:
-        return self._round.diagnostics
+    def diagnostics(self) -> list[Diagnostic]:
+        return list(self._round.diagnostics)
 
     def to_frame(self) -> pd.DataFrame:
         """Tabulate the quantiles in the forecast hubs' layout, as in forecast.csv."""
@@ -98,7 +57,7 @@ class Forecasts(_Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Scores(_Result):
+class Scores(Result):
     """How well forecasts did: their weighted interval scores (WIS) and coverage."""
 
     _scored: Scored
@@ -108,8 +67,8 @@ class Scores(_Result):
         return list(ScoresPage(self._scored).findings())
 
     @property
-    def diagnostics(self) -> tuple[Diagnostic, ...]:
-        return self._scored.diagnostics
+    def diagnostics(self) -> list[Diagnostic]:
+        return list(self._scored.diagnostics)
 
     @property
     def each(self) -> pd.DataFrame:

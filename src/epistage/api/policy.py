@@ -1,21 +1,17 @@
 """A fit's scenarios, and its plans."""
 
-import os
-from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from epistage import documents
 from epistage.analysis.assessment import Assessment
-from epistage.api.charts import stacked
 from epistage.api.data import as_dataset
-from epistage.api.saving import saved, told
+from epistage.api.results import Result, stacked
 from epistage.data.dataset import Dataset
-from epistage.diagnostics import Diagnostic, messages
+from epistage.diagnostics import Diagnostic
 from epistage.errors import InputError
 from epistage.inference.schema import FITTED
 from epistage.language import say
@@ -26,50 +22,15 @@ from epistage.policy.schema import Indicator, Policy
 from epistage.policy.tables import all_tables
 from epistage.report.pages.what_if_section import WhatIfSection
 from epistage.study import policy, steps
+from epistage.study.fit_files import FitResults
 from epistage.study.schema import ForecastSection, ReportSection
 
 if TYPE_CHECKING:
     import altair
 
 
-class _Result(ABC):
-    def __repr__(self) -> str:
-        return told(self.findings, self.warnings)
-
-    @property
-    @abstractmethod
-    def findings(self) -> list[str]: ...
-
-    @property
-    @abstractmethod
-    def diagnostics(self) -> list[Diagnostic]: ...
-
-    @property
-    def warnings(self) -> list[str]:
-        """The messages of the `diagnostics`."""
-        return messages(self.diagnostics)
-
-    def save(
-        self,
-        folder: str | os.PathLike[str],
-        *,
-        title: str = "",
-        charts: Sequence[str] = (),
-        lang: str = "en",
-    ) -> Path:
-        """Write a results folder, with the fit's own results in it, and return the report's path.
-
-        `folder` is where it goes, and `title` heads the report. `charts` lists the formats in which
-        to save the charts too, of "png", "svg" and "pdf". `lang` is "en" or "zh".
-        """
-        return saved(folder, self._files, title, charts, lang)
-
-    @abstractmethod
-    def _files(self, report: ReportSection) -> dict[str, bytes]: ...
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Scenarios(_Result):
+class Scenarios(Result):
     """What each scenario would bring, beside the fit with no change. `Fit.what_if` makes it."""
 
     _assessment: Assessment
@@ -103,11 +64,11 @@ class Scenarios(_Result):
         return stacked([*section.charts, *section.need_charts])
 
     def _files(self, report: ReportSection) -> dict[str, bytes]:
-        return steps.files(self._assessment, ForecastSection(), report, self._outcomes)
+        return FitResults(self._assessment, ForecastSection(), self._outcomes).files(report)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan(_Result):
+class Plan(Result):
     """The best plan of measures, beside the actual one and none. `Fit.plan` makes it."""
 
     _plans: policy.Plans
@@ -135,12 +96,14 @@ class Plan(_Result):
         return stacked([section.calendar_chart(OPTIMAL), *section.charts, section.trade_off])
 
     def _files(self, report: ReportSection) -> dict[str, bytes]:
-        return policy.files(self._plans, ForecastSection(), report)
+        return policy.files(
+            self._plans, [FitResults(self._plans.fits[0], ForecastSection())], report
+        )
 
 
-def planned(assessment: Assessment, data: Dataset, measures: Any, settings: dict[str, Any]) -> Plan:
+def planned(assessment: Assessment, measures: Any, settings: dict[str, Any]) -> Plan:
     setup = assessment.estimate.setup
-    data = as_dataset(data, settings.pop("populations", None))
+    data = as_dataset(setup.all_data, settings.pop("populations", None))
     indicators = {n: _indicator(n, spec) for n, spec in settings.pop("indicators", {}).items()}
     if not isinstance(measures, Mapping | None):
         measures = measure_table.read(measures)

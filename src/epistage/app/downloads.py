@@ -9,7 +9,11 @@ import tomli_w
 from epistage.app.state import State
 from epistage.errors import InputError, suggest
 from epistage.language import say
-from epistage.study import fit_files, forecasts, policy, steps
+from epistage.study import forecasts, policy
+from epistage.study.fit_files import FitResults
+from epistage.study.folder_contents import (
+    STUDY,
+)
 from epistage.study.schema import PolicySection, ReportSection, Study
 
 ARCHIVE, DATA, ENSEMBLE = "results.zip", "data", "ensemble/"
@@ -20,10 +24,8 @@ def folder(state: State) -> dict[str, bytes]:
     study, assessment = state.fit.study, state.fit.assessment
     report = ReportSection(lang=state.form.lang)
     what_ifs = state.what_ifs if state.has_scenario else None
-    if state.plans:
-        files = policy.files(state.plans, study.forecast, report, [what_ifs])
-    else:
-        files = steps.files(assessment, study.forecast, report, what_ifs)
+    fit = FitResults(assessment, study.forecast, what_ifs)
+    files = policy.files(state.plans, [fit], report) if state.plans else fit.files(report)
     if state.forecast:
         own = forecasts.of_round(state.forecast.made, state.forecast.study.forecast, report)
         files |= {ENSEMBLE + name: content for name, content in own.items()}
@@ -33,9 +35,9 @@ def folder(state: State) -> dict[str, bytes]:
 def content(state: State, name: str) -> bytes:
     if name == DATA and state.reading:
         return state.reading.file.content
-    if name == fit_files.STUDY:
+    if name == STUDY:
         return _study_file(state, _whole_study(state))
-    if name == ENSEMBLE + fit_files.STUDY and state.forecast:
+    if name == ENSEMBLE + STUDY and state.forecast:
         return _study_file(state, state.forecast.study)
     files = folder(state)
     if name == ARCHIVE:

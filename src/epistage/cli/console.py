@@ -19,12 +19,12 @@ _PATIENCE_SECONDS = 2.0
 
 
 def show(text: str, stream: TextIO | None = None) -> None:
-    """Control characters in a user's names could otherwise drive the terminal."""
+    """Print text without control characters, with which a user's names could drive the terminal."""
     print(_CONTROL.sub("?", text), file=stream or sys.stdout)
 
 
 def table(parts: Iterable[str]) -> None:
-    """As it is for a program, but safe for a terminal."""
+    """Print a table: unchanged for a program, and made safe for a terminal."""
     if sys.stdout.isatty():
         for part in parts:
             show(part.removesuffix("\n"))
@@ -33,7 +33,7 @@ def table(parts: Iterable[str]) -> None:
 
 
 def wrapped(text: str, lead: str, stream: TextIO) -> str:
-    """Only for a terminal: programs and logs are better served by whole lines."""
+    """Wrap text for a terminal. Programs and logs are better served by whole lines."""
     if not stream.isatty():
         return lead + text
     width = min(100, shutil.get_terminal_size().columns)
@@ -80,15 +80,15 @@ class _Bars:
 
 
 class _Lines:
-    """For a log: a line for each task, once the work has turned out to be long."""
+    """Progress for a log: a line for each task, once the work has turned out to be long."""
 
     def __init__(self, is_chatty: bool) -> None:
         self._began, self._is_chatty = time.monotonic(), is_chatty
-        self._told: set[str] = set()
+        self._shown: set[str] = set()
 
     def __call__(self, task: str, share: float) -> None:
         is_long = time.monotonic() - self._began > _PATIENCE_SECONDS
         is_long |= self._is_chatty and task == retold(progress.COMPILING)
-        if is_long and share < 1 and task not in self._told:
-            self._told.add(task)
+        if is_long and share < 1 and task not in self._shown:
+            self._shown.add(task)
             show(f"{task}...", sys.stderr)

@@ -99,10 +99,10 @@ def score(
         outcomes = epistage.read(truth, **options.reading(context))
         named = pairs(targets, "--target", "TARGET=SERIES")
         sources = [forecast, *(also or [])]
-        found = epistage.score(sources, outcomes, against=against, days=days, targets=named)
+        scores = epistage.score(sources, outcomes, against=against, days=days, targets=named)
         if out is not None:
-            found.save(out, charts=items(charts), lang=language.current())
-    console.table([to_csv(found.each if each else found.to_frame())])
+            scores.save(out, charts=items(charts), lang=language.current())
+    console.table([to_csv(scores.each if each else scores.to_frame())])
 
 
 def _study(context: Context) -> dict[str, Any]:

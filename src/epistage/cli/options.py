@@ -120,33 +120,33 @@ reads, speaks = _adding(_reading), _adding(_speaking)
 
 
 def pairs(given: Pairs, flag: str, form: str = "NAME=VALUE") -> dict[str, str]:
-    found = {}
+    by_name = {}
     for text in given or ():
         name, equals, value = (part.strip() for part in text.rpartition("="))
         if not (name and equals and value):
             hint = say("Write {flag} {form}.", flag, form)
             raise InputError(say('"{text}" cannot be used', text[:60]), flag, hint)
-        if name in found:
+        if name in by_name:
             raise InputError(say('"{name}" is given twice', name), flag, say("Keep one."))
-        found[name] = value
-    return found
+        by_name[name] = value
+    return by_name
 
 
 def reading(context: Context) -> dict[str, Any]:
-    """What the options that `reads` adds ask for."""
+    """Collect the options on reading a file."""
     asked = {name: context.params[name] for name in inspect.signature(_reading).parameters}
     return given(**asked | {"columns": pairs(asked["columns"], "--column", "HEADER=MEANING")})
 
 
 def data(file: str, context: Context) -> dict[str, Any]:
-    """A study's [data] table."""
+    """Make a study's [data] table for this file."""
     from epistage.data.io.downloads import is_name
 
     return {"source" if is_name(file) else "file": file, **reading(context)}
 
 
 def items(text: str | None) -> list[str]:
-    """The parts between commas, other than commas in brackets."""
+    """Split text at its commas, other than those in brackets."""
     parts, depth = [""], 0
     for character in text or "":
         depth += (character == "(") - (character == ")")
@@ -158,5 +158,5 @@ def items(text: str | None) -> list[str]:
 
 
 def given(**values: Any) -> dict[str, Any]:
-    """Those that the user gave, so that the library's defaults hold for the rest."""
+    """Keep the values that the user gave, so that the library's defaults hold for the rest."""
     return {name: value for name, value in values.items() if value not in (None, [], {})}

@@ -15,6 +15,13 @@ from epistage.errors import InputError, suggest
 from epistage.language import say
 
 _DATA, _STAGES, _MODEL, _METHOD = "Data", "Stages", "Model", "Method"
+# The options of `fit` that are settings as they stand, and those that are lists between commas.
+_AS_GIVEN = (
+    *("region", "start", "end", "until", "population", "delay", "ramp"),
+    *("least_gain", "smoothing", "paths", "engine", "likelihood", "totals", "weekday"),
+    *("sequential", "iterations", "l2", "quick", "starts", "draws", "seed"),
+)
+_LISTS = ("series", "add_cuts", "drop_cuts", "vary", "profiles")
 
 
 def demo(
@@ -176,43 +183,19 @@ def fit(
     With no --region, every region is fitted. If that is interrupted, run it again to go on.
     """
     settings = given(
-        region=region,
-        start=start,
-        end=end,
-        until=until,
-        series=items(series),
+        **{key: context.params[key] for key in _AS_GIVEN},
+        **{key: items(context.params[key]) for key in _LISTS},
         backlogs=[_backlog(*pair) for pair in pairs(backlogs, "--backlog", "DATE=COUNT").items()],
         repairs=items(repair),
-        population=population,
         stages=stages if stages in ("auto", "tree", "none") else items(stages),
-        add_cuts=items(add_cuts),
-        drop_cuts=items(drop_cuts),
         move_cuts=pairs(move_cuts, "--move-cut", "DATE=DATE"),
-        delay=delay,
-        ramp=ramp,
-        least_gain=least_gain,
-        smoothing=smoothing,
-        paths=paths,
-        vary=items(vary),
         values={name: _one_or_more(text) for name, text in pairs(values, "--set").items()},
         priors=pairs(priors, "--prior", "NAME=PRIOR"),
         bounds={name: _bounds(text) for name, text in pairs(bounds, "--bounds").items()},
-        engine=engine,
-        likelihood=likelihood,
-        totals=totals,
-        weekday=weekday,
         initial={name: _terms(text) for name, text in pairs(initial, "--initial").items()},
         rates=_rates(rates, omit),
         guesses=pairs(guesses, "--guess"),
-        sequential=sequential,
-        iterations=iterations,
-        l2=l2,
-        profiles=items(profiles),
         below=pairs(below, "--below", "CLASS=N"),
-        quick=quick,
-        starts=starts,
-        draws=draws,
-        seed=seed,
     )
     models = [model] if os.path.lexists(model) else items(model) or [model]
     methods = items(method) or ["auto"]
@@ -259,7 +242,8 @@ def update(
 
 def run_study(content: dict[str, Any], base: Path, out: Path, context: Context) -> None:
     from epistage import documents, workers
-    from epistage.study import fit_files, steps
+    from epistage.study import steps
+    from epistage.study.folder_contents import REPORT
     from epistage.study.schema import Study
 
     content["report"] |= given(lang=context.params["lang"])
@@ -270,7 +254,7 @@ def run_study(content: dict[str, Any], base: Path, out: Path, context: Context) 
     for sentence in findings:
         console.show(console.wrapped(sentence, "- ", sys.stdout))
     notes = say("A lower WIS is better.") if study.backtest else say("Brackets give 95% ranges.")
-    console.show("\n" + say("{notes} The report is {path}", notes, out / fit_files.REPORT))
+    console.show("\n" + say("{notes} The report is {path}", notes, out / REPORT))
 
 
 def _compared(models: list[str], methods: list[str], windows: dict[str, Any]) -> list[Any]:
@@ -282,15 +266,15 @@ def _compared(models: list[str], methods: list[str], windows: dict[str, Any]) ->
 
 
 def _rates(rates: Pairs, omit: Pairs) -> list[dict[str, Any]]:
-    found = {}
+    by_name = {}
     for name, text in pairs(rates, "--rate", "NAME=COUNT/LEVEL").items():
         count, _, level = text.partition("/")
-        found[name] = given(parameter=name, count=_terms(count), among=level.strip() or None)
+        by_name[name] = given(parameter=name, count=_terms(count), among=level.strip() or None)
     for name, text in pairs(omit, "--omit", "NAME=DATE").items():
-        if name not in found:
-            raise InputError(say('"{name}" has no --rate', name), "--omit", suggest(name, found))
-        found[name]["omit"] = items(text)
-    return list(found.values())
+        if name not in by_name:
+            raise InputError(say('"{name}" has no --rate', name), "--omit", suggest(name, by_name))
+        by_name[name]["omit"] = items(text)
+    return list(by_name.values())
 
 
 def _terms(text: str) -> list[str]:

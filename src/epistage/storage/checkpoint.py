@@ -19,13 +19,14 @@ class Checkpoint:
     folder: Path
 
     @classmethod
-    def of(cls, results: Path, *work: str) -> "Checkpoint":
-        """`work` is all that the parts depend on."""
-        key = hashlib.sha256(json.dumps([cache.source_hash(), *work]).encode()).hexdigest()
+    def of(cls, results: Path, *work: bytes) -> "Checkpoint":
+        """Find the checkpoint for this `work`, which is all that the parts depend on."""
+        hashes = b"".join(hashlib.sha256(part).digest() for part in work)
+        key = hashlib.sha256(cache.source_hash().encode() + hashes).hexdigest()
         return cls(results / NAME / key)
 
     def load(self, part: int) -> Any:
-        """None if it is not there, or is damaged."""
+        """Read a finished part, or return None if it is not there or is damaged."""
         with contextlib.suppress(OSError, ValueError, zlib.error):
             return json.loads(zlib.decompress((self.folder / str(part)).read_bytes()))
         return None
@@ -34,7 +35,7 @@ class Checkpoint:
         cache.write_whole(self.folder / str(part), zlib.compress(json.dumps(content).encode(), 1))
 
     def drop(self) -> None:
-        """What was kept for other work stays, as this work may have been a slip."""
+        """Delete only this work's parts, as it may have been a slip and other work be wanted."""
         shutil.rmtree(self.folder, ignore_errors=True)
         with contextlib.suppress(OSError):
             self.folder.parent.rmdir()

@@ -11,19 +11,12 @@ import numpy as np
 import pandas as pd
 
 from epistage import progress, workers
-from epistage._version import __version__
-from epistage.analysis.region_summary import (
-    FAILED,
-    TOO_FEW,
-    RegionSummary,
-)
+from epistage.analysis.region_summary import FAILED, TOO_FEW, RegionSummary
 from epistage.data.dataset import Dataset
 from epistage.data.io.csv_writer import to_csv
 from epistage.diagnostics import Diagnostic, as_json, info, messages, region_checks, warn
 from epistage.diagnostics.fit_checks import assessed
 from epistage.errors import InputError, placed
-from epistage.forecasting import fit_forecast
-from epistage.forecasting.horizon import Horizon
 from epistage.inference.estimators import estimate
 from epistage.inference.preparation import set_up
 from epistage.inference.schema import Settings
@@ -32,14 +25,24 @@ from epistage.language import say, speaking
 from epistage.language.advice import FrontEnd, advising, front_end
 from epistage.model.definition import Definition
 from epistage.model.model_file import define
-from epistage.report.pages import regions_page as overview
-from epistage.report.pages.fit_page import Words
+from epistage.report.pages import regions_page
 from epistage.storage import results_folder, saved_fit
 from epistage.storage.checkpoint import Checkpoint
 from epistage.study import fit_files
-from epistage.study.fit_files import MODEL, POPULATIONS, REPORT, SERIES, STUDY, SUMMARY
+from epistage.study.fit_files import FitResults
+from epistage.study.folder_contents import (
+    MODEL,
+    REPORT,
+    SERIES,
+    STUDY,
+    SUMMARY,
+    Contents,
+    encoded,
+    stored_inputs,
+    summary_head,
+    usual_title,
+)
 from epistage.study.schema import (
-    FORMAT,
     BatchSection,
     DataSection,
     ForecastSection,
@@ -82,7 +85,7 @@ class Finished:
     diagnostics: list[dict[str, Any]]
     tables: dict[str, str]
     files: dict[str, str]
-    """Of its own results folder, in base 64."""
+    """Its own results folder, in base 64."""
 
     @property
     def warnings(self) -> list[str]:
@@ -98,7 +101,7 @@ class Finished:
 def run(
     data: Dataset, model: Definition, study: Study, out: Path, previous: StoredResults | None = None
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The table of regions, and the findings."""
+    """Fit every region and write the folder. Return the table of regions, and the findings."""
     results_folder.check(out, (*fit_files.NAMES, REGIONS))
     batch, settings = study.batch or BatchSection(), study.fit
     chosen = {each.regions[0]: each for each in map(data.select, batch.regions)}
@@ -125,8 +128,10 @@ def run(
         data = replace(data, series=series, places={n: x.places[n] for n, x in chosen.items()})
     inputs = _inputs(data, work)
     jobs = [Job(each, previous.saved(each.regions[0]) if previous else {}) for each in regions]
-    saved = (job.previous.get(saved_fit.RECORD, b"").hex() for job in jobs)
-    checkpoint = Checkpoint.of(out, *inputs.values(), *messages(data.notes), *filter(None, saved))
+    saved = (content for job in jobs for content in job.previous.values())
+    checkpoint = Checkpoint.of(
+        out, *inputs.values(), *saved, *map(str.encode, messages(data.notes))
+    )
     finished = _finished(work, jobs, checkpoint)
     rows = [each.row for each in finished]
     if not any(row.stages for row in rows):
@@ -137,41 +142,43 @@ def run(
         raise InputError(problem, data.source, hint)
 
     progress.report(progress.WRITING, 0.0)
-    doubts = [*region_checks.check(rows, bool(settings.quick)), *data.notes]
+    diagnostics = [*region_checks.check(rows, bool(settings.quick)), *data.notes]
     if previous and (
         count := sum(bool(r.stages and not j.previous) for r, j in zip(rows, jobs, strict=True))
     ):
         text = say(
             "No fit was saved for {count:,} of the regions, so those were fitted afresh.", count
         )
-        doubts.append(info("refitted", text, count=count))
+        diagnostics.append(info("refitted", text, count=count))
     columns = [field.name for field in fields(RegionSummary) if field.name != "curves"]
     table = pd.DataFrame(map(vars, rows), columns=columns).astype({"stages": "Int64"})
-    files = fit_files.encoded(inputs | {REGIONS: to_csv(table)})
-    results_folder.write(out, files | _files(data, list(chosen), model, work, finished, doubts))
+    files = inputs | encoded({REGIONS: table})
+    results_folder.write(
+        out, files | _files(data, list(chosen), model, work, finished, diagnostics)
+    )
     checkpoint.clear()
     progress.report(progress.WRITING, 1.0)
-    warn(doubts)
-    return table, overview.findings(rows)
+    warn(diagnostics)
+    return table, regions_page.findings(rows)
 
 
 def _finished(work: Work, regions: Sequence[Job], checkpoint: Checkpoint) -> list[Finished]:
     kept = ((place, checkpoint.load(place)) for place in range(len(regions)))
-    found = {place: Finished(**x | {"row": RegionSummary(**x["row"])}) for place, x in kept if x}
-    if found:
+    done = {place: Finished(**x | {"row": RegionSummary(**x["row"])}) for place, x in kept if x}
+    if done:
         message = say(
             "{count:,} of {total:,} regions were kept from an interrupted run.",
-            len(found),
+            len(done),
             len(regions),
         )
-        warn([info("batch_resumed", message, kept=len(found), total=len(regions))])
-    left = [place for place in range(len(regions)) if place not in found]
+        warn([info("batch_resumed", message, kept=len(done), total=len(regions))])
+    left = [place for place in range(len(regions)) if place not in done]
     task = say("Fitting {count:,} regions", len(left))
     for at, one in workers.run(_fit_region, work, [regions[place] for place in left], task, _lost):
-        found[left[at]] = one
+        done[left[at]] = one
         if one.row.status != FAILED:  # the cause may have passed by the next run
             checkpoint.keep(left[at], asdict(one))
-    return [found[place] for place in range(len(regions))]
+    return [done[place] for place in range(len(regions))]
 
 
 def _fit_region(work: Work, job: Job) -> Finished:
@@ -205,7 +212,7 @@ def _lost(job: Job) -> Finished:
 
 
 def _total(data: Dataset, settings: Settings) -> float:
-    """The most that any series to be fitted comes to, or reaches."""
+    """The largest total, or the highest level, of any series that is to be fitted."""
     region = data.region()
     window, names = Window.of(settings, region), settings.series
     series = region.between(window.start, window.end).series
@@ -218,42 +225,36 @@ def _fitted(work: Work, data: Dataset, saved: dict[str, bytes]) -> Finished:
     previous = saved_fit.load(saved, "previous") if saved else None
     setup = set_up(data, _model(work.model, work.origin), work.settings)
     assessment = assessed(estimate(setup, previous), previous)
-    ahead = fit_forecast.forecast(assessment.estimate, Horizon.parse(work.forecast.horizon))
-    words, own = Words.of(assessment, ahead), {}
+    results, files = FitResults(assessment, work.forecast), {}
+    tables = dict(results.tables)
     if work.batch.reports:
-        report = ReportSection(charts=work.report.charts, lang=work.report.lang)
-        own = fit_files.files(assessment, ahead, work.forecast, report)
-    tables = fit_files.tables(assessment, ahead)
-    if not work.batch.reports:  # as large as all the others together, and seldom read
+        files = results.files(ReportSection(charts=work.report.charts, lang=work.report.lang))
+    else:  # it is as large as all the others together, and seldom read
         del tables["classes.csv"]
     return Finished(
         row=region_checks.summarised(assessment),
-        summary=fit_files.summary(assessment, words)["regions"][data.regions[0]],
-        diagnostics=as_json(words.diagnostics),
+        summary=results.summary["regions"][data.regions[0]],
+        diagnostics=results.summary["diagnostics"],
         tables={name: to_csv(table) for name, table in tables.items()},
-        files={name: base64.b64encode(content).decode() for name, content in own.items()},
+        files={name: base64.b64encode(content).decode() for name, content in files.items()},
     )
 
 
 _model = functools.lru_cache(maxsize=8)(define)
 
 
-def _inputs(data: Dataset, work: Work) -> dict[str, str]:
-    """The study file and the inputs that give the same numbers again."""
-    texts = {SERIES: "".join(data.csv(with_lengths=True)), MODEL: work.model}
-    if data.populations:
-        texts[POPULATIONS] = fit_files.populations_csv(data)
+def _inputs(data: Dataset, work: Work) -> dict[str, bytes]:
+    """Write out the study file and the inputs that give the same numbers again."""
+    contents, populations = stored_inputs(data)
     study = Study(
         model=MODEL,
         data=DataSection(file=SERIES),
         fit=work.settings,
         forecast=work.forecast,
         report=work.report,
-        batch=work.batch.model_copy(
-            update={"populations": POPULATIONS if data.populations else None}
-        ),
+        batch=work.batch.model_copy(update={"populations": populations}),
     )
-    return texts | {STUDY: fit_files.as_toml(study, exclude={"parts"})}
+    return encoded(contents | {MODEL: work.model, STUDY: study})
 
 
 def _files(
@@ -262,23 +263,22 @@ def _files(
     model: Definition,
     work: Work,
     finished: Sequence[Finished],
-    doubts: list[Diagnostic],
+    diagnostics: list[Diagnostic],
 ) -> dict[str, bytes]:
-    files: dict[str, bytes] = {}
+    files: Contents = {}
     rows, words = [each.row for each in finished], []
     for number, each in enumerate(finished, 1):
         files |= {f"fits/{number}/{n}": base64.b64decode(x) for n, x in each.files.items()}
         report = f"fits/{number}/{REPORT}" if each.files else ""
         words.append((each.summary.get("findings", []), each.warnings, report))
+    head = summary_head(data, work.settings.seed)
+    head["input"]["regions"] = chosen
     summary = {
-        "format": FORMAT,
-        "version": __version__,
-        "seed": work.settings.seed,
-        "input": fit_files.described(data) | {"regions": chosen},
+        **head,
         "model": model.name,
-        "findings": overview.findings(rows),
-        "warnings": messages(doubts),
-        "diagnostics": [*as_json(doubts), *(x for each in finished for x in each.diagnostics)],
+        "findings": regions_page.findings(rows),
+        "warnings": messages(diagnostics),
+        "diagnostics": [*as_json(diagnostics), *(x for each in finished for x in each.diagnostics)],
         "regions": {
             x.row.region: x.summary | {"warnings": x.warnings} for x in finished if x.summary
         },
@@ -286,15 +286,15 @@ def _files(
             x.region: {"status": x.status, "reason": x.reason} for x in rows if not x.stages
         },
     }
-    title = work.report.title or fit_files.usual_title(data.source)
+    title = work.report.title or usual_title(data.source)
     about = work.report.about or say(
         "The model {model}, fitted to each region on its own.", model.name
     )
-    texts = {
-        SUMMARY: fit_files.as_json(summary),
-        REPORT: overview.page(title, about, rows, words, messages(doubts)),
+    files |= {
+        SUMMARY: summary,
+        REPORT: regions_page.page(title, about, rows, words, messages(diagnostics)),
     }
     for name in dict.fromkeys(name for each in finished for name in each.tables):
         parts = [each.tables[name].partition("\n") for each in finished if name in each.tables]
-        texts[name] = "".join([parts[0][0], "\n", *(part[2] for part in parts)])
-    return files | fit_files.encoded(texts)
+        files[name] = "".join([parts[0][0], "\n", *(part[2] for part in parts)])
+    return encoded(files)

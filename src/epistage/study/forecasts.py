@@ -1,14 +1,13 @@
 """Forecasts of all regions, backtests and scores, and the results folder of each."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from epistage._version import __version__
 from epistage.data.dataset import Dataset
-from epistage.data.io.csv_writer import to_csv
 from epistage.data.places import Place
-from epistage.diagnostics import Diagnostic, as_json, forecast_checks, messages, warn
+from epistage.diagnostics import Diagnostic, forecast_checks, warn
 from epistage.evaluation import backtest, scores, truth
 from epistage.evaluation.scores import Scored
 from epistage.forecasting import hub_format
@@ -20,10 +19,21 @@ from epistage.language import say
 from epistage.report.pages import forecast_page
 from epistage.report.pages.scores_page import ScoresPage
 from epistage.storage import results_folder
-from epistage.study import fit_files, inputs
-from epistage.study.fit_files import POPULATIONS, REPORT, SERIES, STUDY, SUMMARY
+from epistage.study import inputs
+from epistage.study.folder_contents import (
+    REPORT,
+    SERIES,
+    STUDY,
+    SUMMARY,
+    Contents,
+    encoded,
+    listed,
+    pictures,
+    stored_inputs,
+    summary_head,
+    titled,
+)
 from epistage.study.schema import (
-    FORMAT,
     BacktestSection,
     DataSection,
     EnsembleSection,
@@ -90,7 +100,7 @@ def backtested(
 
 
 def of_round(round_: Round, section: ForecastSection, report: ReportSection) -> dict[str, bytes]:
-    report = fit_files.titled(report, say("Forecast: {source}", round_.data.source))
+    report = titled(report, say("Forecast: {source}", round_.data.source))
     series, stamp = forecast_page.SeriesSection.of(round_), round_.data.calendar.stamp
     regions: dict[str, Any] = {}
     for part in series:
@@ -102,20 +112,20 @@ def of_round(round_: Round, section: ForecastSection, report: ReportSection) -> 
                 "last_date": stamp(last),
                 "likely": row.direction or None,
             }
-    summary = _summary(round_.diagnostics, round_) | {
+    summary = _summary(round_, round_.diagnostics) | {
         "findings": forecast_page.findings(round_),
         "weights": {name: result.weights for name, result in round_.series.items()},
         "regions": regions,
     }
     texts = {
         REPORT: forecast_page.page(round_, report.title, report.about),
-        SUMMARY: fit_files.as_json(summary),
-        FORECAST: to_csv(hub_format.table(round_.blocks(), round_.data.calendar)),
-        **_rerun(round_.data, round_.request, section, report, None),
+        SUMMARY: summary,
+        FORECAST: hub_format.table(round_.blocks(), round_.data.calendar),
+        **_rerun(round_, section, report, None),
     }
     charts = forecast_page.charts(round_) if report.charts else []
     figures = {f"forecast-{number}": chart for number, chart in enumerate(charts, 1)}
-    return fit_files.encoded(texts) | fit_files.pictures(figures, report)
+    return encoded(texts) | pictures(figures, report)
 
 
 def of_backtest(
@@ -123,7 +133,7 @@ def of_backtest(
 ) -> dict[str, bytes]:
     past, calendar = tested.rounds, tested.rounds.data.calendar
     first, last = map(calendar.label, (past.days[0], past.days[-1]))
-    report = fit_files.titled(report, say("Backtest: {source}", past.data.source))
+    report = titled(report, say("Backtest: {source}", past.data.source))
     report = report.model_copy(
         update={"about": report.about or say("Rounds from {first} to {last}.", first, last)}
     )
@@ -132,61 +142,54 @@ def of_backtest(
         every=tested.rolling.every,
         truth=DataSection(file=TRUTH) if tested.truth else None,
     )
-    texts = _rerun(past.data, past.request, section, report, rolling)
+    texts = _rerun(past, section, report, rolling)
     for member, blocks in past.blocks.items():
         name = FORECAST if member == past.request.member else f"forecast-{member}.csv"
-        texts[name] = to_csv(hub_format.table(blocks, calendar))
+        texts[name] = hub_format.table(blocks, calendar)
     if tested.truth:
         texts[TRUTH] = "".join(tested.truth.csv(with_lengths=True))
     of_member = tested.scored.each().query("model == @past.request.member")
     means = of_member.groupby(["location", "target"])[["wis", "log_wis", "cov50", "cov95"]].mean()
-    summary = _summary(tested.scored.diagnostics, past) | {
+    summary = _summary(past, tested.scored.diagnostics) | {
         "rounds": [calendar.stamp(day) for day in past.days],
         "regions": {
             region: {"stages": [], "metrics": rows.droplevel("location").to_dict("index")}
             for region, rows in means.groupby("location")
         },
     }
-    return fit_files.encoded(texts) | of_scores(tested.scored, report, summary)
+    return encoded(texts) | of_scores(tested.scored, report, summary)
 
 
 def of_scores(
     scored: Scored, report: ReportSection, summary: dict[str, Any] | None = None
 ) -> dict[str, bytes]:
     skill = ScoresPage(scored)
-    summary = (summary or _summary(scored.diagnostics)) | {"findings": list(skill.findings())}
+    summary = (summary or summary_head() | listed(scored.diagnostics)) | {
+        "findings": list(skill.findings())
+    }
     texts = {
         REPORT: skill.page(report.title or say("Scores"), report.about),
-        SUMMARY: fit_files.as_json(summary),
-        SCORES: to_csv(scored.summary),
-        EACH: to_csv(scored.dated()),
+        SUMMARY: summary,
+        SCORES: scored.summary,
+        EACH: scored.dated(),
     }
-    return fit_files.encoded(texts) | fit_files.pictures(skill.figures(), report)
+    return encoded(texts) | pictures(skill.figures(), report)
 
 
-def _summary(
-    diagnostics: tuple[Diagnostic, ...], result: Round | backtest.Rounds | None = None
-) -> dict[str, Any]:
-    """Give the keys that open summary.json. Scores of others' forecasts have no input or seed."""
-    summary: dict[str, Any] = {"format": FORMAT, "version": __version__}
-    if result:
-        source = {"name": result.data.source, "sha256": result.data.sha256}
-        summary |= {"seed": result.request.seed, "input": source, "member": result.request.member}
-    return summary | {"warnings": messages(diagnostics), "diagnostics": as_json(diagnostics)}
+def _summary(result: Round | backtest.Rounds, diagnostics: Sequence[Diagnostic]) -> dict[str, Any]:
+    head = summary_head(result.data, result.request.seed)
+    return head | {"member": result.request.member} | listed(diagnostics)
 
 
 def _rerun(
-    data: Dataset,
-    request: Request,
+    result: Round | backtest.Rounds,
     section: ForecastSection,
     report: ReportSection,
     rolling: BacktestSection | None,
-) -> dict[str, str]:
+) -> Contents:
     """Write the study file and the inputs that give the same numbers again."""
-    texts = {SERIES: "".join(data.csv(with_lengths=True, with_versions=True))}
-    if data.populations:
-        texts[POPULATIONS] = fit_files.populations_csv(data)
-    settings = dict(request) | {"populations": POPULATIONS if data.populations else None}
+    texts, populations = stored_inputs(result.data, with_versions=True)
+    settings = dict(result.request) | {"populations": populations}
     study = Study(
         data=DataSection(file=SERIES),
         forecast=section,
@@ -194,4 +197,4 @@ def _rerun(
         ensemble=EnsembleSection.model_validate(settings),
         backtest=rolling,
     )
-    return texts | {STUDY: fit_files.as_toml(study, exclude={"model", "fit", "parts"})}
+    return texts | {STUDY: study}

@@ -31,7 +31,7 @@ def read(section: DataSection, base: Path) -> Dataset:
 
 
 def reader(base: Path) -> Callable[[DataSection], Dataset]:
-    """`read`, once for each table."""
+    """Make a function like `read` that reads each table only once."""
     known: dict[str, Dataset] = {}
 
     def once(section: DataSection) -> Dataset:
@@ -48,15 +48,15 @@ def with_populations(data: Dataset, source: str, base: Path) -> Dataset:
 
 
 def _path(file: str, about: str, base: Path) -> Path | str:
-    """A table that says where it is published is not the study's own, and is looked for."""
+    """Find a study's table. One that says where it is published is looked for in EPISTAGE_DATA."""
     if file == "-":
         return file
     if not about:
         return base / file
     root, name = os.environ.get("EPISTAGE_DATA"), Path(file).name
     places = [base / file, *([Path(root, file), Path(root, name)] if root else [])]
-    if found := next((path for path in places if path.is_file()), None):
-        return found
+    if existing := next((path for path in places if path.is_file()), None):
+        return existing
     hint = say(
         "It is {about}\nSave it as {name}, in a folder that EPISTAGE_DATA names.", about, name
     )

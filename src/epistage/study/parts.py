@@ -1,4 +1,4 @@
-"""A study's parts, to the fits that they ask for: each region, variant and window."""
+"""The fits that a study's parts ask for: one for each region, variant and window."""
 
 import contextlib
 import functools
@@ -38,19 +38,20 @@ class Job:
 
 
 def plan(study: Study, base: Path) -> list[dict[str, Setup]]:
-    """For each part, its fits by name."""
+    """Set up each part's fits, by name."""
     read, model = inputs.reader(base), functools.cache(lambda name: catalog.load(name, base))
 
     def prepared(job: Job) -> Setup:
         data = read(job.data)
-        with blaming(job.name):
+        with naming(job.name):
             return set_up(data, model(job.model), job.settings)
 
     return [{job.name: prepared(job) for job in _jobs(study, part, read)} for part in study.parts]
 
 
 @contextlib.contextmanager
-def blaming(fit: str) -> Iterator[None]:
+def naming(fit: str) -> Iterator[None]:
+    """Say which fit any error in the block is about."""
     try:
         yield
     except InputError as error:
@@ -59,7 +60,7 @@ def blaming(fit: str) -> Iterator[None]:
 
 
 def _jobs(study: Study, part: Part, read: Callable[[DataSection], Dataset]) -> list[Job]:
-    found: list[Job] = []
+    jobs: list[Job] = []
     for region in part.regions or [""]:
         for name, variant in (part.fits or {"": Variant()}).items():
             own = Settings(region=region) if region else Settings()
@@ -69,14 +70,14 @@ def _jobs(study: Study, part: Part, read: Callable[[DataSection], Dataset]) -> l
                 variant.data or part.data or study.data,
                 merged(study.fit, part.fit, own, variant),
             )
-            found += _windows(job, part, read(job.data)) if part.every else [job]
+            jobs += _windows(job, part, read(job.data)) if part.every else [job]
             hint = say("Use fewer regions or windows.")
-            limits.check(len(found), limits.FITS, say("fits in one part"), part.title, hint)
-    return [job if job.name else replace(job, name=job.model) for job in found]
+            limits.check(len(jobs), limits.FITS, say("fits in one part"), part.title, hint)
+    return [job if job.name else replace(job, name=job.model) for job in jobs]
 
 
 def merged(*layers: Settings) -> Settings:
-    """Each key replaces an outer one, but tables like `values` do so name by name."""
+    """Merge settings. A key replaces an outer one; tables like `values` do so name by name."""
     content: dict[str, Any] = {key: {} for key in _BY_NAME}
     for layer in layers:
         given = layer.model_dump(exclude_unset=True, include=set(Settings.model_fields))

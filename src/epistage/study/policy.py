@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +11,9 @@ import pandas as pd
 from epistage import documents
 from epistage.analysis.assessment import Assessment
 from epistage.data.dataset import Dataset
-from epistage.data.io.csv_writer import to_csv
 from epistage.data.series import Series
-from epistage.diagnostics import Diagnostic, as_json, messages, plan_checks
+from epistage.diagnostics import Diagnostic, plan_checks
 from epistage.errors import InputError
-from epistage.forecasting import fit_forecast
-from epistage.forecasting.horizon import Horizon
 from epistage.inference.preparation import set_up
 from epistage.inference.schema import Settings
 from epistage.inference.setup import Setup
@@ -29,31 +25,30 @@ from epistage.policy.effects.evidence import Evidence, Indicators, Sources, lear
 from epistage.policy.effects.panel import COUNTS
 from epistage.policy.planning import best_plan, constraints
 from epistage.policy.planning.best_plan import RegionPlan
-from epistage.policy.scenarios.outcomes import Outcomes
-from epistage.policy.scenarios.schema import WhatIf
 from epistage.policy.schema import Policy
 from epistage.report.pages.effects_section import EffectsSection
-from epistage.report.pages.fit_page import Figures, Words, page
+from epistage.report.pages.fit_page import Words, page
 from epistage.report.pages.plan_section import PlanSection
 from epistage.report.pages.policy_page import PolicyReport
 from epistage.study import fit_files, inputs, parts
-from epistage.study.fit_files import MODEL, POPULATIONS, REPORT, SERIES, STUDY, SUMMARY
-from epistage.study.schema import (
-    DataSection,
-    ForecastSection,
-    PolicySection,
-    ReportSection,
-    Study,
+from epistage.study.fit_files import FitResults
+from epistage.study.folder_contents import (
+    MODEL,
+    REPORT,
+    SERIES,
+    STUDY,
+    SUMMARY,
+    Contents,
+    encoded,
+    listed,
+    pictures,
+    stored_inputs,
+    titled,
 )
+from epistage.study.schema import DataSection, PolicySection, ReportSection, Study
 
-NAMES = (
-    *fit_files.NAMES,
-    "plans.csv",
-    "calendar.csv",
-    "outcomes.csv",
-    "projections.csv",
-    "measures.csv",
-)
+_TABLES = ("plans.csv", "calendar.csv", "outcomes.csv", "projections.csv", "measures.csv")
+NAMES = (*fit_files.NAMES, *_TABLES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +89,7 @@ def prepare(
     policy = documents.validate(settings, Policy, "policy")
     setups = []
     for region in [*section.regions] or [study.fit.region or ""]:
-        with parts.blaming(region or study.model):
+        with parts.naming(region or study.model):
             fit = study.fit.model_copy(update={"region": region or None})
             setups.append(set_up(data, model, fit))
     if len({setup.posterior.last_day for setup in setups}) > 1:
@@ -122,54 +117,37 @@ def plan(sources: Sources, settings: Settings, fits: Sequence[Assessment]) -> Pl
     return Plans(settings, evidence, planned, fits, tuple(plan_checks.check(evidence, planned)))
 
 
-def files(
-    plans: Plans,
-    forecast: ForecastSection,
-    report: ReportSection,
-    what_ifs: Sequence[Outcomes | None] = (),
-) -> dict[str, bytes]:
+def files(plans: Plans, fits: Sequence[FitResults], report: ReportSection) -> dict[str, bytes]:
     """Make the results folder, which has a whole folder for each fit inside it."""
-    contents: dict[str, bytes] = {}
-    sections, horizon, summaries, by_fit = plans.report, Horizon.parse(forecast.horizon), [], []
-    plan_tables = tables.all_tables(plans.evidence, plans.planned)
-    for number, (fit, what_if) in enumerate(zip_longest(plans.fits, what_ifs), 1):
-        ahead = fit_forecast.forecast(fit.estimate, horizon)
-        inner = fit_files.files(fit, ahead, forecast, ReportSection(lang=report.lang), what_if)
-        contents |= {f"fits/{number}/{name}": content for name, content in inner.items()}
-        summaries.append(fit_files.summary(fit, Words.of(fit, ahead, what_if)))
-        fit_tables = fit_files.tables(fit, ahead)
-        scenarios = fit_files.scenario_tables(what_if) if what_if else {}
-        if "needs" in plan_tables:  # that name is then the plans'
-            scenarios.pop("needs.csv", None)
-        by_fit.append({name: fit_tables[name] for name in fit_files.TABLES} | scenarios)
-    if len(plans.fits) == 1:
-        report = fit_files.titled(report, fit_files.title(fit))
-        words, figures = Words.of(fit, ahead, what_if, sections), Figures.of(fit, horizon, what_if)
-        text = page(fit, words, figures, report.title, report.about, sections)
-    else:
-        report = fit_files.titled(report, say("Measures and plans"))
-        text = sections.page(report.title, report.about, plans.all_diagnostics)
-    texts = {
-        REPORT: text,
-        SUMMARY: fit_files.as_json(_summary(plans, summaries)),
-        **{name: to_csv(pd.concat(frames[name] for frames in by_fit)) for name in by_fit[0]},
-        **{f"{name}.csv": to_csv(frame) for name, frame in plan_tables.items()},
-        **_rerun(plans, forecast, report, what_if.settings if what_if else None),
+    sections, first, by_fit = plans.report, fits[0], []
+    contents: Contents = {}
+    plan_tables = {
+        f"{n}.csv": x for n, x in tables.all_tables(plans.evidence, plans.planned).items()
     }
-    return contents | fit_files.encoded(texts) | fit_files.pictures(sections.figures(), report)
+    for number, fit in enumerate(fits, 1):
+        contents |= fit.files(ReportSection(lang=report.lang), f"fits/{number}/")
+        by_fit.append({name: fit.tables[name] for name in fit_files.TABLES} | fit.scenario_tables)
+    if len(fits) == 1:
+        report = titled(report, first.title)
+        words = Words.of(first.assessment, first.forecasts, first.what_if, sections)
+        text = page(first.assessment, words, first.figures, report.title, report.about, sections)
+    else:
+        report = titled(report, say("Measures and plans"))
+        text = sections.page(report.title, report.about, plans.all_diagnostics)
+    contents |= {REPORT: text, SUMMARY: _summary(plans, fits)}
+    contents |= {name: pd.concat(frames[name] for frames in by_fit) for name in by_fit[0]}
+    contents |= plan_tables  # whose needs.csv takes the place of the scenarios'
+    return encoded(contents | _rerun(plans, first, report) | pictures(sections.figures(), report))
 
 
-def _summary(plans: Plans, summaries: list[dict[str, Any]]) -> dict[str, Any]:
-    def listed(diagnostics: Sequence[Diagnostic]) -> dict[str, Any]:
-        return {"warnings": messages(diagnostics), "diagnostics": as_json(diagnostics)}
-
-    regions = {name: part for summary in summaries for name, part in summary["regions"].items()}
-    for planned, fit in zip(plans.planned, plans.fits, strict=True):
+def _summary(plans: Plans, fits: Sequence[FitResults]) -> dict[str, Any]:
+    regions = {}
+    for planned, fit in zip(plans.planned, fits, strict=True):
         scales = dict(zip(("epidemic", "economic"), planned.choices.scales, strict=True))
-        regions[planned.region] |= listed(fit.diagnostics)
-        regions[planned.region] |= {"scales": scales, "plans_tried": planned.plans_tried}
+        entry = fit.summary["regions"][planned.region] | listed(fit.assessment.diagnostics)
+        regions[planned.region] = entry | {"scales": scales, "plans_tried": planned.plans_tried}
     whole = {"findings": plans.report.findings, **listed(plans.all_diagnostics), "regions": regions}
-    return summaries[0] | whole | {"held_out": _held_out(plans.evidence)}
+    return fits[0].summary | whole | {"held_out": _held_out(plans.evidence)}
 
 
 def _held_out(evidence: Evidence) -> dict[str, Any]:
@@ -182,18 +160,11 @@ def _held_out(evidence: Evidence) -> dict[str, Any]:
     return {key: {n: asdict(cv) for n, cv in part.items() if cv} for key, part in parts.items()}
 
 
-def _rerun(
-    plans: Plans, forecast: ForecastSection, report: ReportSection, what_if: WhatIf | None
-) -> dict[str, str]:
+def _rerun(plans: Plans, fit: FitResults, report: ReportSection) -> Contents:
     """Write out the study file and the inputs that give the same numbers again."""
     sources = plans.evidence.sources
-    regions = [planned.region for planned in plans.planned]
-    texts = {
-        SERIES: "".join(_used(plans).csv(with_lengths=True)),
-        MODEL: plans.fits[0].estimate.posterior.solver.model.text,
-    }
-    if sources.data.populations:
-        texts[POPULATIONS] = fit_files.populations_csv(sources.data)
+    texts, populations = stored_inputs(_used(plans))
+    texts[MODEL] = fit.assessment.estimate.posterior.solver.model.text
     sections = {}
     for number, (name, (indicator, datasets)) in enumerate(sources.indicators.items(), 1):
         file = f"inputs/indicator-{number}.csv"
@@ -201,8 +172,8 @@ def _rerun(
         texts[file] = "".join(replace(datasets[0], series=series).csv(with_lengths=True))
         sections[name] = dict(indicator) | {"regions": {}, "data": {"file": file}}
     settings = dict(sources.policy) | {
-        "regions": regions,
-        "populations": POPULATIONS if sources.data.populations else None,
+        "regions": [planned.region for planned in plans.planned],
+        "populations": populations,
         "since": sources.data.calendar.when(sources.since),
         "indicators": sections,
     }
@@ -210,12 +181,12 @@ def _rerun(
         model=MODEL,
         data=DataSection(file=SERIES),
         fit=plans.settings,
-        forecast=forecast,
+        forecast=fit.section,
         report=report,
-        what_if=what_if,
+        what_if=fit.what_if.settings if fit.what_if else None,
         policy=PolicySection.model_validate(settings),
     )
-    return texts | {STUDY: fit_files.as_toml(study, exclude={"parts"})}
+    return texts | {STUDY: study}
 
 
 def _used(plans: Plans) -> Dataset:

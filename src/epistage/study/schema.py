@@ -143,6 +143,13 @@ class Study(Section):
     policy: PolicySection | None = None
     batch: BatchSection | None = None
 
+    @property
+    def unused(self) -> set[str]:
+        """The keys whose defaults mean nothing in this kind of study, and are not written out."""
+        if self.parts:
+            return {"model", "fit", "forecast"}
+        return {"model", "fit", "parts"} if self.ensemble else {"parts"}
+
     @model_validator(mode="before")
     @classmethod
     def _is_not_newer(cls, content: Any) -> Any:

@@ -1,7 +1,7 @@
 """The steps of a study, which the command line and the Python API share."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from epistage import documents, progress
@@ -13,8 +13,6 @@ from epistage.data.dataset import Dataset
 from epistage.diagnostics import info, scenario_checks, warn
 from epistage.diagnostics.fit_checks import assessed
 from epistage.errors import InputError, suggest
-from epistage.forecasting import fit_forecast
-from epistage.forecasting.horizon import Horizon
 from epistage.inference import estimators
 from epistage.inference.estimate import Estimate
 from epistage.inference.preparation import set_up
@@ -26,11 +24,11 @@ from epistage.policy.effects.evidence import Sources
 from epistage.policy.scenarios import outcomes
 from epistage.policy.scenarios.outcomes import Outcomes
 from epistage.policy.scenarios.schema import WhatIf
-from epistage.report.pages.fit_page import Words
 from epistage.report.pages.what_if_section import WhatIfSection
 from epistage.storage import results_folder
 from epistage.study import batch, comparison_files, fit_files, forecasts, inputs, parts, policy
-from epistage.study.schema import ForecastSection, PolicySection, ReportSection, Study
+from epistage.study.fit_files import FitResults
+from epistage.study.schema import PolicySection, Study
 from epistage.study.stored_results import StoredResults
 
 _BUILT_IN = Path(__file__).parent / "builtin"
@@ -38,7 +36,7 @@ _MOST_WARNINGS = 12
 
 
 def load(study: str) -> tuple[Study, Path]:
-    """A built-in study by its name, or a study file by its path; and the folder that holds it."""
+    """Read a built-in study by its name, or a study file; and return its folder too."""
     built_in = {path.stem: path for path in sorted(_BUILT_IN.glob("*.toml"))}
     path = built_in.get(study, Path(study))
     if path.is_dir():
@@ -76,14 +74,9 @@ def _run(study: Study, base: Path, out: Path) -> list[str]:
     setup = set_up(data, model, study.fit)
     _check_early(study, [setup])
     assessment = fit(setup, _earlier(previous, setup))
-    what_ifs = what_if(assessment, study.what_if) if study.what_if else None
-    progress.report(progress.WRITING, 0.0)
-    ahead = fit_forecast.forecast(assessment.estimate, Horizon.parse(study.forecast.horizon))
-    results_folder.write(
-        out, fit_files.files(assessment, ahead, study.forecast, study.report, what_ifs)
-    )
-    progress.report(progress.WRITING, 1.0)
-    return Words.of(assessment, ahead, what_ifs).findings
+    results = _with_scenarios(assessment, study)
+    _write(out, lambda: results.files(study.report))
+    return results.words.findings
 
 
 def _run_parts(study: Study, base: Path, out: Path) -> list[str]:
@@ -94,18 +87,18 @@ def _run_parts(study: Study, base: Path, out: Path) -> list[str]:
     for part, setups in zip(study.parts, planned, strict=True):
         fits = []
         for name, setup in setups.items():
-            with parts.blaming(name):
+            with parts.naming(name):
                 fits.append(NamedFit(name, _assessed(setup)))
             progress.report(say("Making {total} fits", total), next(done) / total)
         finished.append(comparison_files.Finished(part, fits))
-    files, found = comparison_files.files(study, finished)
+    files, findings = comparison_files.files(study, finished)
     results_folder.write(out, files)
     diagnostics = model_comparison.diagnostics([fit for each in finished for fit in each.fits])
     if (count := len(diagnostics)) > _MOST_WARNINGS:
         text = say("The fits have {count} warnings, which the report lists under each.", count)
         diagnostics = [info("fits_have_warnings", text, count=count)]
     warn(diagnostics)
-    return found
+    return findings
 
 
 def _run_policy(
@@ -120,20 +113,28 @@ def _run_policy(
     sources, setups = policy.prepare(study, section, base, data)
     _check_early(study, setups)
     fits = [_assessed(each, _earlier(previous, each)) for each in setups]
-    what_ifs = [what_if(each, study.what_if) if study.what_if else None for each in fits]
+    results = [_with_scenarios(each, study) for each in fits]
     plans = plan(sources, study.fit, fits)
-    progress.report(progress.WRITING, 0.0)
-    results_folder.write(out, policy.files(plans, study.forecast, study.report, what_ifs))
-    progress.report(progress.WRITING, 1.0)
+    _write(out, lambda: policy.files(plans, results, study.report))
     if len(fits) == 1:
-        ahead = fit_forecast.forecast(fits[0].estimate, Horizon.parse(study.forecast.horizon))
-        return Words.of(fits[0], ahead, what_ifs[0], plans.report).findings
-    sections = map(WhatIfSection, filter(None, what_ifs))
+        return results[0].words.findings + plans.report.findings
+    sections = (WhatIfSection(each.what_if) for each in results if each.what_if)
     return [*(line for section in sections for line in section.findings()), *plans.report.findings]
 
 
+def _with_scenarios(assessment: Assessment, study: Study) -> FitResults:
+    scenarios = what_if(assessment, study.what_if) if study.what_if else None
+    return FitResults(assessment, study.forecast, scenarios)
+
+
+def _write(out: Path, files: Callable[[], dict[str, bytes]]) -> None:
+    progress.report(progress.WRITING, 0.0)
+    results_folder.write(out, files())
+    progress.report(progress.WRITING, 1.0)
+
+
 def _check_early(study: Study, setups: Sequence[Setup]) -> None:
-    """A slip in the scenarios then costs no time. Stages that are yet to be found must wait."""
+    """Check the scenarios before fitting, unless they must wait for stages to be found."""
     if study.what_if and not study.fit.finds_stages and not study.fit.edits_stages:
         for setup in setups:
             outcomes.prepare(setup, study.what_if)
@@ -152,6 +153,7 @@ def _assessed(setup: Setup, previous: Estimate | None = None) -> Assessment:
 
 
 def fit(setup: Setup, previous: Estimate | None = None) -> Assessment:
+    """Fit, and warn of the diagnostics, as `what_if` and `plan` do of theirs."""
     assessment = _assessed(setup, previous)
     warn(assessment.diagnostics)
     return assessment
@@ -170,14 +172,3 @@ def plan(sources: Sources, settings: Settings, fits: Sequence[Assessment]) -> po
     plans = policy.plan(sources, settings, fits)
     warn(plans.all_diagnostics)
     return plans
-
-
-def files(
-    assessment: Assessment,
-    forecast: ForecastSection,
-    report: ReportSection,
-    what_ifs: Outcomes | None = None,
-) -> dict[str, bytes]:
-    """One fit's results folder."""
-    ahead = fit_forecast.forecast(assessment.estimate, Horizon.parse(forecast.horizon))
-    return fit_files.files(assessment, ahead, forecast, report, what_ifs)
