@@ -56,16 +56,14 @@ def written():
     return found + [x for path in sorted(SOURCE.rglob("*.html")) for x in in_template(path)]
 
 
-def diagnostic_calls():
-    for path in sorted(SOURCE.rglob("*.py")):
-        if path != SOURCE / "diagnostics/__init__.py":
-            for call in ast.walk(ast.parse(path.read_text("utf-8"))):
-                if isinstance(call, ast.Call) and getattr(call.func, "id", "") in get_args(
-                    Severity
-                ):
-                    yield call
-
-
 def diagnostics():
-    """Each code in the source, with its severity."""
-    return {(call.args[0].value, call.func.id) for call in diagnostic_calls()}
+    """Each code that is written out in a call, with its severity."""
+    severities = {name: name for name in get_args(Severity)} | {
+        "_warning": "warning",
+        "about": "warning",
+    }
+    for path in SOURCE.rglob("*.py"):
+        for call in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(call, ast.Call) and call.args and isinstance(call.args[0], ast.Constant):
+                name = getattr(call.func, "id", getattr(call.func, "attr", ""))
+                yield from [(call.args[0].value, severities[name])] if name in severities else []

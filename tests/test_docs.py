@@ -71,6 +71,7 @@ def test_model_and_study_files(text):
 
 
 def test_the_tutorial_tells_what_comes_out():
+    """The stages are checked against the simulation's truth. The rest pins our own output."""
     text = (ROOT / "docs/tutorial.md").read_text("utf-8")
     assert Path("riverside.toml").read_text("utf-8") in text
     assert command("read", "riverside.csv").err.removeprefix("warning: ") in text
@@ -149,4 +150,18 @@ def test_the_manual_lists_every_diagnostic_with_its_severity():
     text = (ROOT / "docs/diagnostics.md").read_text("utf-8")
     rows = re.findall(r"^\| (`.*?`) \| (info|warning|severe) \|", text, re.MULTILINE)
     listed = {(code, severity) for codes, severity in rows for code in re.findall(r"\w+", codes)}
-    assert listed == messages.diagnostics()
+    source = "".join(path.read_text("utf-8") for path in messages.SOURCE.rglob("*.py"))
+    assert len(written := set(messages.diagnostics())) > 100
+    assert written - listed == set()
+    assert [code for code, _ in listed if f'"{code}"' not in source] == []
+
+
+def test_the_paths_that_the_architecture_names_exist():
+    text = (ROOT / "docs/architecture.md").read_text("utf-8")
+    paths = [
+        path.as_posix() + "/" * path.is_dir()
+        for top in ("src", "tests", "benchmarks")
+        for path in (ROOT / top).rglob("*")
+    ]
+    for name in re.findall(r"`([\w/]+(?:/|\.py))`", text):
+        assert any(path.endswith(f"/{name}") for path in paths), name

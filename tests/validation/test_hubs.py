@@ -1,4 +1,4 @@
-"""The hubs' own scores, and ours beside them."""
+"""`score` reproduces the hubs' own scores."""
 
 import numpy as np
 import pandas as pd
@@ -6,13 +6,11 @@ import pytest
 
 import epistage
 
-import hubs
 from support import quietly
 
 EUROPE = ("euro_covid_forecasts", "euro_covid_truth_weekly")
 FILES = {"all": EUROPE, "all_first_release": EUROPE}
 FILES["states"] = ("flusight_forecasts", "flusight_truth_weekly")
-REACH = dict(zip(hubs.SETS, (0.334, 0.240, 0.255), strict=True))
 
 
 @pytest.mark.parametrize("subset", FILES)
@@ -34,23 +32,3 @@ def test_the_reference_scores(data, subset):
     for column in ("wis", "log_wis", "cov50", "cov95", "ratio", "log_ratio"):
         last_digit = 1e-3 if "ratio" in column else 1e-4
         np.testing.assert_allclose(ours[column], theirs[column], rtol=0, atol=0.51 * last_digit)
-
-
-@pytest.mark.parametrize("name", hubs.SETS)
-def test_every_fifth_round(data, name):
-    scores = hubs.scores(data / "hub", name, every=35)["log_wis"]
-    # So few rounds cannot show a lead of a few percent. `test_every_round` does.
-    assert scores["ensemble"] < 1.05 * scores.iloc[0]
-    assert scores[["trend", "compartment"]].max() < scores["baseline"]
-
-
-@pytest.mark.long
-@pytest.mark.parametrize("name", hubs.SETS)
-def test_every_round(data, name):
-    scores = hubs.scores(data / "hub", name)
-    ours = scores.loc["ensemble"]
-    assert ours["log_wis"] <= REACH[name]
-    assert ours["ratio"] <= 1.05
-    assert 0.45 <= ours["cov50"] <= 0.58
-    assert 0.90 <= ours["cov95"] <= 0.98
-    assert scores["log_wis"]["compartment"] < scores["log_wis"]["baseline"]

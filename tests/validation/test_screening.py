@@ -1,4 +1,4 @@
-"""The Shanghai method, stages in real data, and R against EpiEstim."""
+"""The Shanghai method, and R against EpiEstim."""
 
 import io
 import json
@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import epistage
 from epistage.analysis.assessment import assess
 from epistage.inference.estimators import estimate
 from epistage.study import parts, steps
 
-from support import command, quiet_fit
+from support import command
 
 
 @pytest.mark.parametrize("name", ["ten stages", "by likelihood"])
@@ -36,13 +35,6 @@ def test_every_fit_of_the_shanghai_study_finds_the_turn(study):
     for folder in folders:
         found = json.loads((folder / "summary.json").read_text())["regions"]["Shanghai"]
         assert "2022-04-03" <= found["turn"] <= "2022-04-16"
-
-
-def test_a_fall_in_italy_is_found_unaided(data):
-    table = epistage.read(next((data / "italy").glob("dpc-covid19-ita-andamento-nazionale.csv")))
-    found = quiet_fit(table, "seir", population=6e7, end="2020-06-29", until="2020-06-29").stages
-    in_march = pd.to_datetime(found.start).between("2020-03-01", "2020-03-25")
-    assert (found.r0.diff()[in_march] < -1).any()
 
 
 @pytest.mark.parametrize("method", ["parametric_si", "non_parametric_si"])

@@ -46,25 +46,9 @@ def test_ten_days_fit_peaks_two_hundred_times_apart(study):
 
 
 @pytest.mark.long
-def test_the_development_score_of_early_forecasts(study):
-    fits = study("provinces").loc["Early forecasts, with discharges that rise"]
-    assert (len(fits), set(fits.end), set(fits.held_out_n)) == (21, {"2020-02-03"}, {41})
-    assert fits.held_out_r2.median() >= 0.85
-    regions = [json.loads((f / "summary.json").read_text())["regions"] for f in fits.folder]
-    held = [r["metrics"]["held_out"]["active"]["coverage_90"] for x in regions for r in x.values()]
-    assert 0.80 <= np.mean(held) <= 0.97
-
-
-@pytest.mark.long
 def test_the_simple_early_forecast_scores_as_checked(data):
     study, base = steps.load("provinces")
     part, provinces = study.parts[-1], inputs.read(study.data, base)
     settings = parts.merged(study.fit, part.fit).model_dump() | early.SIMPLE
     r2 = [early.score(provinces, settings | {"region": name})["r2"] for name in part.regions]
     assert np.median(r2) == pytest.approx(0.76, abs=0.03)
-
-
-@pytest.mark.long
-def test_later_windows_forecast_italy_better(study):
-    growing = study("countries").loc["Italy, in a growing window"].sort_values("end")
-    assert growing.shared_rmse.is_monotonic_decreasing

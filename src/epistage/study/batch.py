@@ -271,10 +271,9 @@ def _files(
         files |= {f"fits/{number}/{n}": base64.b64decode(x) for n, x in each.files.items()}
         report = f"fits/{number}/{REPORT}" if each.files else ""
         words.append((each.summary.get("findings", []), each.warnings, report))
-    head = summary_head(data, work.settings.seed)
-    head["input"]["regions"] = chosen
     summary = {
-        **head,
+        **summary_head(data, work.settings.seed),
+        "regions_chosen": chosen,
         "model": model.name,
         "findings": regions_page.findings(rows),
         "warnings": messages(diagnostics),

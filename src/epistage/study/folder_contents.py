@@ -42,11 +42,9 @@ def summary_head(data: Dataset | None = None, seed: int = 0) -> dict[str, Any]:
     head = {"format": FORMAT, "version": __version__}
     if data is None:
         return head
+    source = {"name": data.source, "sha256": data.sha256}
     options = data.options.model_dump(exclude_defaults=True)
-    return head | {
-        "seed": seed,
-        "input": {"name": data.source, "sha256": data.sha256, "options": options},
-    }
+    return head | {"seed": seed, "input": source, "read_options": options}
 
 
 def listed(each: Sequence[Diagnostic]) -> dict[str, Any]:

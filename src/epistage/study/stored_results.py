@@ -77,16 +77,16 @@ class StoredResults:
 
     def next_study(self, data: dict[str, Any], end: When | None) -> dict[str, Any]:
         """Write the study that updates this folder from a [data] table, with paths from here."""
-        study, given = self.study, self.summary["input"]
+        study, summary = self.study, self.summary
         content, settings = study.model_dump(exclude_unset=True), study.fit
         if files := saved_fit.read(self.folder):  # with what the user left open still open
             settings = saved_fit.load(files, str(self.folder)).setup.settings
         if study.batch:
-            content["batch"]["regions"] = given.get("regions", [])
+            content["batch"]["regions"] = summary.get("regions_chosen", [])
         with speaking(study.report.lang):
-            if study.report.title == usual_title(given["name"]):
+            if study.report.title == usual_title(summary["input"]["name"]):
                 content["report"]["title"] = ""
-        fit, data = settings.extended(end).model_dump(), given.get("options", {}) | data
+        fit, data = settings.extended(end).model_dump(), summary.get("read_options", {}) | data
         return content | {"previous": ".", "data": data, "fit": fit}
 
     @property

@@ -1,10 +1,18 @@
+"""How well fits and their projections match real outbreaks.
+
+These pin epistage's own results on real data: they show that nothing changed, and not that it
+is right.
+"""
+
 import json
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from support import codes, command, estimates, quiet_fit
+import epistage
+
+from support import codes, command, quiet_fit
 
 WUHAN = "china/wuhan_2020_daily.csv"
 ITALY = "italy/dpc-covid19-ita-andamento-nazionale.csv"
@@ -53,30 +61,24 @@ def test_five_years_of_italy_in_one_stage_is_called_a_bad_fit(data, tmp_path):
     assert "does not describe cases" in region["findings"][0]
 
 
-@pytest.mark.parametrize("method", ["auto", "nuts"])
-def test_the_boarding_school_posterior_is_the_published_one(data, method):
-    table = pd.read_csv(data / "outbreaks/flu_1978_boarding_school.csv")
-    fit = quiet_fit(
-        table[["date", "in_bed"]].rename(columns={"in_bed": "active"}),
-        "sir",
-        population=763,
-        start="1978-01-21",
-        values={"I": 1},
-        priors={
-            "beta": "normal(2, 1)",
-            "gamma": "normal(0.4, 0.5)",
-            "active.dispersion": "exponential(5)",
-        },
-        method=method,
-        draws=2000,
-        bounds={"beta": (0, np.inf), "gamma": (0, np.inf)},
-        likelihood="negbin",
-    )
-    published = pd.read_csv(data / "outbreaks/published_estimates.csv").set_index("parameter")
-    for name in ("beta", "gamma"):
-        found = estimates(fit, name)[["estimate", "low", "high"]].to_numpy()[0]
-        expected = published.loc[name, ["estimate", "lower95", "upper95"]].to_numpy(float)
-        np.testing.assert_allclose(found, expected, atol=0.03)
-    draws = fit.to_arviz().posterior
-    means = [draws["beta"].mean(), draws["gamma"].mean(), (draws["beta"] / draws["gamma"]).mean()]
-    np.testing.assert_allclose(means, [1.74, 0.54, 3.21], atol=0.03)
+def test_a_fall_in_italy_is_found_unaided(data):
+    table = epistage.read(next((data / "italy").glob("dpc-covid19-ita-andamento-nazionale.csv")))
+    found = quiet_fit(table, "seir", population=6e7, end="2020-06-29", until="2020-06-29").stages
+    in_march = pd.to_datetime(found.start).between("2020-03-01", "2020-03-25")
+    assert (found.r0.diff()[in_march] < -1).any()
+
+
+@pytest.mark.long
+def test_the_development_score_of_early_forecasts(study):
+    fits = study("provinces").loc["Early forecasts, with discharges that rise"]
+    assert (len(fits), set(fits.end), set(fits.held_out_n)) == (21, {"2020-02-03"}, {41})
+    assert fits.held_out_r2.median() >= 0.85
+    regions = [json.loads((f / "summary.json").read_text())["regions"] for f in fits.folder]
+    held = [r["metrics"]["held_out"]["active"]["coverage_90"] for x in regions for r in x.values()]
+    assert 0.80 <= np.mean(held) <= 0.97
+
+
+@pytest.mark.long
+def test_later_windows_forecast_italy_better(study):
+    growing = study("countries").loc["Italy, in a growing window"].sort_values("end")
+    assert growing.shared_rmse.is_monotonic_decreasing

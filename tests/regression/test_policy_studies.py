@@ -1,3 +1,9 @@
+"""The built-in studies of Italy and of measures.
+
+These pin epistage's own results on real data: they show that nothing changed, and not that it
+is right.
+"""
+
 import json
 from dataclasses import replace
 
