@@ -161,7 +161,7 @@ def test_the_paths_that_the_architecture_names_exist():
     paths = [
         path.as_posix() + "/" * path.is_dir()
         for top in ("src", "tests", "benchmarks")
-        for path in (ROOT / top).rglob("*")
+        for path in (ROOT / top, *(ROOT / top).rglob("*"))
     ]
     for name in re.findall(r"`([\w/]+(?:/|\.py))`", text):
         assert any(path.endswith(f"/{name}") for path in paths), name

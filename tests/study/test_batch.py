@@ -12,6 +12,7 @@ from distributed import LocalCluster
 
 import epistage
 from epistage import progress, workers
+from epistage.language.advice import advising
 from epistage.storage.checkpoint import NAME
 from epistage.study import batch
 
@@ -39,8 +40,8 @@ def file(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def expected(file):
-    """With every region fitted in this process."""
-    with pytest.MonkeyPatch.context() as patch:
+    """With every region fitted in this process, and advice worded for the command line."""
+    with pytest.MonkeyPatch.context() as patch, advising("cli"):
         patch.setenv("EPISTAGE_THREADS", "1")
         quietly(epistage.fit_regions, file, file.parent / "out", "sir", **SETTINGS)
     return tables(file.parent / "out")
@@ -89,7 +90,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(file, expected, tm
                 killed.append(share)
 
         settings = SETTINGS | {"scheduler": cluster.scheduler_address}
-        with progress.watched_by(kill):
+        with progress.watched_by(kill), advising("cli"):
             quietly(epistage.fit_regions, file, tmp_path, "sir", **settings)
         assert killed[0] < 0.5
         assert tables(tmp_path) == expected

@@ -128,10 +128,9 @@ def run(
         data = replace(data, series=series, places={n: x.places[n] for n, x in chosen.items()})
     inputs = _inputs(data, work)
     jobs = [Job(each, previous.saved(each.regions[0]) if previous else {}) for each in regions]
+    wording = work.front_end, *messages(data.notes)
     saved = (content for job in jobs for content in job.previous.values())
-    checkpoint = Checkpoint.of(
-        out, *inputs.values(), *saved, *map(str.encode, messages(data.notes))
-    )
+    checkpoint = Checkpoint.of(out, *inputs.values(), *saved, *map(str.encode, wording))
     finished = _finished(work, jobs, checkpoint)
     rows = [each.row for each in finished]
     if not any(row.stages for row in rows):
