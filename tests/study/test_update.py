@@ -129,6 +129,10 @@ def test_the_wrong_file_is_refused_or_doubted():
         fit.update(CASES)
     with pytest.raises(InputError, match="before the saved fit's 2021-04-19"):
         fit.update(both[:-5])
+    with pytest.raises(InputError, match="begins on 2021-06-01, long after"):
+        fit.update(both[-3:].shift(44, "D"))
+    with pytest.raises(InputError, match="cases are total, and the saved ones new"):
+        fit.update(both.cumsum().rename(columns={"new_cases": "total_cases"})[-9:])
     assert "history_rewritten" in codes(quietly(fit.update, both * 3))
 
 

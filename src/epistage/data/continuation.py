@@ -6,10 +6,12 @@ import numpy as np
 
 from epistage.data.dataset import Dataset
 from epistage.data.places import ALL
-from epistage.data.series import Series
+from epistage.data.series import Region, Series
 from epistage.diagnostics import info
 from epistage.errors import InputError
 from epistage.language import say
+
+_LONGEST_GAP = 14  # days with no value, beyond which it is probably another file
 
 
 def continued(earlier: Dataset, newer: Dataset) -> Dataset:
@@ -17,32 +19,46 @@ def continued(earlier: Dataset, newer: Dataset) -> Dataset:
     if newer.calendar != earlier.calendar:
         hint = say("Give both dates, or both day numbers.")
         raise InputError(say("only one of the two tables has dates"), newer.source, hint)
-    if newer.regions == (ALL,) and len(earlier.regions) == 1:  # a study may have named it
-        (name,) = earlier.regions
-        newer = replace(
-            newer, series={name: newer.series[ALL]}, places={name: earlier.places[name]}
+    if len(earlier.regions) == 1 and (name := earlier.regions[0]) not in newer.series:
+        if newer.regions == (ALL,):  # a study gave it its name
+            newer = replace(newer, series={name: newer.series[ALL]}, places=earlier.places)
+        newer = newer.select(name)
+    first = min(int(series.days[0]) for own in newer.series.values() for series in own)
+    cadence = max(series.cadence for series in earlier.region(earlier.regions[0]).series)
+    if first - earlier.last_day - cadence > _LONGEST_GAP:
+        days = map(newer.calendar.label, (first, earlier.last_day))
+        problem = say("it begins on {day}, long after the saved data end on {last}", *days)
+        raise InputError(
+            problem, newer.source, say("Give the days between too, or make a new fit.")
         )
-    series, kept = {}, 0
-    for region, own in newer.series.items():
-        before = {(x.name, x.kind): x for x in earlier.series.get(region, ())}
-        series[region] = tuple(_joined(before.get((x.name, x.kind)), x) for x in own)
-        kept += sum(len(x.days) for x in series[region]) - sum(len(x.days) for x in own)
-    if not kept:
+    series = dict(newer.series)
+    for name in series.keys() & earlier.series.keys():
+        series[name] = tuple(_joined(earlier.region(name), x, newer) for x in series[name])
+    if series == newer.series:
         return newer
     text = say(
         "{source} begins later than the saved data, whose earlier values were kept.", newer.source
     )
-    return replace(
-        newer, series=series, notes=(*newer.notes, info("earlier_values_kept", text, count=kept))
-    )
+    return replace(newer, series=series, notes=(*newer.notes, info("earlier_values_kept", text)))
 
 
-def _joined(earlier: Series | None, newer: Series) -> Series:
-    if earlier is None or earlier.days[0] >= newer.days[0]:
+def _joined(saved: Region, newer: Series, data: Dataset) -> Series:
+    longer = [series for series in saved.find(newer.name) if series.days[0] < newer.days[0] - 1]
+    kinds = [series.kind for series in data.region(saved.name).find(newer.name)]
+    alike = saved.find(newer.name, [newer.kind])
+    if longer and newer.is_usual and not saved.find(newer.name, kinds):
+        problem = say(
+            "its {series} are {kind}, and the saved ones {other}",
+            newer.name,
+            newer.kind,
+            longer[0].kind,
+        )
+        raise InputError(problem, data.source, say("Give the whole series, or the same kind."))
+    if not alike or (earlier := alike[0]).days[0] >= newer.days[0]:
         return newer
-    if newer.kind == "new" and len(newer.days) == 1:  # a lone count does not show its period
-        newer = replace(newer, lengths=np.array([earlier.cadence]))
     is_count = newer.kind == "new"
+    if is_count and len(newer.days) == 1:  # a lone count does not show its period
+        newer = replace(newer, lengths=np.array([earlier.cadence]))
     earlier = earlier.between(last=newer.periods.starts[0] if is_count else newer.days[0] - 1)
     days, values = np.append(earlier.days, newer.days), np.append(earlier.values, newer.values)
     lengths = np.append(earlier.periods.lengths, newer.periods.lengths) if is_count else None

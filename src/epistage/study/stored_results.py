@@ -84,7 +84,7 @@ class StoredResults:
         if study.batch:
             content["batch"]["regions"] = summary.get("regions_chosen", [])
         with speaking(study.report.lang):
-            if study.report.title == usual_title(summary["input"]["name"]):
+            if study.report.title in map(usual_title, [summary["input"]["name"], *self._regions]):
                 content["report"]["title"] = ""
         fit, data = settings.extended(end).model_dump(), summary.get("read_options", {}) | data
         return content | {"previous": ".", "data": data, "fit": fit}
