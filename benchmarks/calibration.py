@@ -97,9 +97,9 @@ def coverage(kind, outbreaks: int) -> dict[str, float]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", epistage.EpistageWarning)
             fit = epistage.fit(outbreak.table, outbreak.model, seed=seed, **outbreak.settings)
-        found = fit.parameters.set_index(["stage", "parameter"])
+        estimates = fit.parameters.set_index(["stage", "parameter"])
         for (stage, name), value in outbreak.truth.items():
-            low, high = found.loc[(stage, name), ["low", "high"]]
+            low, high = estimates.loc[(stage, name), ["low", "high"]]
             held[f"{name}, stage {stage}" if name == "beta" else name].append(low <= value <= high)
         held["held-out days"].append(fit.metrics.set_index("days").coverage["held_out"])
     return {name: float(np.mean(hits)) for name, hits in held.items()}

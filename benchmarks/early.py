@@ -1,4 +1,4 @@
-"""Early forecasts of active cases: the provinces' development score, and the countries' test.
+"""Early forecasts of active cases: the provinces' development set, and the countries' test.
 
 Both use the last part of the built-in study `provinces`: 11 days are fitted and 41 held out. The
 provinces start on the day that measures began, so a country starts on the first day of the first
@@ -21,7 +21,7 @@ MEDIANS = {"beta": 4.3, "k": 0.2, "mu": 3.2}
 SIMPLE = {"values": {}, "priors": {name: f"lognormal({x}, 0.3)" for name, x in MEDIANS.items()}}
 
 
-def score(data, settings):
+def metrics(data, settings):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", epistage.EpistageWarning)
         fit = epistage.fit(data, "seirr", **settings)
@@ -77,10 +77,10 @@ def main():
     part, provinces = study.parts[-1], inputs.read(study.data, base)
     frozen = parts.merged(study.fit, part.fit).model_dump()
     for name, settings in (("Provinces, simple", frozen | SIMPLE), ("Provinces", frozen)):
-        summary(name, [score(provinces, settings | {"region": r}) for r in part.regions])
+        summary(name, [metrics(provinces, settings | {"region": r}) for r in part.regions])
     cases = epistage.read("jhu")
     waves = first_waves(cases, epistage.read("oxcgrt"))
-    summary("Countries, test", [score(cases, frozen | wave) for wave in waves])
+    summary("Countries, test", [metrics(cases, frozen | wave) for wave in waves])
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.integrate import odeint
 
 import epistage
-from epistage.inference.change_points.staging import stage
+from epistage.inference.change_points.choose_stages import choose_stages
 from epistage.inference.preparation import set_up
 from epistage.inference.schema import Settings
 from epistage.model import catalog
@@ -59,9 +59,8 @@ def outbreak(changes: int, seed: int) -> Outbreak:
 def cuts_in(table: pd.DataFrame) -> list[int]:
     """The first step of `epistage.fit`, whose later ones leave the dates as they are."""
     settings = Settings(population=POPULATION)
-    first, *later = stage(set_up(epistage.read(table)._dataset, catalog.load("seir"), settings))[
-        0
-    ].stage_dates
+    setup = set_up(epistage.read(table)._dataset, catalog.load("seir"), settings)
+    first, *later = choose_stages(setup)[0].stage_dates
     return [day - first for day in later]
 
 
@@ -69,10 +68,10 @@ def with_changes(count: int) -> tuple[float, float]:
     """The share with the right number, and the median days from a change to the nearest cut."""
     right, errors = [], []
     for seed in range(count):
-        made = outbreak(1 + seed % 3, seed)
-        found = np.array(cuts_in(made.table))
-        right.append(len(found) == len(made.cuts))
-        errors += [np.abs(found - day).min(initial=999) for day in made.cuts]
+        truth = outbreak(1 + seed % 3, seed)
+        cuts = np.array(cuts_in(truth.table))
+        right.append(len(cuts) == len(truth.cuts))
+        errors += [np.abs(cuts - day).min(initial=999) for day in truth.cuts]
     return float(np.mean(right)), float(np.median(errors))
 
 

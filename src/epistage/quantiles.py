@@ -24,13 +24,13 @@ class Interval(NamedTuple):
 
     @classmethod
     def about(cls, best: float, draws: Floats) -> "Interval":
-        """A skewed posterior's mode can lie outside its central 95%, which then stretches to it."""
+        """Give a best fit with its draws' central 95%, stretched to it if it lies outside."""
         _, low, high = cls.of(draws)
         return cls(float(best), float(min(low, best)), float(max(high, best)))
 
     @classmethod
     def of(cls, draws: Floats) -> "Interval":
-        """The median and the central 95% of these draws."""
+        """Give the median and the central 95% of these draws."""
         return Quantiles.of(draws).interval()
 
 
@@ -60,8 +60,8 @@ class Quantiles:
 
     def at(self, level: float) -> Floats:
         """The quantile at a level, or NaN if that is not among the `levels`."""
-        for own, values in zip(self.levels, self.values, strict=True):
-            if abs(own - level) < 1e-7:
+        for known, values in zip(self.levels, self.values, strict=True):
+            if abs(known - level) < 1e-7:
                 return np.asarray(values)
         return np.full(self.values.shape[1:], np.nan)
 

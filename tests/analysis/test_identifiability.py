@@ -64,17 +64,17 @@ def test_a_profile_is_scipys():
         likelihood="poisson",
         profiles=["beta"],
     )
-    seen, found = fit.trajectories.observed.to_numpy(), fit.profiles[::6]
+    seen, profile = fit.trajectories.observed.to_numpy(), fit.profiles[::6]
 
-    def loss(score, beta):
-        mean = sir_outbreak((beta,), days=15, first=10 * np.exp(2 * score)).cases[1:]
-        return score**2 / 2 - stats.poisson(mean).logpmf(seen).sum()
+    def loss(z, beta):
+        mean = sir_outbreak((beta,), days=15, first=10 * np.exp(2 * z)).cases[1:]
+        return z**2 / 2 - stats.poisson(mean).logpmf(seen).sum()
 
     losses = np.array(
-        [optimize.minimize_scalar(loss, (0, 0.5), args=(b,), tol=1e-4).fun for b in found.value]
+        [optimize.minimize_scalar(loss, (0, 0.5), args=(b,), tol=1e-4).fun for b in profile.value]
     )
-    assert found.fall.max() > 5
-    np.testing.assert_allclose(found.fall - found.fall.min(), losses - losses.min(), atol=0.01)
+    assert profile.fall.max() > 5
+    np.testing.assert_allclose(profile.fall - profile.fall.min(), losses - losses.min(), atol=0.01)
 
 
 def test_the_profile_of_what_the_data_do_not_see_is_flat(cases, tmp_path):

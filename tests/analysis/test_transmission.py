@@ -22,9 +22,9 @@ def test_the_effective_r_follows_the_susceptible():
 
 def test_the_dynamic_rate_is_one_plus_the_rate_of_growth():
     table = pd.DataFrame({"day": range(1, 21), "new_cases": np.round(1e4 * 1.2 ** np.arange(20))})
-    found = quiet_fit(table, sir(), population=1e9, stages="none").reproduction.dynamic_rate
-    assert found[:4].isna().all()
-    assert list(found[4:]) == pytest.approx([1 + np.log(1.2)] * 17, abs=1e-4)
+    rates = quiet_fit(table, sir(), population=1e9, stages="none").reproduction.dynamic_rate
+    assert rates[:4].isna().all()
+    assert list(rates[4:]) == pytest.approx([1 + np.log(1.2)] * 17, abs=1e-4)
 
 
 def test_each_factor_of_r_gets_the_share_of_its_logarithm():
@@ -46,13 +46,13 @@ def test_the_shares_add_up_to_the_change_in_r():
 def test_simulation_confirms_itos_threshold(upsilon2, dies_out):
     model = epistage.load_model("screening-reduced")
     values = {"upsilon2": upsilon2, "upsilon1": 0, "p": 0.6, "sigma2": 0.5, "sigma1": 0, "E": 100}
-    found = model.r0(1e15, values)
-    assert (found.value, found.ito, found.additive) == pytest.approx(
+    r0 = model.r0(1e15, values)
+    assert (r0.value, r0.ito, r0.additive) == pytest.approx(
         (upsilon2, upsilon2 - 0.125, upsilon2 + 0.125)
     )
-    assert (found.ito < 1) == dies_out
+    assert (r0.ito < 1) == dies_out
     paths = model.simulate(100, 1e15, values, engine="sde", paths=2000, seed=1)["E"]
-    assert np.mean(np.log(paths[:, -1] / 100)) / 100 == pytest.approx(found.ito - 1, abs=0.006)
+    assert np.mean(np.log(paths[:, -1] / 100)) / 100 == pytest.approx(r0.ito - 1, abs=0.006)
 
 
 def test_the_printed_values_give_the_printed_rc():
@@ -60,11 +60,11 @@ def test_the_printed_values_give_the_printed_rc():
     p = [0.89, 0.86, 0.84, 0.92, 0.95, 0.97, 0.98, 0.99]
     eta = [0.39, 0.40, 0.40, 0.39, 0.39, 0.40, 0.40, 0.39]
     model = epistage.load_model("screening-reduced")
-    found = [
+    r0s = [
         model.r0(values=dict(zip(("upsilon2", "p", "eta"), row, strict=True))).value
         for row in zip(upsilon2, p, eta, strict=True)
     ]
-    assert found == pytest.approx([1.156, 1.42, 1.28, 0.79, 1.07, 0.89, 0.927, 0.82], abs=0.01)
+    assert r0s == pytest.approx([1.156, 1.42, 1.28, 0.79, 1.07, 0.89, 0.927, 0.82], abs=0.01)
 
 
 def test_rt_of_steady_growth_is_that_of_euler_and_lotka():

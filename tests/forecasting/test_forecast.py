@@ -43,7 +43,7 @@ def test_nothing_after_the_origin_changes_the_fit_or_the_forecast(cases):
         assert "backlog_not_spread" in codes(other)
 
 
-def test_held_out_days_are_scored_apart(fit, cases):
+def test_held_out_days_have_their_own_metrics(fit, cases):
     rows, metrics = fit.trajectories, fit.metrics.set_index("days")
     assert rows.held_out.tolist() == (cases.index > END).tolist()
     assert metrics.n.to_dict() == {"fitted": 30, "held_out": 90, "held_out_28d": 28}
@@ -59,15 +59,15 @@ def test_until_ends_the_held_out_days(cases):
     assert fit.trajectories.held_out.sum() == 3
 
 
-def test_scores_by_hand():
+def test_metrics_by_hand():
     bands = Quantiles(
         (0.025, 0.05, 0.25, 0.75, 0.95, 0.975), np.outer([0, 5, 12, 13, 14, 15], np.ones(3))
     )
-    found = metrics(np.array([0.0, 10, 20]), np.array([1.0, 12, 15]), bands)
-    assert (found.n, found.r2, found.rmse) == (3, pytest.approx(1 - 30 / 200), 10**0.5)
-    assert (found.mape, found.coverage) == pytest.approx((22.5, 2 / 3))
-    assert (found.coverage_90, found.coverage_50) == pytest.approx((1 / 3, 0))
-    flat = metrics(np.zeros(2), np.zeros(2), np.zeros((6, 2)))
+    worked = metrics(np.array([0.0, 10, 20]), np.array([1.0, 12, 15]), bands)
+    assert (worked.n, worked.r2, worked.rmse) == (3, pytest.approx(1 - 30 / 200), 10**0.5)
+    assert (worked.mape, worked.coverage) == pytest.approx((22.5, 2 / 3))
+    assert (worked.coverage_90, worked.coverage_50) == pytest.approx((1 / 3, 0))
+    flat = metrics(np.zeros(2), np.zeros(2), Quantiles(bands.levels, np.zeros((6, 2))))
     assert (flat.r2, flat.mape) == (None, None)
 
 
@@ -89,9 +89,9 @@ def test_the_bands_carry_observation_noise(outbreak):
     table = outbreak.cases.rename("new_cases").to_frame()[:END]
     options = {"values": {"beta": 0.3}, "priors": {"I": "lognormal(20, 1e-6)"}}
     fit = quiet_fit(table, sir(), population=1e6, likelihood="poisson", **options)
-    found = fit.forecast("1d").to_frame()
-    expected = stats.poisson(outbreak.cases["2021-04-01"]).ppf(found.output_type_id)
-    np.testing.assert_allclose(found.value, expected, rtol=0.003)
+    forecast = fit.forecast("1d").to_frame()
+    expected = stats.poisson(outbreak.cases["2021-04-01"]).ppf(forecast.output_type_id)
+    np.testing.assert_allclose(forecast.value, expected, rtol=0.003)
 
 
 def test_weeks_end_on_saturday_and_count_the_days_already_seen(fit, cases, outbreak):
@@ -116,7 +116,7 @@ def test_a_week_all_but_over_is_at_least_what_was_seen(cases):
 
 
 @pytest.mark.parametrize("row", [15, -1])
-def test_a_negative_count_is_neither_scored_nor_held_out(cases, row):
+def test_a_negative_count_is_neither_in_the_metrics_nor_held_out(cases, row):
     table = cases[:END].copy()
     table.iloc[row] = -30_000
     fit = quiet_fit(table, sir(), population=1e6)
@@ -177,8 +177,8 @@ def test_a_bad_horizon(fit, horizon):
 
 def test_final_size_hidden_classes_and_a_threshold_match_the_truth(cases):
     fit = quiet_fit(cases[:"2021-04-30"], sir(), population=1e6, below={"I": 100, "R": 5})
-    truth, found = sir_outbreak(days=250), fit._assessment
-    size = found.final_sizes["cases"]
+    truth, assessment = sir_outbreak(days=250), fit._assessment
+    size = assessment.final_sizes["cases"]
     assert (
         size.low
         < 1e6 * (1 + special.lambertw(-3 * np.exp(-3)).real / 3)
@@ -190,7 +190,7 @@ def test_final_size_hidden_classes_and_a_threshold_match_the_truth(cases):
     assert truth.active[infected.index].between(infected.low, infected.high).mean() > 0.9
     assert infected.projected.sum() == 90
 
-    falls, never = found.crossings
+    falls, never = assessment.crossings
     true_day = (truth.index[truth.active >= 100][-1] - pd.Timestamp("1970-01-01")).days + 1
     assert falls.day.low <= true_day <= falls.day.high < falls.day.low + 5
     assert (never.day, never.chance) == (None, 0)

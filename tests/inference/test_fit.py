@@ -52,8 +52,8 @@ def test_least_squares_finds_scipys_optimum(outbreak):
 
     expected = optimize.least_squares(errors, [0.3, 0.06, 20], x_scale="jac", diff_step=1e-5).x
     fit = quiet_fit(seen.to_frame(), sir(), likelihood="least-squares", **TWO_STAGES)
-    found = [*estimates(fit, "beta").estimate, estimates(fit, "I").estimate.item()]
-    assert found == pytest.approx(expected, rel=2e-3)
+    fitted = [*estimates(fit, "beta").estimate, estimates(fit, "I").estimate.item()]
+    assert fitted == pytest.approx(expected, rel=2e-3)
 
 
 def test_totals_are_fitted_through_their_increments(cases):
@@ -88,8 +88,8 @@ def test_a_missing_day_is_skipped_and_not_read_as_zero(outbreak):
 
 def test_a_total_after_a_gap_covers_the_whole_gap(outbreak):
     totals = outbreak.cases.fillna(0).cumsum().rename("total_cases").drop(outbreak.index[22:28])
-    found = quiet_fit(totals.to_frame(), sir(), **TWO_STAGES).trajectories
-    np.testing.assert_allclose(found.fitted, found.observed, rtol=0.01)
+    rows = quiet_fit(totals.to_frame(), sir(), **TWO_STAGES).trajectories
+    np.testing.assert_allclose(rows.fitted, rows.observed, rtol=0.01)
 
 
 def test_weekly_counts_give_the_same_fit(outbreak):
@@ -122,8 +122,8 @@ def test_several_series_determine_what_one_cannot(outbreak):
 def test_the_weekday_pattern_is_recovered_under_the_right_names(outbreak):
     pattern = np.array([1.4, 1.2, 1.1, 1.1, 1.1, 0.7, 0.4])
     table = noisy_cases(10 * outbreak.cases * pattern[outbreak.index.day_of_week], dispersion=1e-4)
-    found = quiet_fit(table, sir(), population=1e7, stages=["2021-03-26"]).parameters
-    factors = found.set_index("parameter").estimate["cases.Monday":"cases.Sunday"]
+    parameters = quiet_fit(table, sir(), population=1e7, stages=["2021-03-26"]).parameters
+    factors = parameters.set_index("parameter").estimate["cases.Monday":"cases.Sunday"]
     np.testing.assert_allclose(factors, pattern, atol=0.04)
     plain = quiet_fit(table, sir(), weekday=False, **TWO_STAGES).parameters
     assert "cases.Monday" not in plain.parameter.tolist()

@@ -30,26 +30,26 @@ def test_counts_follow_scipys_distributions(ours, theirs):
 
 def test_correlated_errors_are_a_multivariate_normal_even_across_gaps():
     days, values = np.array([0, 1, 2, 6, 7]), np.array([10.0, 14, 25, 60, 55])
-    expected, own = (
+    expected, noise = (
         np.array([[9.0], [15], [22], [51], [63]]),
         {"scatter": 2.0, "dispersion": 0.01, "memory": 3.0},
     )
     likelihood = Correlated(Periods(days, days, values))
-    centre, width = (part.ravel() for part in likelihood._marginal(expected, own))
+    centre, width = (part.ravel() for part in likelihood._marginal(expected, noise))
     covariance = np.outer(width, width) * np.exp(-np.abs(days - days[:, None]) / 3)
     reference = stats.multivariate_normal(centre, covariance).logpdf(np.sqrt(values + 3 / 8))
-    found = likelihood.distribution(expected, own).log_density(likelihood.response)
-    assert found.sum() == pytest.approx(reference)
+    terms = likelihood.distribution(expected, noise).log_density(likelihood.response)
+    assert terms.sum() == pytest.approx(reference)
 
 
 def test_a_projected_level_goes_on_from_the_last_one_seen():
     likelihood = Correlated(Periods(np.array([0]), np.array([0]), np.array([1200.0])))
-    expected, own = (
+    expected, noise = (
         np.full((2, 20_000), 1000.0),
         {"scatter": 10.0, "dispersion": 1e-9, "memory": 10.0},
     )
     rng = np.random.default_rng(0)
-    soon, late = likelihood.draw(np.array([1, 200]), expected, expected[0], own, rng)
+    soon, late = likelihood.draw(np.array([1, 200]), expected, expected[0], noise, rng)
     assert soon.mean() == pytest.approx(1000 + 200 * np.exp(-0.1), rel=0.005)
     assert (late.mean(), late.var()) == pytest.approx((1000, 10_000), rel=0.03)
 
@@ -75,12 +75,12 @@ def test_the_posteriors_gradient_agrees_with_finite_differences(likelihood, tota
     ).posterior
     size = len(posterior.unknowns)
     point = np.random.default_rng(0).normal(0, 0.3, (size, 1))
-    found, steps = posterior.expand(point), 1e-4 * np.eye(size)
+    expansion, steps = posterior.expand(point), 1e-4 * np.eye(size)
     differences = (
         posterior.log_posterior(point + steps) - posterior.log_posterior(point - steps)
     ) / 2e-4
-    assert found.value == pytest.approx(posterior.log_posterior(point), rel=1e-6)
-    np.testing.assert_allclose(found.gradient[0], differences, rtol=1e-3, atol=1e-3)
+    assert expansion.value == pytest.approx(posterior.log_posterior(point), rel=1e-6)
+    np.testing.assert_allclose(expansion.gradient[0], differences, rtol=1e-3, atol=1e-3)
 
 
 def test_a_weekday_pattern_is_found_where_there_is_one_and_seldom_elsewhere():

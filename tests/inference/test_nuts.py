@@ -15,12 +15,16 @@ CASES = noisy_cases(sir_outbreak(days=20).cases)
 
 def test_nuts_agrees_with_the_default_and_reports_its_diagnostics(tmp_path):
     fit, default = (quiet_fit(CASES, sir(), population=1e6, method=m) for m in ("nuts", "auto"))
-    bounds = [estimates(each, "beta")[["low", "high"]].to_numpy()[0] for each in (fit, default)]
+    bounds = [estimates(result, "beta")[["low", "high"]].to_numpy()[0] for result in (fit, default)]
     np.testing.assert_allclose(*bounds, atol=0.1 * np.ptp(bounds[1]))
 
     assert "R-hat" in fit.save(tmp_path).read_text("utf-8")
-    found = json.loads((tmp_path / "summary.json").read_text())["regions"]["all"]["nuts"]
-    assert (found["r_hat"] < 1.03, found["effective_draws"] > 200, found["divergences"]) == (
+    convergence = json.loads((tmp_path / "summary.json").read_text())["regions"]["all"]["nuts"]
+    assert (
+        convergence["r_hat"] < 1.03,
+        convergence["effective_draws"] > 200,
+        convergence["divergences"],
+    ) == (
         True,
         True,
         0,
@@ -52,12 +56,12 @@ def test_the_draws_of_a_curved_density_have_its_moments():
         return -0.5 * x**2 - 0.125 * gap**2, np.column_stack([x * gap - x, -gap])
 
     start = np.zeros((1, 2)), np.diag([1.0, 4.0])
-    (x, y), found = sampler.sample(
+    (x, y), convergence = sampler.sample(
         density, *start, 40_000, np.random.default_rng(0), lambda _: None
     )
     assert [x.mean(), x.var(), y.mean(), y.var()] == pytest.approx([0, 1, 0.5, 0.75], abs=0.04)
     assert np.mean(np.abs(x) > 1.96) == pytest.approx(0.05, abs=0.006)
-    assert found.r_hat < 1.01
+    assert convergence.r_hat < 1.01
 
 
 def test_groups_that_stay_in_separate_modes_fail_the_diagnostics():
@@ -66,7 +70,7 @@ def test_groups_that_stay_in_separate_modes_fail_the_diagnostics():
         return -0.5 * gaps[:, 0] ** 2, -gaps
 
     modes = np.array([[-20.0], [20.0]])
-    _, found = sampler.sample(
+    _, convergence = sampler.sample(
         density, modes, np.eye(1), 1000, np.random.default_rng(1), lambda _: None
     )
-    assert not found.are_good
+    assert not convergence.is_good

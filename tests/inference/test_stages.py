@@ -32,12 +32,12 @@ def test_changes_are_found_and_not_invented(some, none):
 
 
 def test_stages_are_found_by_default_with_a_range_for_each_date():
-    found = quiet_fit(CASES, sir(), population=1e6).stages
-    assert len(found) == 2
-    low, high = pd.to_datetime([found.start_low[1], found.start_high[1]])
+    stages = quiet_fit(CASES, sir(), population=1e6).stages
+    assert len(stages) == 2
+    low, high = pd.to_datetime([stages.start_low[1], stages.start_high[1]])
     assert low <= CHANGE <= high <= low + pd.Timedelta(days=4)
-    assert (found.low < [3, 0.6]).all()
-    assert (found.high > [3, 0.6]).all()
+    assert (stages.low < [3, 0.6]).all()
+    assert (stages.high > [3, 0.6]).all()
 
 
 def test_a_delay_moves_the_dates_and_nothing_else():
@@ -85,8 +85,9 @@ def test_the_gradient_in_a_date_is_that_of_the_density(ramp):
 
 
 def test_each_split_of_the_tree_is_the_best_that_any_leaf_has():
-    setup = set_up(epistage.read(CASES)._dataset, catalog.load("sir"), Settings(population=1e6))
-    grown = regression_tree.grow(setup.posterior.obs_models[0], 1, 0.0, 6)
+    settings = Settings(population=1e6, smoothing=1, least_gain=1e-9)
+    setup = set_up(epistage.read(CASES)._dataset, catalog.load("sir"), settings)
+    tree = regression_tree.grow(setup, 6)
     counts = CASES.new_cases.to_numpy()
     ratios, cuts = counts[1:] / counts[:-1], []
 
@@ -94,8 +95,8 @@ def test_each_split_of_the_tree_is_the_best_that_any_leaf_has():
         leaves = np.split(ratios, sorted(cuts))
         return sum(len(x) * x.var() if len(x) > 1 else np.inf for x in leaves)
 
-    assert len(grown.splits) == 6
-    for split in grown.splits:
+    assert len(tree.splits) == 6
+    for split in tree.splits:
         best = min(range(len(ratios)), key=lambda cut: squares([*cuts, cut]))
         assert split.day - setup.posterior.day_zero == best
         assert split.gain == pytest.approx(squares(cuts) - squares([*cuts, best]))
@@ -113,9 +114,9 @@ def test_least_squares_on_differences_is_a_linear_regression(method):
     before = np.array(levels[:-1])
     scale = np.sqrt(before) if method == "weighted" else np.ones(30)
     (slope,), *_ = np.linalg.lstsq((before / scale)[:, None], np.diff(levels) / scale)
-    found = estimates(fit, "beta").iloc[0]
-    assert found.estimate == pytest.approx(slope + 0.1, rel=1e-6)
-    assert found.low < 0.2 < found.high < found.low + 0.05
+    beta = estimates(fit, "beta").iloc[0]
+    assert beta.estimate == pytest.approx(slope + 0.1, rel=1e-6)
+    assert beta.low < 0.2 < beta.high < beta.low + 0.05
 
 
 def test_a_regression_names_what_it_cannot_separate():

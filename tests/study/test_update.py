@@ -52,7 +52,7 @@ def test_resumed_chains_reach_a_closed_form_even_with_no_help_from_the_weights()
         return -0.5 * np.sum(z**2, axis=0) - 0.5 * 8 * (z[0] - 1) ** 2
 
     rng = np.random.default_rng(0)
-    draws = smc.resume(log_density, rng.standard_normal((2, 500)), np.zeros(500), 2000, rng)
+    draws = smc.Chains(log_density, rng).from_draws(rng.normal(size=(2, 500)), np.zeros(500), 2000)
     assert draws.trusted
     assert stats.kstest(draws.z[0], stats.norm(8 / 9, 1 / 3).cdf).statistic < 0.05
 

@@ -50,5 +50,5 @@ def test_the_simple_early_forecast_scores_as_checked(data):
     study, base = steps.load("provinces")
     part, provinces = study.parts[-1], inputs.read(study.data, base)
     settings = parts.merged(study.fit, part.fit).model_dump() | early.SIMPLE
-    r2 = [early.score(provinces, settings | {"region": name})["r2"] for name in part.regions]
+    r2 = [early.metrics(provinces, settings | {"region": name})["r2"] for name in part.regions]
     assert np.median(r2) == pytest.approx(0.76, abs=0.03)

@@ -11,14 +11,14 @@ from epistage.inference.posterior import Posterior
 @dataclass(frozen=True)
 class Criterion:
     log_likelihood: float
-    """Of the values as they were reported, whatever scale a likelihood works on."""
+    """The log likelihood of the values as reported, whatever scale a likelihood works on."""
     free_values: float
     """An unknown counts 1 if the data decide it and 0 if its prior does, so a ridge is free."""
 
     @classmethod
     def at(cls, posterior: Posterior, z: Floats) -> "Criterion":
         (value,), _, (curvature,) = posterior.expand(z[:, None])
-        rescaling = sum(c.weight * c.likelihood.log_jacobian for c in posterior.obs_models)
+        rescaling = sum(obs.weight * obs.likelihood.log_jacobian for obs in posterior.obs_models)
         free = np.sum(1 - 1 / np.maximum(np.linalg.eigvalsh(curvature), 1.0))
         return cls(float(value + 0.5 * z @ z + rescaling), float(free))
 

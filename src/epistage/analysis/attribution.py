@@ -25,7 +25,7 @@ from epistage.quantiles import Interval
 _DRAWS = 400
 _MOST_FOR_ALL_ORDERS = 6
 _SAMPLED_ORDERS = 50
-COLUMNS = ("region", "first_stage", "second_stage", "parameter", "change", "low", "high")
+_COLUMNS = ["region", "first_stage", "second_stage", "parameter", "change", "low", "high"]
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,11 @@ class Attribution:
     second: int
     """The stages, counted from 0."""
     shares: dict[str, Interval]
-    """By parameter; `t` stands for rates that change with time."""
+    """Each parameter's share of the change. `t` stands for rates that change with time."""
 
 
-def usual(projection: Projection, stages: Sequence[Stage]) -> list[Attribution]:
-    """From each stage to the next, and from the one with the highest R to the last."""
+def between_stages(projection: Projection, stages: Sequence[Stage]) -> list[Attribution]:
+    """Attribute the change from each stage to the next, and from the highest R to the last."""
     r0s = [stage.r0.estimate for stage in stages if stage.r0]
     if len(r0s) < len(stages):
         return []
@@ -49,8 +49,7 @@ def usual(projection: Projection, stages: Sequence[Stage]) -> list[Attribution]:
 
 
 def attribute(projection: Projection, first: int, second: int) -> Attribution:
-    posterior = projection.estimate.posterior
-    model = posterior.solver.model
+    posterior, model = projection.estimate.posterior, projection.estimate.posterior.model
     before, after = (
         {name: values[: _DRAWS + 1] for name, values in projection.inputs(stage).items()}
         | {TIME: np.array(posterior.stage_days[stage] - posterior.day_zero, float)}
@@ -80,13 +79,13 @@ def attribute(projection: Projection, first: int, second: int) -> Attribution:
     return Attribution(first, second, shares)
 
 
-def table(estimate: Estimate, found: Sequence[Attribution]) -> pd.DataFrame:
+def table(estimate: Estimate, attributions: Sequence[Attribution]) -> pd.DataFrame:
     rows = [
-        (estimate.setup.region.name, each.first + 1, each.second + 1, name, *share)
-        for each in found
-        for name, share in each.shares.items()
+        (estimate.setup.region.name, pair.first + 1, pair.second + 1, name, *share)
+        for pair in attributions
+        for name, share in pair.shares.items()
     ]
-    return pd.DataFrame(rows, columns=list(COLUMNS))
+    return pd.DataFrame(rows, columns=_COLUMNS)
 
 
 def _orders(estimate: Estimate, names: list[str]) -> list[tuple[str, ...]]:

@@ -27,12 +27,11 @@ class Crossing:
 
 
 def sizes(projection: Projection, last_day: int) -> dict[str, Quantiles]:
-    """The people in each compartment [day], from day 0 and with no observation noise."""
+    """Give the people in each compartment [day], from day 0 and with no observation noise."""
     posterior = projection.estimate.posterior
     people = projection.outputs[:, : last_day - posterior.day_zero + 1, 1:]
     return {
-        name: Quantiles.of(people[row])
-        for row, name in enumerate(posterior.solver.model.compartments)
+        name: Quantiles.of(people[row]) for row, name in enumerate(posterior.model.compartments)
     }
 
 
@@ -47,7 +46,7 @@ def table(estimate: Estimate, people: dict[str, Quantiles]) -> pd.DataFrame:
 
 
 def final_size(projection: Projection, obs_model: ObservationModel) -> Interval | None:
-    """All that a count comes to from day 0 on. None if it has not settled where the run ends."""
+    """Give a count's total from day 0 on, or None if it has not settled where the run ends."""
     daily = obs_model.daily(projection.outputs[obs_model.row])[:, 1:]
     totals = daily.sum(axis=0)
     is_settled = daily[-_MONTH:].sum(axis=0) <= _SETTLED * totals
@@ -56,11 +55,9 @@ def final_size(projection: Projection, obs_model: ObservationModel) -> Interval 
 
 def crossing(projection: Projection, name: str, threshold: float) -> Crossing:
     posterior = projection.estimate.posterior
-    is_above = (
-        projection.outputs[posterior.solver.model.compartments.index(name), :, 1:] >= threshold
-    )
+    is_above = projection.outputs[posterior.model.compartments.index(name), :, 1:] >= threshold
     days = (is_above * np.arange(1, len(is_above) + 1)[:, None]).max(axis=0)
     chance = float(np.mean(days < len(is_above)))
-    found = Interval(*(posterior.day_zero + round(day) for day in Interval.of(days)))
+    day_below = Interval(*(posterior.day_zero + round(day) for day in Interval.of(days)))
     last = posterior.day_zero + len(is_above) - 1
-    return Crossing(name, threshold, found if chance >= HIGH else None, chance, last)
+    return Crossing(name, threshold, day_below if chance >= HIGH else None, chance, last)

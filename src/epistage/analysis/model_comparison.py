@@ -1,6 +1,5 @@
-"""Several fits side by side: each one's scores, and how they rank on the days that they share."""
+"""Several fits side by side: each one's metrics, and how they rank on the days that they share."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -27,47 +26,42 @@ class SeriesComparison:
     series: str
     fits: list[NamedFit]
     shared: dict[str, Metrics]
-    """Best first, on the days that every fit with held-out days holds out, with the same values.
-
-    Empty unless two fits or more have some.
-    """
+    """Metrics on the values held out by all the fits that hold any out, if two do. Best first."""
     aics: dict[str, float]
-    """Lowest first. Empty unless all were fitted to the very same values."""
+    """Each fit's AIC, lowest first. Empty unless all were fitted to the very same values."""
 
 
 def by_series(fits: Sequence[NamedFit]) -> list[SeriesComparison]:
     groups: dict[tuple[str, str], dict[NamedFit, Predictive]] = {}
     for fit in fits:
-        for track in fit.assessment.predictives:
-            place = fit.assessment.estimate.setup.region.name, track.obs_model.name
-            groups.setdefault(place, {})[fit] = track
+        for predictive in fit.assessment.predictives:
+            place = fit.assessment.estimate.setup.region.name, predictive.obs_model.name
+            groups.setdefault(place, {})[fit] = predictive
     return [
-        SeriesComparison(
-            *place, list(predictives), _on_shared_days(predictives), _aics(list(predictives))
-        )
-        for place, predictives in groups.items()
+        SeriesComparison(*place, list(group), _on_shared_days(group), _aics(list(group)))
+        for place, group in groups.items()
     ]
 
 
 def diagnostics(fits: Sequence[NamedFit]) -> list[Diagnostic]:
-    """Those of every fit, each led by its fit's name."""
+    """List every fit's diagnostics, each led by its fit's name."""
     return [
-        in_region(each, fit.estimate.setup.region.name, name)
+        in_region(diagnostic, fit.estimate.setup.region.name, name)
         for name, fit in fits
-        for each in fit.diagnostics
+        for diagnostic in fit.diagnostics
     ]
 
 
 def table(fits: Sequence[NamedFit]) -> pd.DataFrame:
     rows: dict[NamedFit, list[dict[str, Any]]] = {fit: [] for fit in fits}
-    for contest in by_series(fits):
-        for fit in contest.fits:
-            rows[fit].append(_row(fit, contest))
-    return pd.DataFrame([row for each in rows.values() for row in each])
+    for comparison in by_series(fits):
+        for fit in comparison.fits:
+            rows[fit].append(_row(fit, comparison))
+    return pd.DataFrame([row for of_fit in rows.values() for row in of_fit])
 
 
-def _row(fit: NamedFit, contest: SeriesComparison) -> dict[str, Any]:
-    assessment, series = fit.assessment, contest.series
+def _row(fit: NamedFit, comparison: SeriesComparison) -> dict[str, Any]:
+    assessment, series = fit.assessment, comparison.series
     setup = assessment.estimate.setup
     posterior, stamp = setup.posterior, setup.region.calendar.stamp
     (peak,) = (peak for peak in assessment.peaks if peak.obs_model.name == series)
@@ -75,19 +69,19 @@ def _row(fit: NamedFit, contest: SeriesComparison) -> dict[str, Any]:
     if setup.estimator.projects_best_fit:
         day, size = peak.of_best
     metrics = {days: assessment.metrics[days].get(series) for days in (FITTED, HELD_OUT)}
-    metrics["shared"] = contest.shared.get(fit.name)
+    metrics["shared"] = comparison.shared.get(fit.name)
     return {
         "fit": fit.name,
-        "region": contest.region,
+        "region": comparison.region,
         "series": series,
-        "model": posterior.solver.model.name,
+        "model": posterior.model.name,
         "method": setup.settings.method,
         "start": stamp(posterior.day_zero),
         "end": stamp(posterior.last_day),
         "aic": assessment.criterion.aic,
         **{
-            f"{days}_{name}": getattr(found, name, None)
-            for days, found in metrics.items()
+            f"{days}_{name}": getattr(span, name, None)
+            for days, span in metrics.items()
             for name in ("n", "r2", "rmse", "mape", "coverage")
         },
         "peak_date": stamp(day),
@@ -99,28 +93,29 @@ def _row(fit: NamedFit, contest: SeriesComparison) -> dict[str, Any]:
 
 def _on_shared_days(predictives: dict[NamedFit, Predictive]) -> dict[str, Metrics]:
     held = {}
-    for fit, track in predictives.items():
-        periods = track.periods[track.held_out & np.isfinite(track.periods.values)]
+    for fit, predictive in predictives.items():
+        periods = predictive.periods[predictive.held_out & np.isfinite(predictive.periods.values)]
         if len(periods):
             held[fit] = set(zip(periods.ends, periods.starts, periods.values, strict=True))
-    shared = functools.reduce(set.intersection, held.values()) if len(held) > 1 else set()
+    shared = set.intersection(*held.values()) if len(held) > 1 else set()
     days = np.array(sorted(day for day, *_ in shared), dtype=np.int64)
-    found = {
-        f.name: metrics_on(predictives[f], np.isin(predictives[f].periods.ends, days)) for f in held
+    by_fit = {
+        fit.name: metrics
+        for fit in held
+        if (metrics := metrics_on(predictives[fit], np.isin(predictives[fit].periods.ends, days)))
     }
-    metrics = {name: each for name, each in found.items() if each}
-    return dict(sorted(metrics.items(), key=lambda pair: pair[1].rmse))
+    return dict(sorted(by_fit.items(), key=lambda pair: pair[1].rmse))
 
 
 def _aics(fits: list[NamedFit]) -> dict[str, float]:
     def fitted(fit: NamedFit) -> object:
-        seen = {c.name: c.observed for c in fit.assessment.estimate.posterior.obs_models}
+        seen = {obs.name: obs.observed for obs in fit.assessment.estimate.posterior.obs_models}
         return {name: np.array([p.starts, p.ends, p.values]).tolist() for name, p in seen.items()}
 
     if len(fits) < 2 or any(fitted(fit) != fitted(fits[0]) for fit in fits):
         return {}
     # Values that were all given may well have come from these data, which AIC cannot know.
-    if not all(fit.assessment.estimate.posterior.inputs.unknowns for fit in fits):
+    if not all(fit.assessment.estimate.posterior.parameters.unknowns for fit in fits):
         return {}
     ranked = sorted(fits, key=lambda fit: fit.assessment.criterion.aic)
     return {fit.name: fit.assessment.criterion.aic for fit in ranked}

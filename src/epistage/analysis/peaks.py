@@ -21,7 +21,7 @@ _TROUGH = 0.5  # a fall to this share of a peak separates its wave from the one 
 
 @dataclass(frozen=True)
 class Peak:
-    """Of the expected value for a day, in the present wave, if the last stage goes on."""
+    """The peak of a series' expected daily value in the present wave, if the last stage goes on."""
 
     obs_model: ObservationModel
     day: Interval
@@ -30,7 +30,7 @@ class Peak:
     """The day and the size in the best fit's own curve."""
     chance_passed: float
     chance_unreached: float
-    """That the curve is still rising where the search ends."""
+    """The chance that the curve is still rising where the search ends."""
     is_at_start: bool
     prior_influence: dict[str, float]
     """The factor by which its size changes if each prior is moved up by its own sd."""
@@ -55,43 +55,38 @@ def _is_wide(size: Interval) -> bool:
     return size.high > _WIDE_PEAK * max(size.low, 1.0)
 
 
-def peaks(projection: Projection) -> list[Peak]:
-    return [_peak(projection, each) for each in projection.estimate.posterior.obs_models]
-
-
 def may_rest_on_priors(estimate: Estimate, peaks: list[Peak]) -> bool:
     """Whether the first series' peak is still to come, and is worth testing under other priors."""
-    is_fitted = bool(estimate.posterior.inputs.unknowns)
+    is_fitted = bool(estimate.posterior.parameters.unknowns)
     return peaks[0].chance_passed <= SURE and is_fitted and not estimate.setup.settings.quick
 
 
-def under_vague_priors(projection: Projection, found: list[Peak]) -> list[Peak]:
+def under_vague_priors(projection: Projection, peaks: list[Peak]) -> list[Peak]:
     """Add the range of sizes that the estimate's vague modes give."""
     posterior = projection.estimate.posterior
     values = posterior.values(allowed_by_the_data(projection.estimate))
     solution = posterior.solve(values, posterior.day_zero + projection.outputs.shape[1] - 1)
     if solution.failed.all():
-        return found
+        return peaks
     outputs = solution.outputs[..., ~solution.failed]
-    sizes = (_highest(posterior, peak.obs_model, outputs)[1] for peak in found)
-    pairs = zip(found, sizes, strict=True)
+    sizes = (_highest(posterior, peak.obs_model, outputs)[1] for peak in peaks)
     return [
-        replace(peak, sizes_under_vague_priors=(float(x.min()), float(x.max())))
-        for peak, x in pairs
+        replace(peak, sizes_under_vague_priors=(float(runs.min()), float(runs.max())))
+        for peak, runs in zip(peaks, sizes, strict=True)
     ]
 
 
 def _highest(
     posterior: Posterior, obs_model: ObservationModel, outputs: Floats
 ) -> tuple[Floats, Floats]:
-    """Each run's peak: the days from day 0, and its size."""
-    first, origin = int(obs_model.is_count), posterior.last_day - posterior.day_zero
+    """Give each run's peak: its days from day 0, and its size."""
+    first, origin = int(obs_model.is_count), posterior.duration
     curves = obs_model.daily(outputs[obs_model.row])
     days = first + wave_peak(curves[first:], origin - first)
     return days, curves[days, np.arange(len(days))]
 
 
-def _peak(projection: Projection, obs_model: ObservationModel) -> Peak:
+def peak(projection: Projection, obs_model: ObservationModel) -> Peak:
     posterior = projection.estimate.posterior
     days, sizes = _highest(posterior, obs_model, projection.outputs)
     of_best, days, sizes = (posterior.day_zero + int(days[0]), float(sizes[0])), days[1:], sizes[1:]
@@ -100,7 +95,7 @@ def _peak(projection: Projection, obs_model: ObservationModel) -> Peak:
         of_best=of_best,
         day=Interval(*(posterior.day_zero + round(day) for day in Interval.of(days))),
         size=Interval.of(sizes),
-        chance_passed=float(np.mean(days < posterior.last_day - posterior.day_zero)),
+        chance_passed=float(np.mean(days < posterior.duration)),
         chance_unreached=float(np.mean(days == projection.outputs.shape[1] - 1)),
         is_at_start=bool(np.median(days) == obs_model.is_count),
         prior_influence=prior_influence(posterior, projection.z[:, 1:], sizes),
@@ -108,7 +103,7 @@ def _peak(projection: Projection, obs_model: ObservationModel) -> Peak:
 
 
 def wave_peak(curves: Floats, now: int) -> Floats:
-    """For curves [day, run], the day on which the wave that is under way or to come is highest."""
+    """Find the day on which the wave under way or to come is highest, in `curves` [day, run]."""
     day = np.arange(len(curves))[:, None]
     curves = np.where(curves > _ROUNDING * curves.max(axis=0), curves, 0.0)
     ahead = now + curves[now:].argmax(axis=0)
@@ -116,5 +111,4 @@ def wave_peak(curves: Floats, now: int) -> Floats:
     highest_since = np.maximum.accumulate(so_far[::-1])[::-1]
     is_trough = (day <= ahead) & (curves < _TROUGH * highest_since)
     trough = np.where(is_trough, day, -1).max(axis=0)
-    found: Floats = np.where(day > trough, so_far, -np.inf).argmax(axis=0)
-    return found
+    return np.asarray(np.where(day > trough, so_far, -np.inf).argmax(axis=0))

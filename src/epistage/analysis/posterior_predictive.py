@@ -1,4 +1,4 @@
-"""A series beside the model's curve and band: fitted up to the origin, projected after it."""
+"""The posterior predictive: a series beside its curve and bands, fitted and then projected."""
 
 from dataclasses import dataclass
 
@@ -25,7 +25,12 @@ class Predictive:
     curve: Floats
     """The best fit; after the fitted days the projection's median, for most estimators."""
     quantiles: Quantiles
-    """[period], with observation noise."""
+    """The quantiles for each period, with observation noise."""
+
+    @property
+    def was_seen(self) -> Flags:
+        """Whether each period has a value, and is not held out."""
+        return ~np.isnan(self.periods.values) & ~self.held_out
 
 
 def predictive(projection: Projection, fitted_series: FittedSeries, last_day: int) -> Predictive:
@@ -38,54 +43,35 @@ def predictive(projection: Projection, fitted_series: FittedSeries, last_day: in
         for purpose, part in (("fitted", past), ("projected", later))
         if len(part)
     )
-    quantiles = Quantiles(_LEVELS, np.hstack([Quantiles.of(x, _LEVELS).values for x in drawn]))
-    best = projection.expected(obs_model, periods.starts, periods.ends)[:, 0] + (
-        obs_model.base or 0.0
-    )
+    quantiles = Quantiles(_LEVELS, np.hstack([Quantiles.of(d, _LEVELS).values for d in drawn]))
+    best = projection.expected(obs_model, periods.starts, periods.ends)[:, 0]
     is_median = held_out & (not projection.estimate.setup.estimator.projects_best_fit)
-    curve = np.where(is_median, quantiles.median, best)
+    curve = np.where(is_median, quantiles.median, best + (obs_model.base or 0.0))
     # Whole counts near 0 give a band of 0 to 0, just below the curve.
     return Predictive(obs_model, periods, held_out, curve, quantiles.reaching(curve))
 
 
-def last_observed(fitted_series: FittedSeries) -> int:
-    parts = fitted_series.obs_model.observed, fitted_series.skipped, fitted_series.held_out
-    return max(int(part.ends[-1]) for part in parts if len(part))
-
-
 def table(estimate: Estimate, predictives: list[Predictive]) -> pd.DataFrame:
-    region = estimate.setup.region
-    frames = [
-        pd.DataFrame(
-            {
-                "region": region.name,
-                "date": region.calendar.column(found.periods.ends),
-                "series": found.obs_model.name,
-                "observed": found.periods.values,
-                "fitted": found.curve,
-                "low": found.quantiles.low,
-                "high": found.quantiles.high,
-                "held_out": found.held_out,
-            }
-        )
-        for found in predictives
-    ]
+    region, frames = estimate.setup.region, []
+    for series in predictives:
+        dates, band = region.calendar.column(series.periods.ends), series.quantiles
+        keys = {"region": region.name, "date": dates, "series": series.obs_model.name}
+        values = {"observed": series.periods.values, "fitted": series.curve}
+        edges = {"low": band.low, "high": band.high}
+        frames.append(pd.DataFrame(keys | values | edges | {"held_out": series.held_out}))
     return pd.concat(frames, ignore_index=True)
 
 
 def _periods(fitted_series: FittedSeries, last_day: int) -> Periods:
-    """Those observed, and blank ones for missing days and for the days up to `last_day`."""
+    """Give the observed periods, and blank ones for missing days and those up to `last_day`."""
     obs_model = fitted_series.obs_model
     known = Periods.joined(obs_model.observed, fitted_series.skipped, fitted_series.held_out)
     known = known[known.ends <= last_day]
     blank = np.arange(known.ends[-1] + obs_model.cadence, last_day + 1, obs_model.cadence)
     if obs_model.cadence == 1:
         # Day 0 has levels only, and totals count on from the first that is known.
-        first = (
-            obs_model.day_zero + obs_model.is_count
-            if obs_model.base is None
-            else known.starts[0] + 1
-        )
+        is_total = obs_model.base is not None
+        first = known.starts[0] + 1 if is_total else obs_model.day_zero + obs_model.is_count
         blank = np.arange(first, last_day + 1)
         blank = blank[~_covered(blank, known if obs_model.is_by_period else known.as_moments())]
     if obs_model.is_by_period:

@@ -18,7 +18,7 @@ LIMIT = 1.92
 
 _STEPS = 12  # on each side
 _REACH = 4.0  # in the posterior's standard deviations
-_FARTHEST_SCORE = 5.0
+_FARTHEST_Z = 5.0
 _STIFFNESS = 1e3  # of the spring that holds the unknown, against all else
 
 
@@ -27,39 +27,39 @@ class Profile:
     unknown: Unknown
     values: Floats
     falls: Floats
-    """In the log likelihood, with the other unknowns refitted under their priors."""
+    """The log likelihood's fall at each value, with the rest refitted under their priors."""
 
 
 def profiles(estimate: Estimate) -> list[Profile]:
-    unknowns, wanted = estimate.posterior.inputs.unknowns, estimate.setup.settings.profiles
+    unknowns, wanted = estimate.posterior.parameters.unknowns, estimate.setup.settings.profiles
     rows = [row for row, unknown in enumerate(unknowns) if unknown.name in wanted]
-    found = []
+    finished = []
     for done, row in enumerate(rows, 1):
-        found.append(_profile(estimate, row))
+        finished.append(_profile(estimate, row))
         progress.report(say("Profiling"), done / len(rows))
-    return found
+    return finished
 
 
-def table(estimate: Estimate, found: list[Profile]) -> pd.DataFrame:
+def table(estimate: Estimate, profiles: list[Profile]) -> pd.DataFrame:
     rows = [
         (estimate.setup.region.name, p.unknown.stages.start + 1, p.unknown.name, *point)
-        for p in found
+        for p in profiles
         for point in zip(p.values, p.falls, strict=True)
     ]
     return pd.DataFrame(rows, columns=["region", "stage", "parameter", "value", "fall"])
 
 
 def _profile(estimate: Estimate, row: int) -> Profile:
-    # With the same discount for a missed pattern as the intervals have.
+    # With the same discount for correlated residuals as the intervals have.
     posterior = estimate.discounted
-    axis, unknown = posterior.mixing[row], posterior.unknowns[row]
+    axis, unknown = posterior.cholesky[row], posterior.unknowns[row]
     centre, spread = axis @ estimate.best, (axis @ estimate.draws).std()
     points = []
     for side in (-1, 1):
         z = estimate.best
         for step in range(0 if side < 0 else 1, _STEPS + 1):  # the centre only once
             held = centre + side * step * _REACH * spread / _STEPS
-            if abs(held) > max(_FARTHEST_SCORE, abs(centre)):
+            if abs(held) > max(_FARTHEST_Z, abs(centre)):
                 break
             z, height = _held_at(posterior, axis, held, z)
             if not np.isfinite(height):
@@ -72,7 +72,7 @@ def _profile(estimate: Estimate, row: int) -> Profile:
 def _held_at(
     posterior: Posterior, axis: Floats, held: float, start: Floats
 ) -> tuple[Floats, float]:
-    """The best scores with one held, and the log posterior there without that one's own prior."""
+    """Fit with one z-score held. Give the best `z`, and its log posterior less that one's prior."""
     start = start + (held - axis @ start) * axis
     stiffness = _STIFFNESS * (axis @ posterior.expand(start[:, None]).curvature[0] @ axis)
 

@@ -21,37 +21,36 @@ class Paths:
     method: Method
     days: Ints
     people: dict[str, Floats]
-    """For each infected compartment, [day, path]."""
+    """The people [day, path] in each infected compartment."""
 
 
 def paths(estimate: Estimate) -> Paths | None:
     posterior, settings = estimate.posterior, estimate.setup.settings
     if not settings.paths:
         return None
-    model = posterior.solver.model
+    model = posterior.model
     method = schemes.choose(model, "sde" if model.noise else "counts", None, None, settings.seed)
     inputs = posterior.filled(posterior.values(estimate.best[:, None]))[..., 0]
     if method.engine == "counts":
         population = inputs[0, model.inputs.index(POPULATION)]
         hint = say("Leave it out.")
         limits.check(population, limits.WHOLE_PEOPLE, say("people to count"), "paths", hint)
-    schedule = posterior.schedule(posterior.last_day)._replace(
-        substeps=method.substeps, key=method.key
-    )
+    schedule = posterior.schedule(posterior.last_day)
+    schedule = schedule._replace(substeps=method.substeps, key=method.key)
     job = Job(Solver(model, method.scheme), list(inputs.ravel()), (), schedule, False)
     outputs = dict(zip(model.compartments, job.solve((settings.paths,)), strict=False))
     people = {name: outputs[name] for name in model.infected or model.compartments}
     return Paths(method, np.arange(posterior.day_zero, posterior.last_day + 1), people)
 
 
-def table(estimate: Estimate, found: Paths) -> pd.DataFrame:
+def table(estimate: Estimate, paths: Paths) -> pd.DataFrame:
     region, count = estimate.setup.region, estimate.setup.settings.paths
     keys = {
         "region": region.name,
-        "path": np.repeat(np.arange(count), len(found.days)),
-        "date": region.calendar.column(np.tile(found.days, count)),
+        "path": np.repeat(np.arange(count), len(paths.days)),
+        "date": region.calendar.column(np.tile(paths.days, count)),
     }
     return pd.concat(
         pd.DataFrame(keys | {"class": name, "value": people.T.ravel()})
-        for name, people in found.people.items()
+        for name, people in paths.people.items()
     )

@@ -8,12 +8,8 @@ from epistage.analysis.assessment import FITTED, Assessment
 from epistage.data.series import Periods
 from epistage.language import marked
 
-FITTED_WELL, DOUBTFUL, TOO_FEW, FAILED = (
-    marked("fitted"),
-    marked("look closer"),
-    marked("too few cases"),
-    marked("failed"),
-)
+FITTED_WELL, DOUBTFUL = marked("fitted"), marked("look closer")
+TOO_FEW, FAILED = marked("too few cases"), marked("failed")
 GROWING, SHRINKING, UNCLEAR = marked("growing"), marked("shrinking"), marked("unclear")
 _POINTS = 24  # of a small curve
 
@@ -26,7 +22,7 @@ class RegionSummary:
     status: str
     series: str = ""
     total: float | None = None
-    """Of a count on the fitted days, or a level's highest value."""
+    """A count's sum over the fitted days, or a level's highest value."""
     latest: float | None = None
     """A count in the last seven days, or a level's last value."""
     r: float | None = None
@@ -42,15 +38,10 @@ class RegionSummary:
 
     @classmethod
     def of(cls, assessment: Assessment) -> "RegionSummary":
-        setup, track, now = (
-            assessment.estimate.setup,
-            assessment.predictives[0],
-            assessment.effective_r,
-        )
-        obs_model, seen = track.obs_model, track.obs_model.increments
-        weeks = last_weeks(seen)
-        is_known = ~np.isnan(track.periods.values) & ~track.held_out
-        both = np.array([track.periods.values, track.curve])[:, is_known]
+        setup, now = assessment.estimate.setup, assessment.effective_r
+        predictive = assessment.predictives[0]
+        obs_model, seen = predictive.obs_model, predictive.obs_model.increments
+        both = np.array([predictive.periods.values, predictive.curve])[:, predictive.was_seen]
         parts = np.array_split(both, min(_POINTS, both.shape[1]), axis=1)
         curves = np.array([part.mean(axis=1) for part in parts]).T.clip(0)
         trend = now and (GROWING if now.low > 1 else SHRINKING if now.high < 1 else UNCLEAR)
@@ -59,7 +50,7 @@ class RegionSummary:
             status=FITTED_WELL,
             series=obs_model.name,
             total=float(seen.values.sum() if obs_model.is_count else seen.values.max()),
-            latest=float(weeks[-1] if obs_model.is_count else seen.values[-1]),
+            latest=float(last_weeks(seen)[-1] if obs_model.is_count else seen.values[-1]),
             r=now and now.estimate,
             r_low=now and now.low,
             r_high=now and now.high,
@@ -72,7 +63,7 @@ class RegionSummary:
 
 
 def last_weeks(seen: Periods) -> tuple[float, float]:
-    """The counts in the week before last, and in the last."""
+    """Give the counts in the week before last, and in the last."""
     lengths, last = seen.lengths.clip(1), seen.ends[-1]
-    two, one = (seen.values @ np.clip((seen.ends - last + x) / lengths, 0, 1) for x in (14, 7))
+    two, one = (seen.values @ np.clip((seen.ends - last + n) / lengths, 0, 1) for n in (14, 7))
     return float(two - one), float(one)

@@ -110,7 +110,7 @@ def planned(assessment: Assessment, measures: Any, settings: dict[str, Any]) -> 
     checked = documents.validate(settings | {"measures": measures or {}}, Policy)
     sources = policy.checked(data, checked, indicators, [setup.region.name])
     # The populations are for learning. They must not fix N when the study is run again.
-    is_fitted = setup.posterior.inputs.fits_population
+    is_fitted = setup.posterior.parameters.fits_population
     fit = setup.settings.model_copy(update={"population": FITTED} if is_fitted else {})
     return Plan(steps.plan(sources, fit, [assessment]))
 

@@ -24,8 +24,7 @@ _POOR_RATE_R2 = 0.5
 
 
 def model(assessment: Assessment) -> Iterator[Diagnostic]:
-    posterior = assessment.estimate.posterior
-    model = posterior.solver.model
+    model = assessment.estimate.posterior.model
     # Where the model has a value for what was fitted, that value shows a slip better.
     given = {
         p.name: p.value.estimate
@@ -34,22 +33,18 @@ def model(assessment: Assessment) -> Iterator[Diagnostic]:
         and (p.identifiable is None or model.quantities[p.name].value is None)
     }
     yield from lint(model, given)
-    if not posterior.inputs.unknowns:
+    if not assessment.estimate.posterior.parameters.unknowns:
         text = say(
             "All the model's values were given, so its ranges show only how the reports scatter."
         )
         yield info("nothing_fitted", text)
     if not model.infections:
-        text = say(
-            "{model} makes no new infections, so there is no R. {hint}",
-            model.origin,
-            NO_INFECTION_HINT,
-        )
+        origin, hint = model.origin, NO_INFECTION_HINT
+        text = say("{model} makes no new infections, so there is no R. {hint}", origin, hint)
         yield warning("no_infections", text)
     elif not all(stage.r0 for stage in assessment.stages):
-        text = say(
-            "R is not defined for {model} with these values. {hint}", model.origin, UNDEFINED_HINT
-        )
+        origin, hint = model.origin, UNDEFINED_HINT
+        text = say("R is not defined for {model} with these values. {hint}", origin, hint)
         yield warning("r_undefined", text)
 
 
@@ -78,9 +73,7 @@ def stages(assessment: Assessment) -> Iterator[Diagnostic]:
 
 def unfitted_series(assessment: Assessment) -> Iterator[Diagnostic]:
     setup = assessment.estimate.setup
-    for series in (
-        () if setup.settings.series else unusable(setup.posterior.solver.model, setup.region)
-    ):
+    for series in () if setup.settings.series else unusable(setup.posterior.model, setup.region):
         text = say(
             '"{series}" was read as {kind}, which the report of that name is not, so it was not '
             "fitted.",
@@ -94,15 +87,14 @@ def unfitted_series(assessment: Assessment) -> Iterator[Diagnostic]:
 
 def first_days(assessment: Assessment) -> Iterator[Diagnostic]:
     posterior = assessment.estimate.posterior
-    wait = min(int(each.observed.ends[0]) for each in posterior.obs_models) - posterior.day_zero
+    wait = min(int(obs.observed.ends[0]) for obs in posterior.obs_models) - posterior.day_zero
     if wait > _LONGEST_WAIT:
         text = say(
             "The fit begins {days} before the data do, and nothing tells what happened then.",
             in_days(wait),
         )
-        yield warning(
-            "start_before_data", text, advise("Check {setting}.", setting("start")), days=wait
-        )
+        advice = advise("Check {setting}.", setting("start"))
+        yield warning("start_before_data", text, advice, days=wait)
     for name, days in assessment.assumed_stays.items():
         if days < _SHORTEST_STAY:
             text = say(
@@ -138,10 +130,8 @@ def population(assessment: Assessment) -> Iterator[Diagnostic]:
     is_ahead = assessment.peaks[0].chance_passed < 0.5
     for obs_model in assessment.estimate.posterior.obs_models:
         if obs_model.is_by_period and obs_model.observed.values.sum() > size.high:
-            name = obs_model.name
-            text = say(
-                "There are more {series} than people in the population. Check N.", noun(name)
-            )
+            name, what = obs_model.name, noun(obs_model.name)
+            text = say("There are more {series} than people in the population. Check N.", what)
             yield severe("counts_exceed_population", text, series=name, population=size.estimate)
     if population.identifiable is None:
         if is_ahead and now and now.estimate > 1:
@@ -173,10 +163,10 @@ def population(assessment: Assessment) -> Iterator[Diagnostic]:
 def reported_share(assessment: Assessment) -> Iterator[Diagnostic]:
     """Counts cannot tell a fall in transmission from the immunity of those who were not counted."""
     posterior, settings = assessment.estimate.posterior, assessment.estimate.setup.settings
-    name, depleted = posterior.solver.model.reported, assessment.depleted
+    name, depleted = posterior.model.reported, assessment.depleted
     shares = [p for p in assessment.parameters if p.name == name]
-    is_assumed = all(p.identifiable is None and p.value.estimate == 1 for p in shares)
-    if not shares or not is_assumed or name in settings.values or posterior.inputs.fits_population:
+    is_assumed = shares and all(p.identifiable is None and p.value.estimate == 1 for p in shares)
+    if not is_assumed or name in settings.values or posterior.parameters.fits_population:
         return
     if _MUCH_IMMUNITY / _MOST_UNREPORTED < depleted < _MUCH_IMMUNITY:
         count = math.ceil(_MUCH_IMMUNITY / depleted)
@@ -196,7 +186,7 @@ def data(assessment: Assessment) -> Iterator[Diagnostic]:
     setup = assessment.estimate.setup
     calendar = setup.region.calendar
     yield from setup.notes
-    for day in setup.unspread:
+    for day in setup.unspread_backlogs:
         text = say(
             "The backlog of {day} was not spread, because it came to light after the last "
             "fitted day. The held-out values include it.",
@@ -218,7 +208,6 @@ def data(assessment: Assessment) -> Iterator[Diagnostic]:
                 name,
                 r2,
             )
-            advice = advise(
-                "Leave out odd days with {setting}, or give it another form.", setting("omit")
-            )
+            omit = setting("omit")
+            advice = advise("Leave out odd days with {setting}, or give it another form.", omit)
             yield warning("poor_rate_curve", text, advice, parameter=name, r2=r2)

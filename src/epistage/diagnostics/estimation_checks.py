@@ -42,7 +42,7 @@ def peak(assessment: Assessment) -> Iterator[Diagnostic]:
 
 
 def parameters(assessment: Assessment) -> Iterator[Diagnostic]:
-    model = assessment.estimate.posterior.solver.model
+    model = assessment.estimate.posterior.model
     stages, counts = len(assessment.stages), assessment.combinations
 
     def called(p: ParameterEstimate) -> str:
@@ -53,21 +53,20 @@ def parameters(assessment: Assessment) -> Iterator[Diagnostic]:
 
     fitted = [p for p in assessment.parameters if p.stages and p.prior]
     # Hidden classes on day 0 are seldom determined and seldom matter; the table marks them.
-    if loose := [p for p in fitted if not p.identifiable and p.name in model.parameters]:
+    if undetermined := [p for p in fitted if not p.identifiable and p.name in model.parameters]:
         text = say(
             "The data do not determine {names}: do not quote {them} as found. Other priors would "
             "give other values.",
-            joined([*map(called, loose)]),
-            say("it") if len(loose) == 1 else say("them"),
+            joined([*map(called, undetermined)]),
+            say("it") if len(undetermined) == 1 else say("them"),
         )
         how_many = counts.described if counts.determined < counts.unknowns else ""
-        names = sorted({p.name for p in loose})
+        names = sorted({p.name for p in undetermined})
         yield warning("not_identifiable", text, how_many, parameters=names, **vars(counts))
     for p in fitted:
         if (bound := _bound_reached(p)) is not None:
-            text = say(
-                "{name} rests on its bound of {bound}. Check that bound.", called(p), number(bound)
-            )
+            name, limit = called(p), number(bound)
+            text = say("{name} rests on its bound of {bound}. Check that bound.", name, limit)
             yield warning("on_bound", text, parameter=p.name, bound=bound)
         elif abs(p.z_score) > _FAR_Z:
             text = say(
@@ -100,9 +99,8 @@ def search(assessment: Assessment) -> Iterator[Diagnostic]:
         yield info("too_few_for_more_stages", text, advice, stages=stages)
     elif estimate.staging.is_full:
         text = say("These data may hold more stages than can be found in them at once.")
-        advice = advise(
-            "For the latest ones, fit a shorter period with {setting}.", setting("start")
-        )
+        start = setting("start")
+        advice = advise("For the latest ones, fit a shorter period with {setting}.", start)
         yield warning("too_many_stages", text, advice, stages=stages)
     if not estimate.converged:
         text = say("The search for the best fit did not settle.")
@@ -113,8 +111,7 @@ def search(assessment: Assessment) -> Iterator[Diagnostic]:
             "This is a quick fit. Its ranges may be too narrow, and any peak to come was not "
             "tested against other priors."
         )
-        advice = advise(
-            "Before you act on it, fit it in full, with {setting}.", setting("quick", False)
-        )
+        in_full = setting("quick", False)
+        advice = advise("Before you act on it, fit it in full, with {setting}.", in_full)
         yield warning("quick_fit", text, advice)
     yield from estimate.setup.estimator.diagnose(estimate)

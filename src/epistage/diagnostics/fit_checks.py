@@ -33,5 +33,5 @@ _CHECKS = (
 def assessed(estimate: Estimate, previous: Estimate | None = None) -> Assessment:
     """Work out all that a fit says, and check it. `previous` is the fit that it updates."""
     assessment, region = assess(estimate, previous), estimate.setup.region.name
-    diagnostics = (in_region(each, region) for check in _CHECKS for each in check(assessment))
+    diagnostics = (in_region(d, region) for check in _CHECKS for d in check(assessment))
     return replace(assessment, diagnostics=tuple(diagnostics))

@@ -4,8 +4,6 @@ import collections
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from epistage.analysis.assessment import Assessment
 from epistage.analysis.posterior_predictive import Predictive
 from epistage.analysis.region_summary import (
@@ -30,7 +28,7 @@ _MOST_NAMED = 5
 def summarised(assessment: Assessment) -> RegionSummary:
     """Summarise a fit, with the reasons, if any, to doubt its latest R."""
     row = RegionSummary.of(assessment)
-    reasons = [*_reasons(assessment), *_lately(assessment.predictives[0], row.trend)]
+    reasons = [*_reasons(assessment), *_weekly_reasons(assessment.predictives[0], row.trend)]
     return replace(row, status=DOUBTFUL, reason="; ".join(reasons)) if reasons else row
 
 
@@ -42,7 +40,7 @@ def check(rows: Sequence[RegionSummary], is_quick: bool) -> Iterator[Diagnostic]
         )
         yield warning("quick_fit", text)
     if doubtful := [row for row in rows if row.status == DOUBTFUL]:
-        reasons = collections.Counter(x for row in doubtful for x in row.reason.split("; "))
+        reasons = collections.Counter(why for row in doubtful for why in row.reason.split("; "))
         parts = [bracketed(term(reason), f"{count:,}") for reason, count in reasons.most_common()]
         count, listed = len(doubtful), separated(parts, "; ")
         text = say("A closer look is needed in {count:,} of them: {parts}.", count, listed)
@@ -69,12 +67,9 @@ def _reasons(assessment: Assessment) -> Iterator[str]:
     if estimate.setup.settings.method != "gaussian" and not estimate.trusted:
         yield marked("the ranges may be wrong")
     posterior = estimate.posterior
-    if estimate.setup.settings.quick and posterior.inputs.fits_population:
+    if estimate.setup.settings.quick and posterior.parameters.fits_population:
         yield marked("its population is not known")
-    if (
-        len(posterior.stage_days) > 1
-        and posterior.last_day - posterior.stage_days[-1] < _SHORT_STAGE
-    ):
+    if any(posterior.last_day - day < _SHORT_STAGE for day in posterior.stage_days[1:]):
         yield marked("the last stage has only just begun")
     if now and now.high > _WIDE_R * now.low:
         yield marked("R is barely determined")
@@ -82,22 +77,20 @@ def _reasons(assessment: Assessment) -> Iterator[str]:
         yield marked("a stage has an implausible R")
 
 
-def _lately(track: Predictive, trend: str) -> Iterator[str]:
-    """Noisy days can hide a turn from the fit, which whole weeks show."""
-    if not track.obs_model.is_by_period:
+def _weekly_reasons(predictive: Predictive, trend: str) -> Iterator[str]:
+    """Check the latest weeks' sums, which can show a turn that noisy days hide from the fit."""
+    if not predictive.obs_model.is_by_period:
         return
-    is_known = ~np.isnan(track.periods.values) & ~track.held_out
-    seen = track.periods[is_known]
+    seen = predictive.periods[predictive.was_seen]
     before, last = last_weeks(seen)
-    fitted = last_weeks(replace(seen, values=track.curve[is_known]))[-1]
+    fitted = last_weeks(replace(seen, values=predictive.curve[predictive.was_seen]))[-1]
     if _is_clearly_more(last, fitted, _FAR) or _is_clearly_more(fitted, last, _FAR):
         yield marked("the last week is far from the curve")
-    if (trend == GROWING and _is_clearly_more(before, last, _TURN)) or (
-        trend == SHRINKING and _is_clearly_more(last, before, _TURN)
-    ):
+    fell, rose = _is_clearly_more(before, last, _TURN), _is_clearly_more(last, before, _TURN)
+    if (trend == GROWING and fell) or (trend == SHRINKING and rose):
         yield marked("the last week went the other way")
 
 
 def _is_clearly_more(count: float, other: float, factor: float) -> bool:
-    """By this factor, and by more than counting alone could explain."""
+    """Whether a count exceeds another by this factor, and by more than Poisson noise."""
     return count > factor * other and (count - other) ** 2 > 4 * abs(count + other)

@@ -92,18 +92,14 @@ def outliers(assessment: Assessment) -> Iterator[Diagnostic]:
     for series, residuals in zip(setup.fitted_series, assessment.estimate.residuals, strict=True):
         name, what = series.obs_model.name, series.obs_model.as_fitted
         if len(days := series.skipped.ends):
-            labels = joined([*map(calendar.label, days)], 4)
+            labels, dates = joined([*map(calendar.label, days)], 4), [*map(calendar.stamp, days)]
             text = say("Negative values of {what} were left out of the fit: {days}.", what, labels)
-            yield info(
-                "negative_values_skipped", text, series=name, dates=[*map(calendar.stamp, days)]
-            )
+            yield info("negative_values_skipped", text, series=name, dates=dates)
         far = series.obs_model.observed.ends[np.abs(residuals.values) > _OUTLIER]
         odd = [day for day in far if calendar.label(day) not in named]
         if odd and residuals.excess == 1:
             labels = joined([*map(calendar.label, odd)], 4)
             text = say("On {days}, {what} lie far from the rest. Check the file.", labels, what)
-            advice = advise(
-                "If it is a backlog, spread it with {setting}.",
-                setting("backlogs", {"DATE": "COUNT"}),
-            )
+            backlog = setting("backlogs", {"DATE": "COUNT"})
+            advice = advise("If it is a backlog, spread it with {setting}.", backlog)
             yield warning("outliers", text, advice, series=name, dates=[*map(calendar.stamp, odd)])

@@ -15,15 +15,15 @@ _REWRITTEN = 0.5  # of the earlier values' total
 
 def check(assessment: Assessment) -> Iterator[Diagnostic]:
     for name, changes in assessment.changes.series.items() if assessment.changes else ():
-        moved, total = (np.abs(x.values).sum() for x in (changes.revisions, changes.earlier))
-        if moved > _REWRITTEN * total:
+        revised, total = (np.abs(x.values).sum() for x in (changes.revisions, changes.earlier))
+        if revised > _REWRITTEN * total:
             text = say(
                 "The new file changes the earlier values of {series} by {share:.0%} in all. Check "
                 "that it is for the same place, and counts the same thing.",
                 noun(name),
-                moved / total,
+                revised / total,
             )
-            yield severe("history_rewritten", text, series=name, share=moved / total)
+            yield severe("history_rewritten", text, series=name, share=revised / total)
         if (outturn := changes.outturn) and misses_too_many(outturn.held, len(outturn.ends)):
             missed, count = len(outturn.ends) - outturn.held, len(outturn.ends)
             text = say(

@@ -1,1 +1,1 @@
-"""Estimates to quantiles, and how well they match what was seen."""
+"""Forecasts as quantiles: from a fit's projection, or by the statistical forecaster."""

@@ -12,20 +12,17 @@ from epistage.quantiles import Quantiles
 
 
 def forecast(estimate: Estimate, horizon: Horizon) -> list[SeriesForecast]:
-    posterior = estimate.posterior
+    origin = estimate.posterior.last_day
     targets = {
-        obs_model: horizon.periods(
-            posterior.last_day, obs_model.cadence, int(obs_model.observed.ends[-1])
-        )
-        for obs_model in posterior.obs_models
+        obs_model: horizon.periods(origin, obs_model.cadence, int(obs_model.observed.ends[-1]))
+        for obs_model in estimate.posterior.obs_models
     }
     projection = Projection.of(estimate, max(int(ends[-1]) for _, ends in targets.values()))
     regions, forecasts = (estimate.setup.region.name,), []
     for obs_model, (length, ends) in targets.items():
         quantiles = Quantiles.of(_draws(projection, obs_model, length, ends)[None], LEVELS)
-        forecasts.append(
-            SeriesForecast(obs_model.name, regions, int(ends[0]), length, ends, quantiles)
-        )
+        first = int(ends[0])
+        forecasts.append(SeriesForecast(obs_model.name, regions, first, length, ends, quantiles))
     return forecasts
 
 

@@ -31,7 +31,7 @@ class Horizon:
         return cls(days, match[2] == "w")
 
     def periods(self, origin: int, cadence: int, anchor: int) -> tuple[int, Ints]:
-        """The length of the periods, and the end of each: those not complete at the origin.
+        """Give the periods' length, and the end of each that is not complete at the origin.
 
         The data come every `cadence` days, and one of their periods ends on `anchor`.
         """

@@ -12,7 +12,7 @@ from epistage.quantiles import Quantiles
 
 LEVELS = (0.01, 0.025, *(step / 20 for step in range(1, 20)), 0.975, 0.99)
 CURRENT = " (current)"
-"""Of the target for a level, where a count has the same name."""
+"""The suffix of a level's target, where a count has the same name."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,17 +34,17 @@ class SeriesForecast:
         return -((self.reference - self.ends) // self.length)
 
 
-def table(blocks: Iterable[SeriesForecast], calendar: Calendar) -> pd.DataFrame:
+def table(forecasts: Iterable[SeriesForecast], calendar: Calendar) -> pd.DataFrame:
     frames = []
-    for block in blocks:
-        values = np.moveaxis(block.quantiles.values, 0, -1)
+    for forecast in forecasts:
+        values = np.moveaxis(forecast.quantiles.values, 0, -1)
         region, period, level = np.indices(values.shape).reshape(3, -1)
         columns = {
-            "reference_date": calendar.column(np.full(len(period), block.reference)),
-            "target": block.target,
-            "horizon": block.horizons[period],
-            "target_end_date": calendar.column(block.ends[period]),
-            "location": pd.Index(block.regions).take(region),
+            "reference_date": calendar.column(np.full(len(period), forecast.reference)),
+            "target": forecast.target,
+            "horizon": forecast.horizons[period],
+            "target_end_date": calendar.column(forecast.ends[period]),
+            "location": pd.Index(forecast.regions).take(region),
             "output_type": "quantile",
             "output_type_id": np.take(LEVELS, level),
             "value": values.ravel(),

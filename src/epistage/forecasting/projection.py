@@ -12,14 +12,14 @@ from epistage.observation.distributions import NegativeBinomial
 from epistage.observation.observation_model import ObservationModel
 
 _MOST_FAILURES = 0.01
-_NOISY_DRAWS = 10_000  # noise is cheap, so each run gets several helpings of it
+_NOISY_DRAWS = 10_000  # noise is cheap, so it is drawn several times for each run
 _QUICK_DRAWS = 600
 _MOST_NOISY_VALUES = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """The last axis runs over the best fit, then the draws."""
+    """The best fit and the draws, run forward. They lie along the last axis, in that order."""
 
     estimate: Estimate
     z: Floats
@@ -33,7 +33,7 @@ class Projection:
         """Run to `last_day`, and on through as many of the spare days as the model can."""
         posterior = estimate.posterior
         days = last_day - posterior.day_zero
-        check_size(posterior.solver.model, days + spare_days, estimate.draws.shape[1])
+        check_size(posterior.model, days + spare_days, estimate.draws.shape[1])
         z = np.column_stack([estimate.best, estimate.draws])
         values = posterior.values(z)
         solution = posterior.solve(values, last_day + spare_days)
@@ -45,19 +45,19 @@ class Projection:
         return cls(estimate, z[:, ~failed], values[:, ~failed], outputs[:, :reached])
 
     def inputs(self, stage: int) -> dict[str, Floats]:
-        """Each [run]."""
-        inputs = self.estimate.posterior.inputs
-        return dict(zip(inputs.model.inputs, inputs.filled(self.values)[stage], strict=True))
+        """Give each of the model's inputs [run] in a stage."""
+        inputs = self.estimate.posterior.parameters.filled(self.values)[stage]
+        return dict(zip(self.estimate.posterior.model.inputs, inputs, strict=True))
 
     def expected(self, obs_model: ObservationModel, starts: Ints, ends: Ints) -> Floats:
-        """[period, run], with no observation noise."""
+        """Give a series' expected values [period, run], with no observation noise."""
         unknowns = self.estimate.posterior.named(self.values)
         return np.asarray(obs_model.expected(self.outputs[obs_model.row], unknowns, starts, ends))
 
     def observed(
         self, obs_model: ObservationModel, starts: Ints, ends: Ints, purpose: str
     ) -> Floats:
-        """[period, draw]: what would be reported, on the scale that was fitted."""
+        """Draw what would be reported [period, draw], on the scale that was fitted."""
         base, seen = obs_model.base or 0.0, obs_model.observed
         copies = self._copies(len(ends))
         expected = np.tile(self.expected(obs_model, starts, ends)[:, 1:] + base, copies)
@@ -69,7 +69,7 @@ class Projection:
     def reported(
         self, obs_model: ObservationModel, starts: Ints, ends: Ints, purpose: str
     ) -> Floats:
-        """Like `observed`, but new counts even where totals were fitted as they stand."""
+        """Draw as `observed` does, but new counts even where totals were fitted as they stand."""
         if obs_model.base is None:
             return self.observed(obs_model, starts, ends, purpose)
         # That likelihood says nothing of a period's count, so its noise is measured here.

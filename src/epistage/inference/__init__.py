@@ -1,1 +1,1 @@
-"""Series and a model to estimates."""
+"""Fit a model to data: its unknowns, their posterior, and the estimators that explore it."""

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -45,12 +45,12 @@ class Estimate:
     trusted: bool
     """Whether the draws can be taken for the posterior."""
     convergence: Convergence | None = None
-    """If the draws came in chains."""
+    """The chains' diagnostics, if the draws came from NUTS."""
     losses: Floats | None = None
     """If a loss was minimised: the lowest so far, at the start and after each iteration."""
     staging: Staging = Staging()
     vague_modes: Floats | None = None
-    """Z-scores [unknown, try] of the best fits under far wider priors, once they were sought."""
+    """Z-scores [unknown, start] of the best fits under far wider priors, once they were sought."""
     is_resumed: bool = False
     """Whether the draws began as those of an earlier fit."""
 
@@ -68,15 +68,20 @@ class Estimate:
         return self.posterior.weighted([residuals.weight for residuals in self.residuals])
 
     def loss_table(self) -> pd.DataFrame | None:
-        return (
-            None
-            if self.losses is None
-            else pd.DataFrame(enumerate(self.losses), columns=["iteration", "loss"])
-        )
+        if self.losses is None:
+            return None
+        return pd.DataFrame(enumerate(self.losses), columns=["iteration", "loss"])
 
     def rng(self, purpose: str) -> np.random.Generator:
-        """A stream for each purpose, so that no result depends on which others were asked for."""
+        """Give each purpose its own random stream, so that no result depends on the others."""
         return np.random.default_rng([self.setup.settings.seed, *purpose.encode()])
+
+
+class WarmStart(NamedTuple):
+    """What may make a fit quicker: z-scores [unknown] that fit well, and a fit to earlier data."""
+
+    z: Floats | None = None
+    previous: Estimate | None = None
 
 
 class Estimator(ABC):
@@ -97,14 +102,8 @@ class Estimator(ABC):
         """Refuse a setup that it cannot fit."""
 
     @abstractmethod
-    def fit(
-        self,
-        setup: "Setup",
-        rng: np.random.Generator,
-        start: Floats | None = None,
-        previous: Estimate | None = None,
-    ) -> Estimate:
-        """Fit the model. `start` is known to fit well, and `previous` is a fit to earlier data."""
+    def fit(self, setup: "Setup", rng: np.random.Generator, warm: WarmStart) -> Estimate:
+        """Find the best fit, and make the draws."""
 
     def diagnose(self, estimate: Estimate) -> Iterator[Diagnostic]:
         """Warn of whatever went wrong in its own work."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from epistage.errors import InputError, listing
 from epistage.inference import bayesian
-from epistage.inference.change_points.staging import stage
-from epistage.inference.estimate import Estimate, Estimator
+from epistage.inference.change_points.choose_stages import choose_stages
+from epistage.inference.estimate import Estimate, Estimator, WarmStart
 from epistage.inference.published.daily_differences import DailyDifferences
 from epistage.inference.published.gradient_descent import GradientDescent
 from epistage.inference.published.sequential import Sequential
@@ -34,15 +34,15 @@ def estimate(setup: Setup, previous: Estimate | None = None) -> Estimate:
     """Settle the stages, then fit. A `previous` fit, to earlier data, only makes that quicker."""
     if previous:
         _check_follows(previous, setup)
-    setup, staging, start = stage(setup)
+    setup, staging, start = choose_stages(setup)
     rng = np.random.default_rng(setup.settings.seed)
-    return replace(setup.estimator.fit(setup, rng, start, previous), staging=staging)
+    return replace(setup.estimator.fit(setup, rng, WarmStart(start, previous)), staging=staging)
 
 
 def _check_follows(previous: Estimate, setup: Setup) -> None:
     then, now, source = previous.posterior, setup.posterior, setup.data.source
     fitted = {obs_model.name for obs_model in now.obs_models}
-    if missing := [x.name for x in then.obs_models if x.name not in fitted]:
+    if missing := [obs.name for obs in then.obs_models if obs.name not in fitted]:
         problem = say("it has no {series}, to which the saved fit was fitted", listing(missing))
         hint = say("Add that column, say which it is with --column, or make a new fit.")
         raise InputError(problem, source, hint)

@@ -1,4 +1,4 @@
-"""Where a search begins, and what to say if the model runs nowhere."""
+"""Where the optimiser starts, and what to say if the model can run from no start."""
 
 import numpy as np
 
@@ -15,24 +15,24 @@ _CANDIDATES_PER_START = 40
 
 
 def failure(setup: Setup, values: Floats, solution: Solution, run: int = 0) -> InputError:
-    """Why one run of a solution halted."""
+    """Explain why one run of a solution halted."""
     posterior = setup.posterior
-    return explain(
-        posterior.solver.model,
-        posterior.solver.scheme,
-        posterior.filled(values)[..., run],
-        solution.halts[:, run],
-        lambda t: f"{setup.region.calendar.label(posterior.day_zero + t)} (t = {t:.4g})",
-    )
+    inputs, label = posterior.filled(values)[..., run], setup.region.calendar.label
+
+    def when(t: float) -> str:
+        return f"{label(posterior.day_zero + t)} (t = {t:.4g})"
+
+    return explain(posterior.model, posterior.solver.scheme, inputs, solution.halts[:, run], when)
 
 
 def guess(posterior: Posterior) -> Floats:
+    """Give the z-scores of the model's own values, or of the user's guesses."""
     guesses = [0.0 if u.guess is None else u.prior.z_score(u.guess) for u in posterior.unknowns]
-    return np.linalg.solve(posterior.mixing, np.clip(guesses, -4, 4)).astype(float)
+    return np.linalg.solve(posterior.cholesky, np.clip(guesses, -4, 4)).astype(float)
 
 
 def starts(setup: Setup, posterior: Posterior, rng: np.random.Generator) -> Floats:
-    """The model's own values, and the best of many draws from the priors."""
+    """Choose starts [unknown, run]: the guess, and the best of many draws from the priors."""
     count = setup.settings.starts
     candidates = rng.standard_normal((len(posterior.unknowns), _CANDIDATES_PER_START * count))
     candidates[:, 0] = guess(posterior)
@@ -49,13 +49,14 @@ def starts(setup: Setup, posterior: Posterior, rng: np.random.Generator) -> Floa
 
 
 def cannot_run(setup: Setup, z: Floats) -> InputError:
+    """Explain why the posterior is 0 at `z`."""
     posterior = setup.posterior
     values = posterior.values(z)
     solution = posterior.solve(values, posterior.last_day)
     if solution.failed.any():
         return failure(setup, values, solution)
-    model = posterior.solver.model
-    start = dict(zip(model.inputs, posterior.inputs.filled(values)[0, :, 0], strict=True))
+    model = posterior.model
+    start = dict(zip(model.inputs, posterior.parameters.filled(values)[0, :, 0], strict=True))
     hint = say("Check that its reports are never negative, and that its rates are per day.")
     hint = "\n".join(d.message for d in lint(model, start)) or hint
     return InputError(say("no values within the priors can be fitted"), model.origin, hint)

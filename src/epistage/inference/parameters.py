@@ -1,6 +1,5 @@
 """Which of a model's inputs are fitted, in which stages, and under which priors."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -21,6 +20,7 @@ _CHANGE_SD = 0.7
 # An unknown population, in multiples of the cases seen so far: from a fraction to thousands.
 _POPULATION_PER_CASE = 30.0
 _POPULATION_SD = 2.5
+_FOR_UNKNOWNS = ("priors", "bounds", "guesses")  # the settings that only an unknown can have
 
 
 @dataclass(frozen=True)
@@ -50,22 +50,22 @@ class Parameters:
     """[stage, input], NaN where unknown."""
     unknowns: tuple[Unknown, ...]
     vary: tuple[str, ...]
-    mixing: Floats
-    """Turns independent scores into scores with the priors' correlation."""
+    cholesky: Floats
+    """The Cholesky factor that gives independent z-scores the priors' correlation."""
 
     @property
     def fits_population(self) -> bool:
         return any(unknown.name == POPULATION for unknown in self.unknowns)
 
     def filled(self, values: Floats) -> Floats:
-        """[stage, input, run], from the unknowns' `values` [unknown, run]."""
+        """Give every input [stage, input, run], from the unknowns' `values` [unknown, run]."""
         inputs = np.repeat(self.fixed[..., None], values.shape[-1], axis=-1)
         for unknown, value in zip(self.unknowns, values, strict=False):
             inputs[self._place(unknown)] = value
         return inputs
 
     def seeds(self, jacobian: Floats) -> Floats:
-        """[stage, input, direction, run], from how the unknowns move [unknown, direction, run]."""
+        """Give the inputs' slopes [stage, input, direction, run], from the unknowns' own."""
         seeds = np.zeros((*self.fixed.shape, *jacobian.shape[1:]))
         for unknown, slopes in zip(self.unknowns, jacobian, strict=False):
             seeds[self._place(unknown)] = slopes
@@ -76,20 +76,17 @@ class Parameters:
         return stages, self.model.inputs.index(unknown.name)
 
 
-def arrange(model: Definition, settings: Settings, stages: int, cases_seen: float) -> Parameters:
+def parameters_for(model: Definition, settings: Settings, stages: int, cases: float) -> Parameters:
+    """Decide which inputs are fixed and which are unknown, in each of this many stages."""
     values = dict(settings.values)
     if isinstance(settings.population, float):
         if POPULATION in values:
             problem = say("the population is given twice")
             raise InputError(problem, hint=say("Leave out the value for N."))
         values[POPULATION] = settings.population
-    for names, where in (
-        (values, "values"),
-        (settings.priors, "priors"),
-        (settings.bounds, "bounds"),
-        (settings.guesses, "guesses"),
-    ):
-        model.check_names(names, where)
+    model.check_names(values, "values")
+    for where in _FOR_UNKNOWNS:
+        model.check_names(getattr(settings, where), where)
     model = model.taking([*values, *settings.priors])
     vary = _varying(model, settings, stages)
 
@@ -98,9 +95,9 @@ def arrange(model: Definition, settings: Settings, stages: int, cases_seen: floa
     for name in sorted(model.inputs, key=lambda name: name in model.compartments):
         column = fixed[:, model.inputs.index(name)]
         quantity = model.quantities[name]
-        prior = _prior(model, name, settings, cases_seen)
+        prior = _prior(model, name, settings, cases)
         if isinstance(given := values.get(name), list):
-            column[:] = _each_stage(model, name, given, stages)
+            column[:] = _by_stage(model, name, given, stages)
             continue
         if given is not None or prior is None:
             value = quantity.value if given is None else model.checked(name, given, "values")
@@ -108,23 +105,25 @@ def arrange(model: Definition, settings: Settings, stages: int, cases_seen: floa
             if name not in vary:
                 continue
             prior = prior or _prior_around(model, name, float(column[0]))
-        for bounds in _bounds(model, name, settings, fixed):
+        population = fixed[0, model.inputs.index(POPULATION)]
+        cap = (0.0, population) if name in model.compartments and not np.isnan(population) else None
+        for bounds in filter(None, (quantity.bounds, settings.bounds.get(name), cap)):
             prior = prior.within(bounds, say('the prior for "{name}"', name))
         guess = None if name in settings.priors else quantity.value
         if name in settings.guesses:
             guess = model.checked(name, settings.guesses[name], "guesses")
         free = [span for span in spans(stages, name in vary) if np.isnan(column[span.start])]
         unknowns += [Unknown(name, prior, "model", span, guess, name in vary) for span in free]
-    _check_used(settings, unknowns)
-    return Parameters(model, fixed, tuple(unknowns), vary, _mixing(model, settings, unknowns))
+    _check_fitted(settings, unknowns)
+    return Parameters(model, fixed, tuple(unknowns), vary, _cholesky(model, settings, unknowns))
 
 
 def spans(stages: int, varies: bool) -> list[range]:
-    """The runs of stages over which an input has one value."""
+    """List the runs of stages over which an input has one value."""
     return [range(s, s + 1) for s in range(stages)] if varies else [range(stages)]
 
 
-def _mixing(model: Definition, settings: Settings, unknowns: list[Unknown]) -> Floats:
+def _cholesky(model: Definition, settings: Settings, unknowns: list[Unknown]) -> Floats:
     linked = [u.name in model.infected and u.name not in settings.priors for u in unknowns]
     correlation = model.initial_correlation * np.outer(linked, linked)
     np.fill_diagonal(correlation, 1.0)
@@ -132,7 +131,7 @@ def _mixing(model: Definition, settings: Settings, unknowns: list[Unknown]) -> F
 
 
 def changeable(model: Definition, settings: Settings) -> tuple[str, ...]:
-    """The parameters that are fitted anew in each stage, if there are several."""
+    """Name the parameters that are fitted anew in each stage, if there are several."""
     model.check_changeable(settings.vary, "vary")
     if settings.vary:
         return tuple(dict.fromkeys(settings.vary))
@@ -173,18 +172,7 @@ def _prior_around(model: Definition, name: str, value: float) -> Prior:
     return Prior("lognormal", (value, _CHANGE_SD))
 
 
-def _bounds(
-    model: Definition, name: str, settings: Settings, fixed: Floats
-) -> Iterator[tuple[float, float]]:
-    yield model.quantities[name].bounds
-    if name in settings.bounds:
-        yield settings.bounds[name]
-    population = fixed[0, model.inputs.index(POPULATION)]
-    if name in model.compartments and not np.isnan(population):
-        yield 0.0, population
-
-
-def _each_stage(model: Definition, name: str, given: list[float | str], stages: int) -> list[float]:
+def _by_stage(model: Definition, name: str, given: list[float | str], stages: int) -> list[float]:
     model.check_changeable([name], "values")
     if (count := len(given)) != stages:
         problem = say(
@@ -194,9 +182,9 @@ def _each_stage(model: Definition, name: str, given: list[float | str], stages: 
     return [model.checked(name, value, "values") for value in given]
 
 
-def _check_used(settings: Settings, unknowns: list[Unknown]) -> None:
+def _check_fitted(settings: Settings, unknowns: list[Unknown]) -> None:
     fitted = {unknown.name for unknown in unknowns}
-    for where in ("priors", "bounds", "guesses"):
+    for where in _FOR_UNKNOWNS:
         for name in getattr(settings, where):
             if name not in fitted:
                 hint = say("To fit it, give it a prior and no fixed value.")

@@ -1,10 +1,10 @@
 """The posterior density of a fit, and its derivatives.
 
-Every unknown is a standard normal score that its prior maps to a value. `scores` are
-[unknown, run]: the model's unknowns first, then any unknown dates, then each channel's own.
+Every unknown is a standard normal z-score, which its prior maps to a value. `z` is [unknown, run]:
+the model's unknowns first, then any unknown dates, then those of each observation model.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from epistage.arrays import Flags, Floats
 from epistage.engine.solver import Schedule, Solution, Solver
 from epistage.inference.parameters import Kind, Parameters, Unknown
 from epistage.inference.stage_dates import StageDates
+from epistage.model.definition import Definition
 from epistage.model.dual_numbers import Dual, value_of
 from epistage.model.expression import Number
 from epistage.model.priors import Priors
@@ -25,9 +26,16 @@ from epistage.observation.observation_model import ObservationModel
 _VALUES_AT_ONCE = 500_000
 _FEWEST_RUNS, _MOST_RUNS = 16, 300
 
+LogDensity = Callable[[Floats], Floats]
+"""A log posterior as a function of z-scores [unknown, run]."""
+
+
+def log_prior(z: Floats) -> Floats:
+    return np.asarray(-0.5 * np.sum(z**2, axis=0))
+
 
 class Expansion(NamedTuple):
-    """The log posterior to second order."""
+    """The second-order Taylor expansion of the log posterior."""
 
     value: Floats
     """[run]; minus infinity where the model cannot run."""
@@ -40,24 +48,26 @@ class Expansion(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Posterior:
     solver: Solver
-    inputs: Parameters
+    parameters: Parameters
     obs_models: tuple[ObservationModel, ...]
     dates: StageDates
     last_day: int
-    """Of the data that the fit was shown, and so the origin of its forecasts."""
+    """The last day of the data that are fitted, and so the origin of the fit's forecasts."""
     steps_per_day: int = 300
     """Rates of hundreds a day are not worth waiting for while searching."""
 
     @cached_property
     def unknowns(self) -> tuple[Unknown, ...]:
-        own = (
-            Unknown(
-                f"{obs_model.name}.{name}", prior, "weekday" if name in weekday.PRIORS else "noise"
-            )
-            for obs_model in self.obs_models
-            for name, prior in obs_model.priors.items()
+        observational = (
+            Unknown(f"{obs.name}.{name}", prior, "weekday" if name in weekday.PRIORS else "noise")
+            for obs in self.obs_models
+            for name, prior in obs.priors.items()
         )
-        return (*self.inputs.unknowns, *self.dates.unknowns, *own)
+        return (*self.parameters.unknowns, *self.dates.unknowns, *observational)
+
+    @property
+    def model(self) -> Definition:
+        return self.solver.model
 
     @property
     def stage_days(self) -> tuple[int, ...]:
@@ -67,28 +77,32 @@ class Posterior:
     def day_zero(self) -> int:
         return self.stage_days[0]
 
+    @property
+    def duration(self) -> int:
+        return self.last_day - self.day_zero
+
     @cached_property
     def date_rows(self) -> slice:
-        first = len(self.inputs.unknowns)
+        first = len(self.parameters.unknowns)
         return slice(first, first + len(self.dates.unknowns))
 
     @cached_property
-    def mixing(self) -> Floats:
-        """Turns the independent scores into those that each unknown's own prior takes."""
-        mixing, count = np.eye(len(self.unknowns)), len(self.inputs.unknowns)
-        mixing[:count, :count] = self.inputs.mixing
-        return mixing
+    def cholesky(self) -> Floats:
+        """The matrix that turns the independent z-scores into those that the priors take."""
+        cholesky, count = np.eye(len(self.unknowns)), len(self.parameters.unknowns)
+        cholesky[:count, :count] = self.parameters.cholesky
+        return cholesky
 
     def obs_model(self, series: str) -> ObservationModel:
-        return next(each for each in self.obs_models if each.name == series)
+        return next(obs_model for obs_model in self.obs_models if obs_model.name == series)
 
     def values(self, z: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return self._priors.values(self.mixing @ z)
+            return self.priors.values(self.cholesky @ z)
 
     def named(self, rows: Sequence[Dual] | Floats) -> dict[str, Number]:
         """Label an array's rows, one for each unknown."""
-        return dict(zip(self._labels, rows, strict=True))
+        return {unknown.label: row for unknown, row in zip(self.unknowns, rows, strict=True)}
 
     def is_of(self, *kinds: Kind) -> Flags:
         """Flag the unknowns of these kinds."""
@@ -96,15 +110,15 @@ class Posterior:
 
     def weighted(self, weights: Sequence[float]) -> "Posterior":
         pairs = zip(self.obs_models, weights, strict=True)
-        return replace(self, obs_models=tuple(replace(c, weight=weight) for c, weight in pairs))
+        return replace(self, obs_models=tuple(replace(obs, weight=w) for obs, w in pairs))
 
     def up_to(self, day: int) -> "Posterior":
-        """With the same unknowns and priors, and no data after `day`."""
-        return replace(self, obs_models=tuple(c.up_to(day) for c in self.obs_models), last_day=day)
+        """Leave out the data after `day`, and keep the same unknowns and priors."""
+        return replace(self, obs_models=tuple(x.up_to(day) for x in self.obs_models), last_day=day)
 
     def filled(self, values: Floats) -> Floats:
-        """The kernel's inputs [piece, input, run]."""
-        return self.dates.blended(self.inputs.filled(values), values[self.date_rows])
+        """Give the kernel's inputs [piece, input, run], from the unknowns' values."""
+        return self.dates.blended(self.parameters.filled(values), values[self.date_rows])
 
     def schedule(self, last_day: int) -> Schedule:
         starts = (min(day, last_day) - self.day_zero for day in self.dates.pieces.tolist())
@@ -115,57 +129,59 @@ class Posterior:
         return self.solver.many(self.filled(values), self.schedule(last_day))
 
     def log_posterior(self, z: Floats) -> Floats:
-        rows = self.solver.output_rows * (self.last_day - self.day_zero + 1)
+        rows = self.solver.output_rows * (self.duration + 1)
         # The parts do not depend on the number of threads, and so neither does any rounding.
         size = min(max(_VALUES_AT_ONCE // rows, _FEWEST_RUNS), _MOST_RUNS)
         parts = np.array_split(z, -(-z.shape[1] // size), axis=1)
         return np.concatenate(threads.share(self._log_posterior, parts))
 
     def linearised(self, z: Floats) -> tuple[dict[str, Dual], list[Dual], Flags]:
-        """The unknowns and each channel's output, with their slopes in the scores; and failures."""
-        own = self.mixing @ z
-        values = self._priors.values(own)
-        seeds = self.mixing[..., None] * self._priors.slopes(own, values)[:, None]
-        solution, moves = self.solver.sensitivities(*self._seeded(values, seeds), self._searching)
+        """Give the unknowns and each series' output with their slopes in `z`, and failed runs."""
+        correlated = self.cholesky @ z
+        values = self.priors.values(correlated)
+        seeds = self.cholesky[..., None] * self.priors.slopes(correlated, values)[:, None]
+        # The kernel depends only on the model's unknowns and the dates, which come first.
+        rows, used = self.date_rows, seeds[:, : self.date_rows.stop]
+        at = self.parameters.filled(values), values[rows]
+        moves = self.dates.blended_seeds(*at, self.parameters.seeds(used), used[rows])
+        inputs = self.dates.blended(*at)
+        solution, slopes = self.solver.sensitivities(inputs, moves, self._fit_schedule)
         outputs = []
         for obs_model in self.obs_models:
-            slope = np.zeros((len(z), *moves.shape[2:]))
-            slope[: moves.shape[1]] = moves[obs_model.row]
+            slope = np.zeros((len(z), *slopes.shape[2:]))
+            slope[: slopes.shape[1]] = slopes[obs_model.row]
             outputs.append(Dual(solution.outputs[obs_model.row], slope))
         return self.named(list(map(Dual, values, seeds[:, :, None]))), outputs, solution.failed
 
     def expand(self, z: Floats, is_curved: bool = True) -> Expansion:
-        """If not `is_curved`, the curvature is left at the prior's."""
+        """Expand the log posterior about `z`. The data add curvature only if `is_curved`."""
         size, runs = z.shape
-        value, gradient = -0.5 * np.sum(z**2, axis=0), -z.T
-        curvature = np.zeros((runs, size, size))
+        value, gradient, curvature = log_prior(z), -z.T, np.zeros((runs, size, size))
         with np.errstate(all="ignore"):
             values, outputs, failed = self.linearised(z)
             for obs_model, output in zip(self.obs_models, outputs, strict=True):
-                moving = obs_model.distribution(output, values)
-                found, observed = moving._make(map(value_of, moving)), obs_model.likelihood.response
-                value += obs_model.weight * found.log_density(observed).sum(axis=0)
-                for parameter, (z_score, weight) in zip(
-                    moving, found.scoring(observed), strict=True
-                ):
-                    jacobian, weight = parameter.slope.T, weight + 0 * z_score
-                    if jacobian.shape[1] < len(z_score):  # it is the same for all observations
-                        z_score, weight = z_score.sum(axis=0)[None], weight.sum(axis=0)[None]
-                    gradient += obs_model.weight * (z_score.T[:, None] @ jacobian)[:, 0]
+                duals = obs_model.distribution(output, values)
+                plain, observed = duals._make(map(value_of, duals)), obs_model.likelihood.response
+                value += obs_model.weight * plain.log_density(observed).sum(axis=0)
+                for dual, (slope, fisher) in zip(duals, plain.derivatives(observed), strict=True):
+                    jacobian, fisher = dual.slope.T, fisher + 0 * slope
+                    if jacobian.shape[1] < len(slope):  # it is the same for all observations
+                        slope, fisher = slope.sum(axis=0)[None], fisher.sum(axis=0)[None]
+                    gradient += obs_model.weight * (slope.T[:, None] @ jacobian)[:, 0]
                     if is_curved:
-                        weighted = jacobian * (obs_model.weight * weight).T[..., None]
+                        weighted = jacobian * (obs_model.weight * fisher).T[..., None]
                         curvature += weighted.mT @ jacobian
-            sound = ~failed & np.isfinite(value + gradient.sum(1) + curvature.sum((1, 2)))
-        if not sound.all():
-            value[~sound], gradient[~sound], curvature[~sound] = -np.inf, 0.0, 0.0
+            failed = failed | ~np.isfinite(value + gradient.sum(1) + curvature.sum((1, 2)))
+        if failed.any():
+            value[failed], gradient[failed], curvature[failed] = -np.inf, 0.0, 0.0
         return Expansion(value, gradient, curvature + np.eye(size))
 
-    def slope(self, points: Floats) -> tuple[Floats, Floats]:
-        """The log posterior and its gradient, at `points` [run, unknown]."""
+    def value_and_gradient(self, points: Floats) -> tuple[Floats, Floats]:
+        """Give the log posterior and its gradient at `points` [run, unknown]."""
         return self.expand(points.T, is_curved=False)[:2]
 
     def residuals(self, z: Floats) -> list[Floats]:
-        """Each channel's, at one point: independent and standard normal, if all is well."""
+        """Give each series' residuals at one point: standard normal, if the model is right."""
         values = self.values(z[:, None])
         outputs = self.solve(values, self.last_day).outputs
         return [
@@ -175,33 +191,19 @@ class Posterior:
             for obs_model in self.obs_models
         ]
 
-    def _seeded(self, values: Floats, seeds: Floats) -> tuple[Floats, Floats]:
-        """The kernel's inputs, and their slopes in those scores that the kernel depends on."""
-        rows, seeds = self.date_rows, seeds[:, : self.date_rows.stop]
-        at = self.inputs.filled(values), values[rows]
-        slopes = self.dates.blended_seeds(*at, self.inputs.seeds(seeds), seeds[rows])
-        return self.dates.blended(*at), slopes
-
     def _log_posterior(self, z: Floats) -> Floats:
-        values = self.values(z)
-        solution = self.solver.many(self.filled(values), self._searching)
-        total = -0.5 * np.sum(z**2, axis=0)
+        values, total = self.values(z), log_prior(z)
+        solution = self.solver.many(self.filled(values), self._fit_schedule)
         with np.errstate(all="ignore"):
-            for obs_model in self.obs_models:
-                found = obs_model.distribution(solution.outputs[obs_model.row], self.named(values))
-                total += obs_model.weight * found.log_density(obs_model.likelihood.response).sum(
-                    axis=0
-                )
+            for obs in self.obs_models:
+                distribution = obs.distribution(solution.outputs[obs.row], self.named(values))
+                total += obs.weight * distribution.log_density(obs.likelihood.response).sum(axis=0)
         return np.where(np.isfinite(total) & ~solution.failed, total, -np.inf)
 
     @cached_property
-    def _labels(self) -> list[str]:
-        return [unknown.label for unknown in self.unknowns]
-
-    @cached_property
-    def _priors(self) -> Priors:
+    def priors(self) -> Priors:
         return Priors([unknown.prior for unknown in self.unknowns])
 
     @cached_property
-    def _searching(self) -> Schedule:
+    def _fit_schedule(self) -> Schedule:
         return self.schedule(self.last_day)._replace(steps_per_day=self.steps_per_day)

@@ -11,11 +11,12 @@ from epistage.engine.codegen.equations import output_names
 from epistage.engine.solver import Solver
 from epistage.errors import InputError, suggest
 from epistage.inference import estimators
-from epistage.inference.parameters import Parameters, arrange
+from epistage.inference.parameters import Parameters, parameters_for
 from epistage.inference.posterior import Posterior
-from epistage.inference.published import initial_values
+from epistage.inference.published.initial_values import with_initial
+from epistage.inference.published.observed_rates import with_fitted_rates
 from epistage.inference.schema import Settings
-from epistage.inference.series_selection import Window, observe
+from epistage.inference.series_selection import Window, select_series
 from epistage.inference.setup import Setup, cases_seen, check_stage_count, cut_day
 from epistage.inference.stage_dates import StageDates
 from epistage.language import say
@@ -31,58 +32,57 @@ _LEAD_IN = 7
 def set_up(all_data: Dataset, model: Definition, settings: Settings) -> Setup:
     data = all_data if settings.region is None else all_data.select(settings.region)
     region = data.region()
-    settings = _from_the_outbreak(settings.hastened(), region)
+    settings = _from_the_outbreak(settings.with_quick_defaults(), region)
     window = Window.of(settings, region)
-    if region.population and not _says_population(model, settings):
+    if region.population and not _gives_population(model, settings):
         settings = settings.model_copy(update={"population": region.population})
 
     model, values = with_formulas(model, settings.values, [*settings.priors, *settings.guesses])
     reported, derived = repairs.derive_active(region)
-    region, done, late = _spread_named(reported, settings, window)
-    used = {found.obs_model.name for found in observe(model, region, settings, window)}
+    region, repaired, late = _spread_backlogs(reported, settings, window)
+    used = {series.obs_model.name for series in select_series(model, region, settings, window)}
     if "active" in used:
-        done = [derived, *done] if derived else done
+        repaired = [derived, *repaired] if derived else repaired
         used |= set(checks.COUNTED)
-    region, found_unaided = repairs.automatic(region, settings.repairs, used, window.end)
-    fitted_series = observe(model, region, settings, window)
-    obs_models = tuple(found.obs_model for found in fitted_series)
-    shown = [part for found in fitted_series for part in (found.obs_model.observed, found.skipped)]
-    last_day = max(int(part.ends[-1]) for part in shown if len(part))
-    stage_days = _stage_days(settings, region, obs_models[0].day_zero, last_day)
-    size = settings.draws * (last_day - stage_days[0] + _DAYS_AHEAD) * len(output_names(model))
+    region, automatic = repairs.automatic(region, settings.repairs, used, window.end)
+    fitted_series = select_series(model, region, settings, window)
+    obs_models = tuple(series.obs_model for series in fitted_series)
+    seen = [*(obs.observed for obs in obs_models), *(series.skipped for series in fitted_series)]
+    last_day = max(int(part.ends[-1]) for part in seen if len(part))
+    day_zero = obs_models[0].day_zero
+    stage_days = _stage_days(settings, region, day_zero, last_day)
+    size = settings.draws * (last_day - day_zero + _DAYS_AHEAD) * len(output_names(model))
     hint = say("Ask for fewer --draws.")
     limits.check(size, limits.RESULT_VALUES, say("values to draw"), "", hint)
-    given = _for_the_model(settings, obs_models).model_copy(update={"values": values})
-    given = initial_values.initial(model, given, region, stage_days[0])
+    given = _without_noise_priors(settings, obs_models).model_copy(update={"values": values})
+    given = with_initial(model, given, region, day_zero)
     # Only cases already reported can be discharged, so rates come from the data before repairs.
-    given, curves = initial_values.rates(
-        model, given, reported.between(last=last_day), stage_days[0]
-    )
-    inputs = arrange(model, given, len(stage_days), cases_seen(obs_models))
-    _check_questions(inputs, settings)
+    given, curves = with_fitted_rates(model, given, reported.between(last=last_day), day_zero)
+    parameters = parameters_for(model, given, len(stage_days), cases_seen(obs_models))
+    _check_requests(parameters, settings)
     estimator = estimators.choose(settings)
-    needed = estimator.adapted(settings)
-    solver = Solver(inputs.model, needed.engine or model.engine)
-    dates = StageDates(stage_days, ramp=model.ramp if needed.ramp is None else needed.ramp)
+    adapted = estimator.adapted(settings)
+    solver = Solver(parameters.model, adapted.engine or model.engine)
+    dates = StageDates(stage_days, ramp=model.ramp if adapted.ramp is None else adapted.ramp)
     return Setup(
         data=data,
         all_data=all_data,
         region=region,
         settings=settings,
-        repairs=(*done, *found_unaided),
+        repairs=(*repaired, *automatic),
         notes=_notes(data, region.between(window.start, window.end), used),
-        unspread=tuple(day for day, was_spread in late if not was_spread),
+        unspread_backlogs=tuple(day for day, was_spread in late if not was_spread),
         hindsight=tuple(day for day, was_spread in late if was_spread),
         rates=curves,
-        fitted_series=tuple(fitted_series),
-        posterior=Posterior(solver, inputs, obs_models, dates, last_day),
-        given=given,
+        fitted_series=fitted_series,
+        posterior=Posterior(solver, parameters, obs_models, dates, last_day),
+        model_settings=given,
         estimator=estimator,
     ).checked()
 
 
 def _from_the_outbreak(settings: Settings, region: Region) -> Settings:
-    """A quick fit leaves out the zeros long before an outbreak, which take stages to explain."""
+    """Start a quick fit shortly before the outbreak: earlier zeros would take stages to explain."""
     if not settings.quick or settings.start is not None or not settings.finds_stages:
         return settings
     window = Window.of(settings, region)
@@ -93,50 +93,43 @@ def _from_the_outbreak(settings: Settings, region: Region) -> Settings:
     return settings.model_copy(update={"start": region.calendar.when(min(firsts) - _LEAD_IN)})
 
 
-def _says_population(model: Definition, settings: Settings) -> bool:
-    is_named = any(
-        POPULATION in given for given in (settings.values, settings.priors, settings.bounds)
-    )
+def _gives_population(model: Definition, settings: Settings) -> bool:
+    is_named = POPULATION in {*settings.values, *settings.priors, *settings.bounds}
     return is_named or bool(settings.population or model.quantities[POPULATION].value)
 
 
-def _for_the_model(settings: Settings, obs_models: tuple[ObservationModel, ...]) -> Settings:
-    """Without the priors that the likelihoods took."""
-    own = [
-        f"{obs_model.name}.{name}"
-        for obs_model in obs_models
-        for name in obs_model.likelihood.priors
-    ]
+def _without_noise_priors(settings: Settings, obs_models: tuple[ObservationModel, ...]) -> Settings:
+    noise = [f"{obs.name}.{name}" for obs in obs_models for name in obs.likelihood.priors]
     for name in settings.priors:
-        if "." in name and name not in own:
+        if "." in name and name not in noise:
             problem = say('no likelihood here has "{name}"', name)
-            raise InputError(problem, "priors", suggest(name, own))
-    priors = {name: text for name, text in settings.priors.items() if name not in own}
+            raise InputError(problem, "priors", suggest(name, noise))
+    priors = {name: text for name, text in settings.priors.items() if name not in noise}
     return settings.model_copy(update={"priors": priors})
 
 
-def _spread_named(
+def _spread_backlogs(
     region: Region, settings: Settings, window: Window
 ) -> tuple[Region, list[Repair], list[tuple[int, bool]]]:
-    """Also the days of the backlogs after the last fitted day, and whether each was spread."""
-    done, late = [], []
+    """Spread the backlogs named. List those after the fitted days, and whether each was spread."""
+    repaired, late = [], []
     days = [region.calendar.day(backlog.date, "backlog") for backlog in settings.backlogs]
     for day, backlog in sorted(zip(days, settings.backlogs, strict=True), key=lambda pair: pair[0]):
         if day > window.end:  # spreading it shows the fit its own future
             late.append((day, backlog.hindsight))
         if day <= window.end or backlog.hindsight:
             region, repair = repairs.spread_backlog(region, backlog)
-            done.append(repair)
-    return region, done, late
+            repaired.append(repair)
+    return region, repaired, late
 
 
 def _notes(data: Dataset, fitted: Region, used: set[str]) -> tuple[Diagnostic, ...]:
     notes = (*data.notes, *checks.largest_first(fitted))
-    return tuple(x for x in notes if x.values.get("series") in (None, *used))[:_MOST_NOTES]
+    return tuple(n for n in notes if n.values.get("series") in (None, *used))[:_MOST_NOTES]
 
 
 def _stage_days(settings: Settings, region: Region, first: int, last: int) -> tuple[int, ...]:
-    """Those that were given. Any others are found later."""
+    """Give day 0 and the stages' days that the user gave. Any others are found later."""
     limits.check(last - first, limits.DAYS, say("days to fit"), "", say("Give a later --from."))
     dates = [] if isinstance(settings.stages, str) else settings.stages
     check_stage_count(len(dates) + 1)
@@ -147,11 +140,11 @@ def _stage_days(settings: Settings, region: Region, first: int, last: int) -> tu
     return (first, *sorted({day for day in days if day > first + settings.delay}))
 
 
-def _check_questions(inputs: Parameters, settings: Settings) -> None:
-    fitted = dict.fromkeys(unknown.name for unknown in inputs.unknowns)
+def _check_requests(parameters: Parameters, settings: Settings) -> None:
+    fitted = dict.fromkeys(unknown.name for unknown in parameters.unknowns)
     for names, known, what, where in (
         (settings.profiles, fitted, say("a fitted value"), "profiles"),
-        (settings.below, inputs.model.compartments, say("a compartment"), "below"),
+        (settings.below, parameters.model.compartments, say("a compartment"), "below"),
     ):
         for name in names:
             if name not in known:

@@ -1,4 +1,4 @@
-"""Signs that a likelihood overstates what the data tell, and how far to discount it.
+"""Correlated or overdispersed residuals, and how far they discount the likelihood.
 
 A model that misses the curve's shape leaves runs of errors of one sign. Counting each of them as
 fresh evidence gives narrow intervals about a wrong answer.
@@ -19,9 +19,9 @@ _SPARE_OBSERVATIONS = 8  # beyond the unknowns, so that the noise's own size sta
 @dataclass(frozen=True, eq=False)
 class Residuals:
     values: Floats
-    """In standard deviations."""
+    """[observation], in standard deviations."""
     correlation: float
-    """Of each residual with the next, or 0 if chance could explain it."""
+    """The lag-1 autocorrelation, or 0 if chance could explain it."""
     excess: float
     """The residuals' variance, or 1 if chance could explain it."""
     weight: float
@@ -36,7 +36,7 @@ class Residuals:
 
 
 def residuals_at(posterior: Posterior, best: Floats) -> tuple[Residuals, ...]:
-    found = []
+    by_series = []
     for obs_model, residuals in zip(posterior.obs_models, posterior.residuals(best), strict=True):
         count, variance = len(residuals), float(np.mean(residuals**2))
         correlation = float(residuals[1:] @ residuals[:-1]) / (count * variance + 1e-300)
@@ -46,7 +46,7 @@ def residuals_at(posterior: Posterior, best: Floats) -> tuple[Residuals, ...]:
         has_own_noise = bool(obs_model.likelihood.priors)
         is_wide = not has_own_noise and variance > 1 + _SIGNIFICANT * np.sqrt(2 / count)
         excess = variance if is_wide else 1.0
-        least = (len(posterior.inputs.unknowns) + _SPARE_OBSERVATIONS) / count * has_own_noise
+        least = (len(posterior.parameters.unknowns) + _SPARE_OBSERVATIONS) / count * has_own_noise
         weight = min(1.0, max((1 - correlation) / (1 + correlation), least)) / excess
-        found.append(Residuals(residuals, correlation, excess, weight))
-    return tuple(found)
+        by_series.append(Residuals(residuals, correlation, excess, weight))
+    return tuple(by_series)

@@ -16,7 +16,7 @@ from epistage.model.schema import Bounds, Engine, NumberOrText, Ramp, number_or_
 FITTED = "fitted"
 QUICK = {"method": "gaussian", "starts": 3, "draws": 200}
 LikelihoodName = Literal["auto", "negbin", "poisson", "least-squares", "correlated"]
-Finder = Literal["auto", "tree"]
+StageFinder = Literal["auto", "tree"]
 _DATES = TypeAdapter(list[When], config={"defer_build": True})
 
 
@@ -25,7 +25,7 @@ def _repairs(given: Any) -> Any:
 
 
 def _stages(given: Any) -> Any:
-    if isinstance(given, str) and given in get_args(Finder):
+    if isinstance(given, str) and given in get_args(StageFinder):
         return given
     if given is None or (isinstance(given, str) and given == "none"):
         return []
@@ -59,7 +59,7 @@ _Names = Annotated[list[str], BeforeValidator(listed)]
 
 
 class Rate(Section):
-    """A parameter to be fitted, before all else, to a count over the people that it comes from."""
+    """A parameter that is fitted before all else, to a count over the people it comes from."""
 
     parameter: str
     count: Annotated[_Names, Field(min_length=1)]
@@ -77,11 +77,11 @@ class Settings(Section):
     """The last day that is held out."""
     backlogs: list[Backlog] = []
     repairs: Annotated[list[Automatic], BeforeValidator(_repairs)] = []
-    """What to find and repair unaided."""
+    """The kinds of fault to find and repair automatically."""
     series: _Names = []
 
     population: Annotated[float | Literal["fitted"] | None, PlainValidator(_population)] = None
-    stages: Annotated[Finder | list[When], BeforeValidator(_stages)] = "auto"
+    stages: Annotated[StageFinder | list[When], BeforeValidator(_stages)] = "auto"
     add_cuts: Annotated[list[When], BeforeValidator(_several)] = []
     drop_cuts: Annotated[list[When], BeforeValidator(_several)] = []
     move_cuts: Annotated[list[tuple[When, When]], BeforeValidator(_pairs)] = []
@@ -90,7 +90,7 @@ class Settings(Section):
     ramp: Ramp | None = None
     """The days that values take to reach the next stage's. None leaves it to the model."""
     least_gain: Annotated[float, Field(gt=0, le=1)] = 0.02
-    """The share of all the ratios' scatter that a split of the tree must explain."""
+    """The share of the growth ratios' sum of squares that a split of the tree must explain."""
     smoothing: Annotated[int, Field(ge=1, le=28)] | None = None
     """The days of counts that are averaged, for the tree and for the linear methods."""
     vary: _Names = []
@@ -107,7 +107,7 @@ class Settings(Section):
     likelihood: LikelihoodName = "auto"
     totals: Literal["increments", "levels"] = "increments"
     weekday: bool | None = None
-    """None lets the data decide."""
+    """Whether counts have a weekday pattern. None lets the data decide."""
 
     profiles: _Names = []
     """The unknowns whose profile likelihoods are wanted."""
@@ -121,20 +121,20 @@ class Settings(Section):
     """Whether the stages are fitted one after another, and not together."""
     iterations: Annotated[int, Field(ge=1, le=limits.ITERATIONS)] = 5000
     l2: Annotated[float, Field(ge=0)] = 1.0
-    """This and `iterations` are for gradient descent."""
+    """The weight of gradient descent's L2 term. `iterations` is for gradient descent too."""
     starts: Annotated[int, Field(ge=1, le=limits.STARTS)] = 12
     draws: Annotated[int, Field(ge=100, le=limits.DRAWS)] = 1000
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     quick: bool | None = None
-    """Less work, for a first look. None is no, except in a large batch."""
+    """Whether to do less work, for a first look. None is no, except in a large batch."""
 
-    def hastened(self) -> "Settings":
-        """With `QUICK` in place of the defaults, if that was asked for."""
-        unset = {key: x for key, x in QUICK.items() if key not in self.model_fields_set}
+    def with_quick_defaults(self) -> "Settings":
+        """Put `QUICK` in place of the defaults, if a quick fit was asked for."""
+        unset = {key: QUICK[key] for key in QUICK if key not in self.model_fields_set}
         return self.model_copy(update=unset) if self.quick else self
 
     def extended(self, end: When | None = None) -> "Settings":
-        """For newer data: the days that were held out are fitted too, up to any new `end`."""
+        """Adapt them to newer data: held-out days are fitted too, up to any new `end`."""
         return validate(self.model_dump() | {"end": end, "until": None}, Settings)
 
     @property

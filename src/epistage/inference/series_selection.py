@@ -20,7 +20,7 @@ from epistage.observation.observation_model import ObservationModel
 
 @dataclass(frozen=True)
 class Window:
-    """Days, any of which the user may have left open."""
+    """The first day, the last fitted and the last held out, any of which may be left open."""
 
     start: float = -math.inf
     end: float = math.inf
@@ -48,34 +48,34 @@ class Window:
 
 @dataclass(frozen=True, eq=False)
 class FittedSeries:
+    """A series that is fitted, with the values of it that are not."""
+
     obs_model: ObservationModel
     source: Series
     held_out: Periods
     skipped: Periods
     """Negative values on fitted days, which a likelihood for counts cannot take."""
 
+    @property
+    def last_day(self) -> int:
+        """The last day with a value, whether or not that is fitted."""
+        parts = self.obs_model.observed, self.skipped, self.held_out
+        return max(int(part.ends[-1]) for part in parts if len(part))
 
-def observe(
+
+def select_series(
     model: Definition, region: Region, settings: Settings, window: Window
-) -> list[FittedSeries]:
-    sources = dict(_choose(model, region, settings, window))
-    earliest = min(_fitted(series, window).starts[0] for series in sources.values())
-    day_zero = int(window.start if math.isfinite(window.start) else earliest)
-    return [
-        _observe(model, report, series, settings, window, day_zero)
-        for report, series in sources.items()
-    ]
+) -> tuple[FittedSeries, ...]:
+    sources = dict(_pair_with_reports(model, region, settings, window))
+    earliest = min(_in_window(series, window).starts[0] for series in sources.values())
+    window = window if math.isfinite(window.start) else replace(window, start=earliest)
+    return tuple(_fitted_series(model, *pair, settings, window) for pair in sources.items())
 
 
-def _observe(
-    model: Definition,
-    report: Report,
-    source: Series,
-    settings: Settings,
-    window: Window,
-    day_zero: int,
+def _fitted_series(
+    model: Definition, report: Report, source: Series, settings: Settings, window: Window
 ) -> FittedSeries:
-    cadence = source.between(window.start, window.end).cadence
+    day_zero, cadence = int(window.start), source.between(window.start, window.end).cadence
     periods, base = source.periods, None
     if source.kind == "total" and settings.totals == "levels":
         periods, base = _as_levels(source, day_zero)
@@ -108,7 +108,7 @@ def _observe(
 
 
 def _stated_priors(obs_model: ObservationModel, settings: Settings) -> Iterator[tuple[str, Prior]]:
-    """For the likelihood's own unknowns, which users know by names like cases.dispersion."""
+    """Give the user's priors for a likelihood's unknowns, with names like cases.dispersion."""
     for name, default in obs_model.likelihood.priors.items():
         key = f"{obs_model.name}.{name}"
         if text := settings.priors.get(key):
@@ -117,19 +117,19 @@ def _stated_priors(obs_model: ObservationModel, settings: Settings) -> Iterator[
 
 
 def _as_levels(totals: Series, day_zero: int) -> tuple[Periods, float]:
-    """Totals count on from the first that is known, as the model cannot know those before it."""
+    """Count totals on from the first that is known, as the model cannot know those before it."""
     known = totals.between(day_zero)
     day, base = known.days[0], known.values[0]
     kept = known.between(day + 1)
     return Periods(np.full(len(kept.days), day), kept.days, kept.values), float(base)
 
 
-def _fitted(series: Series, window: Window) -> Periods:
+def _in_window(series: Series, window: Window) -> Periods:
     periods = series.between(last=window.end).periods
     return periods[periods.starts >= window.start]
 
 
-def _choose(
+def _pair_with_reports(
     model: Definition, region: Region, settings: Settings, window: Window
 ) -> Iterator[tuple[Report, Series]]:
     reports = {report.name: report for report in model.reports}
@@ -137,28 +137,28 @@ def _choose(
         if name not in reports:
             problem = say('{model} does not report "{name}"', model.origin, name)
             raise InputError(problem, "series", suggest(name, reports))
-    best = {name: _best(model, report, region, window) for name, report in reports.items()}
+    best = {name: _longest(model, report, region, window) for name, report in reports.items()}
     usable = {name: series for name, series in best.items() if series}
     names = settings.series or [name for name in model.prefer if name in usable] or list(usable)
     if not settings.series and {"cases", "recovered", "deaths"} <= set(names):
         # Active cases follow from these three, and would count the same people twice.
         names = [name for name in names if name != "active"]
     if missing := [name for name in names if name not in usable] if names else list(reports):
-        raise _nothing_for(model, [reports[name] for name in missing], region)
+        raise _no_series_error(model, [reports[name] for name in missing], region)
     if not names:
         hint = say('Add a [reports] table, with a line like cases = "infection".')
         raise InputError(say("it reports nothing to compare data with"), model.origin, hint)
     return ((reports[name], usable[name]) for name in dict.fromkeys(names))
 
 
-def _best(model: Definition, report: Report, region: Region, window: Window) -> Series | None:
-    """Of a name's series, the one with most values to fit; new counts if there is a tie."""
-    sizes = {s: len(_fitted(s, window)) for s in region.find(report.name, _kinds(model, report))}
+def _longest(model: Definition, report: Report, region: Region, window: Window) -> Series | None:
+    """Pick the series of this name with most values to fit, and new counts if there is a tie."""
+    sizes = {s: len(_in_window(s, window)) for s in region.find(report.name, _kinds(model, report))}
     return max(sizes, key=sizes.__getitem__) if any(sizes.values()) else None
 
 
 def unusable(model: Definition, region: Region) -> Iterator[Series]:
-    """Series that have a report's name, but are not of a kind that it can be compared with."""
+    """List the series that have a report's name, but are of a kind that it cannot be fitted to."""
     for report in model.reports:
         if not region.find(report.name, _kinds(model, report)):
             yield from region.find(report.name)[:1]
@@ -177,7 +177,7 @@ def _kinds(model: Definition, report: Report) -> list[Kind]:
     return ["new", "total", "current"] if only_rises else ["current"]
 
 
-def _nothing_for(model: Definition, reports: list[Report], region: Region) -> InputError:
+def _no_series_error(model: Definition, reports: list[Report], region: Region) -> InputError:
     for report in reports:
         for series in region.find(report.name, _kinds(model, report)):
             first, last = map(region.calendar.label, series.days[[0, -1]])
@@ -187,10 +187,10 @@ def _nothing_for(model: Definition, reports: list[Report], region: Region) -> In
             problem = say("too few data: {report} has none to fit", report.name)
             return InputError(problem, region.source, hint)
     kinds = {report.name: separated(_kinds(model, report), " or ") for report in reports}
-    wanted = separated((f"{name} ({each})" for name, each in kinds.items()), " or ")
-    found = listing(f"{series.name} ({series.kind})" for series in region.series)
+    wanted = separated((f"{name} ({kind})" for name, kind in kinds.items()), " or ")
+    present = listing(f"{series.name} ({series.kind})" for series in region.series)
     example = f"{reports[0].name}:{_kinds(model, reports[0])[0]}"
     hint = say(
-        'It has {found}.\nSay what a column is with --column "HEADER={example}".', found, example
+        'It has {found}.\nSay what a column is with --column "HEADER={example}".', present, example
     )
     return InputError(say("{model} needs {wanted}", model.origin, wanted), region.source, hint)

@@ -11,7 +11,7 @@ from epistage.data.series import Region
 from epistage.diagnostics import Diagnostic
 from epistage.errors import InputError, listing
 from epistage.inference.estimate import Estimator
-from epistage.inference.parameters import Parameters, arrange
+from epistage.inference.parameters import parameters_for
 from epistage.inference.posterior import Posterior
 from epistage.inference.published.observed_rates import RateCurve
 from epistage.inference.schema import Settings
@@ -27,32 +27,31 @@ FEWEST_VALUES = 4
 @dataclass(frozen=True, eq=False)
 class Setup:
     data: Dataset
-    """As it was read, for the one region."""
+    """The one region's data, as they were read."""
     all_data: Dataset
-    """With the other regions too, for a plan to learn from."""
+    """The data of all regions, for a plan to learn from."""
     region: Region
-    """After repairs."""
+    """The region's series after repairs."""
     settings: Settings
     repairs: tuple[Repair, ...]
     notes: tuple[Diagnostic, ...]
     """What still looks wrong in the series and on the days that are fitted."""
-    unspread: tuple[int, ...]
+    unspread_backlogs: tuple[int, ...]
     """The days of backlogs that came to light after the last fitted day."""
     hindsight: tuple[int, ...]
     """The days of such backlogs that were spread all the same."""
     rates: tuple[RateCurve, ...]
     fitted_series: tuple[FittedSeries, ...]
     posterior: Posterior
-    given: Settings
-    """With the values that were taken from the data."""
+    model_settings: Settings
+    """The settings for the model itself, with the values that were taken from the data."""
     estimator: Estimator
 
     def posterior_with(self, dates: StageDates) -> Posterior:
-        posterior, stages = self.posterior, len(dates.days)
-        inputs = arrange(
-            posterior.inputs.model, self.given, stages, cases_seen(posterior.obs_models)
-        )
-        return replace(posterior, inputs=inputs, dates=replace(dates, ramp=posterior.dates.ramp))
+        posterior, cases = self.posterior, cases_seen(self.posterior.obs_models)
+        parameters = parameters_for(posterior.model, self.model_settings, len(dates.days), cases)
+        dates = replace(dates, ramp=posterior.dates.ramp)
+        return replace(posterior, parameters=parameters, dates=dates)
 
     def staged(self, dates: StageDates) -> "Setup":
         check_stage_count(len(dates.days))
@@ -60,17 +59,17 @@ class Setup:
 
     def checked(self) -> "Setup":
         """Return it, or refuse it if it cannot be fitted."""
-        _check_enough(self.posterior.inputs, self.posterior.obs_models, self.region)
+        _check_counts(self.posterior, self.region)
         self.estimator.check(self)
         return self
 
     def cut_day(self, when: When, where: str) -> int:
-        """The day from which the reports show a change that was made on a date."""
+        """Give the day from which the reports show a change that was made on a date."""
         span = self.posterior.day_zero, self.posterior.last_day
         return cut_day(when, where, self.settings, self.region, *span)
 
     def stages_hint(self, cuts: Sequence[int]) -> str:
-        """For a user whose date matches none of these days on which stages begin."""
+        """List the days on which stages begin, for a user whose date matches none of them."""
         if not cuts:
             return say("There is only one stage.")
         dates = (self.region.calendar.label(day - self.settings.delay) for day in cuts)
@@ -97,34 +96,33 @@ def cut_day(
 
 
 def cases_seen(obs_models: tuple[ObservationModel, ...]) -> float:
-    totals = (c.observed.values.sum() for c in obs_models if c.is_by_period)
-    return float(max(0.0, *totals, *(c.observed.values.max() for c in obs_models)))
+    totals = (obs.observed.values.sum() for obs in obs_models if obs.is_by_period)
+    return float(max(0.0, *totals, *(obs.observed.values.max() for obs in obs_models)))
 
 
 def check_stage_count(count: int) -> None:
     limits.check(count, limits.STAGES, say("stages"), "", say("Fit a shorter period."))
 
 
-def _check_enough(
-    inputs: Parameters, obs_models: tuple[ObservationModel, ...], region: Region
-) -> None:
-    unknowns = len(inputs.unknowns)
+def _check_counts(posterior: Posterior, region: Region) -> None:
+    """Refuse too few or too many unknowns, too few values, and counts above the population."""
+    obs_models, unknowns = posterior.obs_models, len(posterior.parameters.unknowns)
     if not unknowns and not any(obs_model.priors for obs_model in obs_models):
         hint = say('Give a parameter a prior, as with --prior "beta=lognormal(0.5, 0.7)".')
         raise InputError(say("every value is fixed, so there is nothing to fit"), hint=hint)
     hint = say("Fix some, or use fewer stages.")
     limits.check(unknowns, limits.UNKNOWNS, say("unknowns"), "", hint)
-    found, needed = sum(len(c.observed) for c in obs_models), max(FEWEST_VALUES, unknowns + 1)
-    if found < needed:
+    count, needed = sum(len(obs.observed) for obs in obs_models), max(FEWEST_VALUES, unknowns + 1)
+    if count < needed:
         problem = say(
             "too few data: {found} to fit, but {unknowns} unknowns need {needed} or more",
-            found,
+            count,
             unknowns,
             needed,
         )
         hint = say("Fit more days, use fewer stages, or fix values with --population and --set.")
         raise InputError(problem, region.source, hint)
-    population = inputs.fixed[0, inputs.model.inputs.index(POPULATION)]
+    population = posterior.parameters.fixed[0, posterior.model.inputs.index(POPULATION)]
     for obs_model in obs_models:
         if (most := obs_model.observed.values.max()) > population:
             problem = say(

@@ -50,46 +50,45 @@ class StageDates:
         return np.searchsorted(self.pieces, days, "right") - 1
 
     def starts(self, dates: Floats) -> Floats:
-        """[stage, run], with the unknown `dates` [unknown, run] in their places."""
-        found = np.repeat(np.array(self.days, float)[:, None], dates.shape[1], axis=1)
-        found[self.moving] = dates
-        return found
+        """Give the stages' starts [stage, run], with the unknown `dates` [unknown, run] put in."""
+        starts = np.repeat(np.array(self.days, float)[:, None], dates.shape[1], axis=1)
+        starts[self.moving] = dates
+        return starts
 
     def share(self, days: Ints, start: Floats) -> Floats:
-        """[day, run]: how much of a change that begins on `start` [run] holds on each day."""
+        """Give how much of a change that begins on `start` [run] holds on each day [day, run]."""
         passed = self._passed(days, start).clip(0, 1)
         return passed * passed * (3 - 2 * passed) if self.ramp else passed
 
     def blended(self, inputs: Floats, dates: Floats) -> Floats:
-        """[piece, input, run], from `inputs` [stage, input, run] and `dates` [unknown, run]."""
+        """Turn `inputs` [stage, input, run] into [piece, input, run], given the unknown `dates`."""
         if not self._rows:
             return inputs
-        found = inputs[self._reached]
+        blend = inputs[self._reached]
         for stage, rows, start in self._under_way(dates):
             share = self.share(self.pieces[rows], start)
-            found[rows] += share[:, None] * (inputs[stage] - inputs[stage - 1])
-        return found
+            blend[rows] += share[:, None] * (inputs[stage] - inputs[stage - 1])
+        return blend
 
     def blended_seeds(self, inputs: Floats, dates: Floats, seeds: Floats, moves: Floats) -> Floats:
-        """The slopes of `blended`, from those of the inputs and the dates [..., direction, run]."""
+        """Give the slopes of `blended`, from the inputs' `seeds` and the dates' `moves`."""
         if not self._rows:
             return seeds
-        found = seeds[self._reached]
+        blend = seeds[self._reached]
         for stage, rows, start in self._under_way(dates):
             days = self.pieces[rows]
             share = self.share(days, start)
-            found[rows] += share[:, None, None] * (seeds[stage] - seeds[stage - 1])
+            blend[rows] += share[:, None, None] * (seeds[stage] - seeds[stage - 1])
             if stage in self.moving:
                 step = inputs[stage] - inputs[stage - 1]
                 shift = step[:, None] * moves[self.moving.index(stage)]
-                found[rows] -= self._pace(days, start)[:, None, None] * shift
-        return found
+                blend[rows] -= self._share_per_day(days, start)[:, None, None] * shift
+        return blend
 
     def _passed(self, days: Ints, start: Floats) -> Floats:
         return (days[:, None] + 1 - start) / (self.ramp + 1)
 
-    def _pace(self, days: Ints, start: Floats) -> Floats:
-        """The slope of `share` in time."""
+    def _share_per_day(self, days: Ints, start: Floats) -> Floats:
         passed = self._passed(days, start)
         slope = 6 * passed * (1 - passed) / (self.ramp + 1) if self.ramp else 1.0
         return np.where((passed > 0) & (passed <= 1), slope, 0.0)

@@ -1,7 +1,7 @@
-"""Distributions of an observation. Their parameters are arrays [observation, run].
+"""Distributions of an observation: normal, Poisson and negative binomial.
 
-`scoring` gives, for each parameter, the log-density's derivative and the Fisher information.
-Each pair of parameters is orthogonal, so no cross term is needed.
+Their parameters are arrays [observation, run]. `derivatives` gives, for each parameter, the log
+density's slope and the Fisher information. They are orthogonal, so there is no cross term.
 """
 
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from scipy import special
 from epistage.arrays import Floats
 from epistage.model.expression import Number
 
-Scoring = tuple[tuple[Floats, Floats], ...]
+Derivatives = tuple[tuple[Floats, Floats], ...]
 
 _MANY_RUNS = 16
 
@@ -24,7 +24,7 @@ class Normal(NamedTuple):
     def log_density(self, observed: Floats) -> Number:
         return -0.5 * self.standardised(observed) ** 2 - np.log(self.sd * np.sqrt(2 * np.pi))
 
-    def scoring(self, observed: Floats) -> Scoring:
+    def derivatives(self, observed: Floats) -> Derivatives:
         residual, precision = self.standardised(observed), self.sd**-2
         return (residual / self.sd, precision), ((residual**2 - 1) / self.sd, 2 * precision)
 
@@ -41,7 +41,7 @@ class Poisson(NamedTuple):
     def log_density(self, observed: Floats) -> Number:
         return observed * np.log(self.mean) - self.mean - special.gammaln(observed + 1)
 
-    def scoring(self, observed: Floats) -> Scoring:
+    def derivatives(self, observed: Floats) -> Derivatives:
         return ((observed / self.mean - 1, 1 / self.mean),)
 
     def standardised(self, observed: Floats) -> Number:
@@ -52,31 +52,31 @@ class Poisson(NamedTuple):
 
 
 class NegativeBinomial(NamedTuple):
-    """With variance mean + dispersion * mean²."""
+    """The negative binomial with variance mean + dispersion * mean²."""
 
     mean: Number
     dispersion: Number
 
     def log_density(self, observed: Floats) -> Number:
         size, excess = 1 / self.dispersion, self.dispersion * self.mean
-        ways = _shifted(special.gammaln, observed, size) - special.gammaln(size)
+        log_ways = _of_sum(special.gammaln, observed, size) - special.gammaln(size)
         odds = observed * np.log(excess) - (observed + size) * np.log1p(excess)
-        return ways - special.gammaln(observed + 1) + odds
+        return log_ways - special.gammaln(observed + 1) + odds
 
-    def scoring(self, observed: Floats) -> Scoring:
+    def derivatives(self, observed: Floats) -> Derivatives:
         size, excess = 1 / self.dispersion, self.dispersion * self.mean
         error = (observed - self.mean) / (1 + excess)
-        gap = np.log1p(excess) - _shifted(special.digamma, observed, size) + special.digamma(size)
+        gap = np.log1p(excess) - _of_sum(special.digamma, observed, size) + special.digamma(size)
         # For the mean, the curvature in its log at this very count, which serves better than its
         # average when the model is far off. For the dispersion, the Gaussian limit.
-        bend = (1 + self.dispersion * observed) / (self.mean * (1 + excess) ** 2)
+        curvature = (1 + self.dispersion * observed) / (self.mean * (1 + excess) ** 2)
         return (
-            (error / self.mean, bend),
+            (error / self.mean, curvature),
             (size * (size * gap + error), 0.5 * (self.mean / (1 + excess)) ** 2),
         )
 
     def standardised(self, observed: Floats) -> Number:
-        """The normal score of the count's mid-rank, as plain residuals are too skewed to judge."""
+        """Give the z-score of the count's mid-rank, as plain residuals are too skewed to judge."""
         size, chance = 1 / self.dispersion, 1 / (1 + self.dispersion * self.mean)
         at_most = special.betainc(size, observed + 1, chance)
         below = special.betainc(size, np.maximum(observed, 0), chance) * (observed > 0)
@@ -87,8 +87,8 @@ class NegativeBinomial(NamedTuple):
         return Poisson(rate).draw(rng)
 
 
-def _shifted(function: np.ufunc, observed: Floats, size: Floats) -> Number:
-    """Of their sum. These are most of a likelihood's cost, and small counts repeat."""
+def _of_sum(function: np.ufunc, observed: Floats, size: Floats) -> Number:
+    """Apply the function to each count plus the size, once for each distinct count: it is slow."""
     if np.size(size) < _MANY_RUNS or np.ndim(size) != 1:
         return function(observed + size)
     distinct, places = np.unique(observed[:, 0], return_inverse=True)

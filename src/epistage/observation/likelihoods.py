@@ -1,4 +1,4 @@
-"""How observations scatter about what the model expects.
+"""The likelihoods that a fit can use: how observations scatter about what the model expects.
 
 Expected values are [period, run] and a likelihood's own unknowns are [run]. Both may be `Dual`s,
 which carry the derivatives through to the distribution's parameters.
@@ -22,11 +22,12 @@ Named = Mapping[str, Number]
 """Unknowns by their names, each [run]."""
 
 _FLOOR = 1e-6  # a count that the model all but rules out is unlikely, not impossible
-_DISPERSION = Prior("lognormal", (0.03, 2.5))
 
 
 class Likelihood(ABC):
     about: str
+    priors: Mapping[str, Prior] = {}
+    """The priors of its own unknowns, such as a dispersion."""
     needs_counts = True
     """Whether a negative value is impossible."""
     log_jacobian = 0.0
@@ -37,18 +38,14 @@ class Likelihood(ABC):
         self.response: Floats = observed.values[:, None]
         """The observations, on the scale that `distribution` describes."""
 
-    @property
-    def priors(self) -> dict[str, Prior]:
-        return {}
-
     @abstractmethod
     def distribution(self, expected: Number, noise: Named) -> Any:
-        """The distribution of each observation, given those before it."""
+        """Give the distribution of each observation, conditional on those before it."""
 
     def draw(
         self, days: Ints, expected: Floats, at_last: Floats, noise: Named, rng: np.random.Generator
     ) -> Floats:
-        """Observations for `days`. `at_last` is the expected value of the last one fitted."""
+        """Draw observations for `days`. `at_last` is the expected value of the last one fitted."""
         drawn: Floats = self.distribution(expected, noise).draw(rng)
         return drawn
 
@@ -62,10 +59,7 @@ class Poisson(Likelihood):
 
 class NegativeBinomial(Likelihood):
     about = say("negative binomial")
-
-    @property
-    def priors(self) -> dict[str, Prior]:
-        return {"dispersion": _DISPERSION}
+    priors: Mapping[str, Prior] = {"dispersion": Prior("lognormal", (0.03, 2.5))}
 
     def distribution(self, expected: Number, noise: Named) -> Any:
         return distributions.NegativeBinomial(expected + _FLOOR, noise["dispersion"])
@@ -75,9 +69,10 @@ class LeastSquares(Likelihood):
     about = say("least squares")
     needs_counts = False
 
-    @property
-    def priors(self) -> dict[str, Prior]:
-        return {"sd": Prior("lognormal", (0.05 * float(np.abs(self.response).max()) or 1.0, 3.0))}
+    def __init__(self, observed: Periods) -> None:
+        super().__init__(observed)
+        scale = 0.05 * float(np.abs(self.response).max()) or 1.0
+        self.priors = {"sd": Prior("lognormal", (scale, 3.0))}
 
     def distribution(self, expected: Number, noise: Named) -> Any:
         return distributions.Normal(expected, noise["sd"])
@@ -90,7 +85,7 @@ class LeastSquares(Likelihood):
 
 
 class Correlated(Likelihood):
-    """Errors that linger, as they do in a level: who is ill today was mostly ill yesterday.
+    """Autocorrelated errors, as a level has: who is ill today was mostly ill yesterday.
 
     The variance is scatter * mean + dispersion * mean². On the square-root scale the errors are
     Gaussian, and their correlation falls by a factor of e in `memory` days.
@@ -102,6 +97,11 @@ class Correlated(Likelihood):
     about = say("errors correlated from day to day")
     _SHIFT = 3 / 8  # Anscombe's, which steadies the variance of small counts
     _LONGEST_MEMORY = 14.0
+    priors: Mapping[str, Prior] = {
+        "scatter": Prior("lognormal", (2.0, 2.0)),
+        "dispersion": Prior("lognormal", (0.003, 2.0)),
+        "memory": Prior("lognormal", (4.0, 1.5), (0.0, _LONGEST_MEMORY)),
+    }
 
     def __init__(self, observed: Periods) -> None:
         super().__init__(observed)
@@ -110,35 +110,25 @@ class Correlated(Likelihood):
         self._gaps = np.diff(observed.ends, prepend=observed.ends[:1] - 1)[:, None].astype(float)
         self._follows = (np.arange(len(observed)) > 0)[:, None].astype(float)
 
-    @property
-    def priors(self) -> dict[str, Prior]:
-        return {
-            "scatter": Prior("lognormal", (2.0, 2.0)),
-            "dispersion": Prior("lognormal", (0.003, 2.0)),
-            "memory": Prior("lognormal", (4.0, 1.5), (0.0, self._LONGEST_MEMORY)),
-        }
-
     def distribution(self, expected: Number, noise: Named) -> Any:
-        centre, width = self._marginal(expected, noise)
-        before = linear(lambda a: np.roll(a, 1, axis=-2), (self.response - centre) / width)
-        kept = np.exp(-self._gaps / noise["memory"]) * self._follows
-        return distributions.Normal(
-            centre + width * kept * before, width * np.sqrt(1 - kept * kept)
-        )
+        centre, sd = self._marginal(expected, noise)
+        before = linear(lambda a: np.roll(a, 1, axis=-2), (self.response - centre) / sd)
+        rho = np.exp(-self._gaps / noise["memory"]) * self._follows
+        return distributions.Normal(centre + sd * rho * before, sd * np.sqrt(1 - rho * rho))
 
     def draw(
         self, days: Ints, expected: Floats, at_last: Floats, noise: Named, rng: np.random.Generator
     ) -> Floats:
         """After the fitted days, errors go on from the last one that was seen."""
         errors = rng.standard_normal(expected.shape)
-        centre, width = self._marginal(at_last, noise)
-        previous_day, previous = self.observed.ends[-1], (self.response[-1] - centre) / width
+        centre, sd = self._marginal(at_last, noise)
+        previous_day, previous = self.observed.ends[-1], (self.response[-1] - centre) / sd
         for row in np.flatnonzero(days > previous_day):
-            kept = np.exp((previous_day - days[row]) / noise["memory"])
-            errors[row] = kept * previous + np.sqrt(1 - kept * kept) * errors[row]
+            rho = np.exp((previous_day - days[row]) / noise["memory"])
+            errors[row] = rho * previous + np.sqrt(1 - rho * rho) * errors[row]
             previous_day, previous = days[row], errors[row]
-        centre, width = self._marginal(expected, noise)
-        drawn: Floats = np.maximum(np.maximum(centre + width * errors, 0) ** 2 - self._SHIFT, 0)
+        centre, sd = self._marginal(expected, noise)
+        drawn: Floats = np.maximum(np.maximum(centre + sd * errors, 0) ** 2 - self._SHIFT, 0)
         return drawn
 
     def _marginal(self, expected: Number, noise: Named) -> Number:

@@ -20,13 +20,13 @@ from epistage.observation.likelihoods import Likelihood, Named
 class ObservationModel:
     name: str
     row: int
-    """Of the kernel's outputs."""
+    """The report's row in the kernel's outputs."""
     day_zero: int
     cadence: int
     likelihood: Likelihood
     is_count: bool
     from_level: bool = False
-    """The model reports a running total, whose daily rise is the count."""
+    """Whether the model reports a running total, whose daily rise is the count."""
     base: float | None = None
     """Where totals are fitted as they stand: the total from which their periods start."""
     has_weekday: bool = False
@@ -53,10 +53,9 @@ class ObservationModel:
 
     @cached_property
     def priors(self) -> dict[str, Prior]:
-        """The channel's own unknowns: the likelihood's, then the weekday pattern's."""
-        return {**self.likelihood.priors, **self.stated_priors} | (
-            weekday.PRIORS if self.has_weekday else {}
-        )
+        """The priors of its own unknowns: the likelihood's, then the weekday pattern's."""
+        pattern = weekday.PRIORS if self.has_weekday else {}
+        return {**self.likelihood.priors, **self.stated_priors, **pattern}
 
     def counted(self, days: int = 1) -> str:
         """Say what a value for a period of `days` is, like "new cases a week"."""
@@ -72,27 +71,27 @@ class ObservationModel:
         return self.keeping(self.observed.ends <= day)
 
     def keeping(self, kept: Flags) -> "ObservationModel":
-        """With only these observations, and the same priors."""
+        """Keep only these observations, and the same priors."""
         likelihood = type(self.likelihood)(self.observed[kept])
         priors = {name: self.priors[name] for name in likelihood.priors}
         return replace(self, likelihood=likelihood, stated_priors=priors)
 
     def noise(self, unknowns: Named) -> dict[str, Number]:
-        """Pick the likelihood's own from all a fit's unknowns, like cases.dispersion."""
-        return {x: unknowns[f"{self.name}.{x}"] for x in self.priors if x not in weekday.PRIORS}
+        """Pick the likelihood's unknowns, like cases.dispersion, from all those of a fit."""
+        return {name: unknowns[f"{self.name}.{name}"] for name in self.likelihood.priors}
 
     def weekdays(self, unknowns: Named) -> list[Number]:
-        """Pick those of the weekday pattern from all a fit's unknowns."""
+        """Pick the weekday pattern's unknowns from all those of a fit."""
         return [unknowns[f"{self.name}.{name}"] for name in weekday.PRIORS]
 
     def daily(self, output: Number) -> Number:
-        """Each day's count or level [day, run], without the weekday pattern."""
+        """Give each day's count or level [day, run], without the weekday pattern."""
         if not self.from_level:
             return output
         return linear(lambda a: np.diff(a, axis=-2, prepend=a[..., :1, :]), output)
 
     def expected(self, output: Number, unknowns: Named, starts: Ints, ends: Ints) -> Number:
-        """[period, run], from the model's `output` [day, run]. It leaves out any `base`."""
+        """Give expected values [period, run] from the `output` [day, run], without any `base`."""
         first, last = starts - self.day_zero, ends - self.day_zero
         daily = self.daily(output)
         if self.has_weekday:

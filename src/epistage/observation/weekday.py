@@ -22,17 +22,17 @@ _SIGNIFICANCE = 0.003
 
 
 def factors(unknowns: Sequence[Number]) -> Number:
-    """[weekday, run], Monday first."""
+    """Give the factors [weekday, run], Monday first."""
     raw = np.exp(_PATTERNS.T @ np.array([value_of(size) for size in unknowns]))
-    found = raw / raw.sum(axis=0) * 7
+    scaled = raw / raw.sum(axis=0) * 7
     if not isinstance(unknowns[0], Dual):
-        return found
+        return scaled
     moves = _PATTERNS.T @ np.concatenate([size.slope for size in unknowns], axis=1)
-    return Dual(found, found * (moves - (found * moves).sum(axis=1, keepdims=True) / 7))
+    return Dual(scaled, scaled * (moves - (scaled * moves).sum(axis=1, keepdims=True) / 7))
 
 
 def is_present(counts: Periods) -> bool:
-    """An analysis of variance, by weekday, of each day's log count less its week's mean."""
+    """Test for a pattern, by an analysis of variance of each log count less its week's mean."""
     daily = counts[counts.lengths == 1]
     if len(daily) < _FEWEST_DAYS + 6:
         return False
@@ -51,6 +51,6 @@ def is_present(counts: Periods) -> bool:
 
 
 def on_days(unknowns: Sequence[Number], first: int, count: int) -> Number:
-    """The factor [day, run] for each of `count` days from `first`."""
+    """Give the factor [day, run] for each of `count` days from `first`."""
     picks = weekday(first + np.arange(count))
     return linear(lambda a: a[..., picks, :], factors(unknowns))

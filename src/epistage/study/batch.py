@@ -116,7 +116,7 @@ def run(
     work = Work(
         model.text,
         model.origin,
-        settings.hastened(),
+        settings.with_quick_defaults(),
         batch,
         study.forecast,
         study.report,

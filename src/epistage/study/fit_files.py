@@ -140,7 +140,7 @@ def resolved(setup: Setup) -> Settings:
     decided: dict[str, Any] = {
         "region": setup.region.name,
         "start": when(posterior.day_zero),
-        "vary": list(posterior.inputs.vary) or may_vary,
+        "vary": list(posterior.parameters.vary) or may_vary,
         "series": [obs_model.name for obs_model in posterior.obs_models],
         "engine": posterior.solver.scheme,
         "weekday": patterns.pop() if len(patterns) == 1 else setup.settings.weekday,

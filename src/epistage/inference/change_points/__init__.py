@@ -1,1 +1,1 @@
-"""Find when a model's stages begin."""
+"""Find the change points, or cuts: the days on which a model's later stages begin."""

@@ -6,8 +6,9 @@ import numpy as np
 
 from epistage.arrays import Flags, Floats
 from epistage.data import repairs
-from epistage.data.quality import anomalies, checks
-from epistage.inference.series_selection import FittedSeries, Window, observe
+from epistage.data.quality import anomalies
+from epistage.data.quality.checks import COUNTED
+from epistage.inference.series_selection import FittedSeries, Window, select_series
 from epistage.inference.setup import Setup
 from epistage.observation.observation_model import ObservationModel
 
@@ -15,23 +16,17 @@ _OUTLIER = 3.5  # standard deviations
 _MOST_OUTLIERS = 0.1
 
 
-def ordinary(setup: Setup) -> tuple[ObservationModel, ...]:
-    """Counts without their odd days. A level keeps a backlog for good, so there it is spread."""
-    posterior, settings = setup.posterior, setup.settings
-    spread = posterior.obs_models
-    if not all(obs_model.is_by_period for obs_model in spread):
-        region, _ = repairs.automatic(
-            setup.region, ["backlogs"], checks.COUNTED, posterior.last_day
-        )
-        found = observe(posterior.inputs.model, region, settings, Window.of(settings, region))
-        spread = tuple(each.obs_model for each in found)
+def without_anomalies(setup: Setup) -> tuple[ObservationModel, ...]:
+    """Drop the odd days of counts. A level keeps a backlog for good, so there it is spread."""
+    posterior, settings, spread = setup.posterior, setup.settings, setup.fitted_series
+    if not all(obs_model.is_by_period for obs_model in posterior.obs_models):
+        region = repairs.automatic(setup.region, ["backlogs"], COUNTED, posterior.last_day)[0]
+        spread = select_series(posterior.model, region, settings, Window.of(settings, region))
     return tuple(
-        obs_model.keeping(_is_usual(seen))
-        if obs_model.is_by_period
-        else replace(other, stated_priors=obs_model.priors)
-        for obs_model, other, seen in zip(
-            posterior.obs_models, spread, setup.fitted_series, strict=True
-        )
+        series.obs_model.keeping(_is_usual(series))
+        if series.obs_model.is_by_period
+        else replace(repaired.obs_model, stated_priors=series.obs_model.priors)
+        for series, repaired in zip(setup.fitted_series, spread, strict=True)
     )
 
 
@@ -41,12 +36,12 @@ def is_inlier(residuals: Floats) -> Flags:
     return np.asarray(sizes <= max(_OUTLIER * scale, np.quantile(sizes, 1 - _MOST_OUTLIERS)))
 
 
-def _is_usual(found: FittedSeries) -> Flags:
-    """Neither a backlog, nor a day with no report, nor the batch that follows it."""
-    seen = found.obs_model.observed
-    jumps = anomalies.backlogs(found.source.between(last=seen.ends[-1]))
+def _is_usual(series: FittedSeries) -> Flags:
+    """Flag the values that are no backlog, no day without a report, and no batch after one."""
+    seen = series.obs_model.observed
+    jumps = anomalies.backlogs(series.source.between(last=seen.ends[-1]))
     is_odd = np.isin(seen.ends, [jump.day for jump in jumps])
-    if not found.obs_model.has_weekday:
+    if not series.obs_model.has_weekday:
         is_pause = anomalies.pauses(seen)
         is_odd |= is_pause | np.append(False, is_pause[:-1])
     return ~is_odd if is_odd.mean() < 0.5 else np.ones(len(seen), bool)

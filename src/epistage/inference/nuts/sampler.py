@@ -30,9 +30,9 @@ _FEWEST_EFFECTIVE = 100
 @dataclass(frozen=True, eq=False)
 class Convergence:
     r_hat: float
-    """The highest of any unknown."""
+    """The highest R-hat of any unknown."""
     effective_draws: float
-    """The lowest of any unknown, in the bulk or the tails."""
+    """The lowest effective sample size of any unknown, in the bulk or the tails."""
     diverging: Flags
     """[chain, draw]"""
 
@@ -56,7 +56,7 @@ class Convergence:
         )
 
     @property
-    def are_good(self) -> bool:
+    def is_good(self) -> bool:
         has_mixed = self.r_hat <= _MOST_R_HAT and self.effective_draws >= _FEWEST_EFFECTIVE
         return has_mixed and not self.divergences
 
@@ -80,9 +80,9 @@ def sample(
     rng: np.random.Generator,
     on_progress: Callable[[float], None],
 ) -> tuple[Floats, Convergence]:
-    """Scores [unknown, draw], chain after chain. Each group starts near one of `modes`."""
-    library, each, size = arviz(), -(-count // CHAINS), len(curvature)
-    members = int(np.clip(each // _DRAWS_EACH, _FEWEST_IN_A_GROUP, _MOST_IN_A_GROUP))
+    """Draw z-scores [unknown, draw], chain after chain. Each group starts near one of `modes`."""
+    library, per_group, size = arviz(), -(-count // CHAINS), len(curvature)
+    members = int(np.clip(per_group // _DRAWS_EACH, _FEWEST_IN_A_GROUP, _MOST_IN_A_GROUP))
     cholesky = np.linalg.inv(np.linalg.cholesky(curvature))
     starts = rng.choice(modes, CHAINS)
     for _ in range(10):  # a start must be a place where the model can run
@@ -97,12 +97,12 @@ def sample(
         if done and (window.mean(axis=0).var(axis=0) < _MIXED * window.var(axis=(0, 1))).all():
             break
         if length < _WINDOWS[-1]:
-            chains.learn(window[length // 2 :].reshape(-1, size))
-    found, length = [], -(-each // members)
+            chains.adapt_metric(window[length // 2 :].reshape(-1, size))
+    moves, length = [], -(-per_group // members)
     for done in range(length):
-        found.append(np.column_stack(chains.move()).astype(float))
+        moves.append(np.column_stack(chains.move()).astype(float))
         on_progress(0.6 + 0.4 * done / length)
-    kept = np.stack(found, axis=1).reshape(CHAINS, -1, size + 1)[:, :each]
+    kept = np.stack(moves, axis=1).reshape(CHAINS, -1, size + 1)[:, :per_group]
     z = np.moveaxis(kept[..., :size], -1, 0)
     with np.errstate(all="ignore"):  # a chain that never moved has no variance
         r_hat = np.nan_to_num([library.rhat(row) for row in z], nan=99, posinf=99).max()
@@ -112,7 +112,7 @@ def sample(
 
 
 class _Chains:
-    """They move in coordinates in which the posterior is round: scores = position @ colour."""
+    """Chains that move in whitened coordinates: z = position @ the metric's Cholesky factor."""
 
     _points: Points
 
@@ -124,11 +124,11 @@ class _Chains:
         self._place(z, cholesky)
 
     def move(self, is_tuning: bool = False) -> tuple[Floats, Flags]:
-        """The scores [chain, unknown], and which chains diverged on the way."""
+        """Take one transition. Return the z-scores [chain, unknown], and which chains diverged."""
         # Steps that were all alike could fall in with the trajectories' own period.
         steps = self._step * self._rng.uniform(0.8, 1.2, len(self._points.value))
         with np.errstate(all="ignore"):
-            moved = move(self._rounded, self._points, steps, self._doublings, self._rng)
+            moved = move(self._whitened, self._points, steps, self._doublings, self._rng)
         self._points, diverged = moved.points, moved.diverged
         if is_tuning:
             self._step *= np.exp(moved.acceptance.mean() - _ACCEPTANCE)
@@ -137,18 +137,18 @@ class _Chains:
             self._doublings = int(np.clip(wanted, max(self._doublings - 1, 2), _MOST_DOUBLINGS))
         return self._points.position @ self._cholesky, diverged
 
-    def learn(self, z: Floats) -> None:
-        """The metric, from `scores` [point, unknown] and, where they are few, the last one."""
+    def adapt_metric(self, z: Floats) -> None:
+        """Estimate the metric from `z` [point, unknown], shrunk to the last where they are few."""
         share = len(z) / (len(z) + 10 * len(self._cholesky))
-        seen = np.atleast_2d(np.cov(z.T))
-        covariance = share * seen + (1 - share) * self._cholesky.T @ self._cholesky
+        empirical = np.atleast_2d(np.cov(z.T))
+        covariance = share * empirical + (1 - share) * self._cholesky.T @ self._cholesky
         cholesky = np.linalg.cholesky(covariance).T.astype(float)
         self._place(self._points.position @ self._cholesky, cholesky)
 
     def _place(self, z: Floats, cholesky: Floats) -> None:
         self._cholesky, position = cholesky, z @ np.linalg.inv(cholesky)
-        self._points = Points(position, *self._rounded(position))
+        self._points = Points(position, *self._whitened(position))
 
-    def _rounded(self, position: Floats) -> tuple[Floats, Floats]:
+    def _whitened(self, position: Floats) -> tuple[Floats, Floats]:
         value, gradient = self._density(position @ self._cholesky)
         return value, gradient @ self._cholesky.T

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from epistage.arrays import Flags, Floats, Ints
 
@@ -23,28 +24,28 @@ class Points(NamedTuple):
     gradient: Floats
 
 
-class Moved(NamedTuple):
+class Transition(NamedTuple):
     points: Points
     acceptance: Floats
     diverged: Flags
     depths: Ints
-    """The doublings that each wanted: one more than it was allowed, if it had not turned."""
+    """The doublings that each chain needed: one more than allowed, if it had not turned."""
 
 
-class _Stretch(NamedTuple):
+class _Subtree(NamedTuple):
     """A part of each chain's trajectory. Its `end` is a position, a momentum and a gradient."""
 
     end: Floats
     chosen: Floats
-    """A position, then its value, then its gradient."""
+    """The point sampled from it: a position, then its value, then its gradient."""
     log_weight: Floats
     momentum: Floats
-    """Summed over its points."""
+    """The sum of its points' momenta."""
 
 
 def move(
-    density: Density, points: Points, steps: Floats, doublings: int, rng: np.random.Generator
-) -> Moved:
+    density: Density, points: Points, steps: Floats, doublings: int, rng: Generator
+) -> Transition:
     chains, size = points.position.shape
     total = rng.standard_normal((chains, size))
     energy = 0.5 * _dot(total, total) - points.value
@@ -55,38 +56,33 @@ def move(
     for depth in range(doublings):
         side = rng.integers(2, size=len(live))
         signed = steps[live] * (2 * side - 1)
-        new, is_sound, counts = _extend(density, ends[side, live], signed, energy[live], depth, rng)
+        new, is_valid, counts = _extend(density, ends[side, live], signed, energy[live], depth, rng)
         tally[live] += counts
-        live, side, new = live[is_sound], side[is_sound], _Stretch(*(x[is_sound] for x in new))
+        live, side, new = live[is_valid], side[is_valid], _Subtree(*(x[is_valid] for x in new))
         is_taken = new.log_weight - log_weight[live] > -rng.exponential(size=len(live))
         chosen[live[is_taken]] = new.chosen[is_taken]
         log_weight[live] = np.logaddexp(log_weight[live], new.log_weight)
         ends[side, live] = new.end
         total[live] += new.momentum
-        live = live[_goes_on(total[live], ends[0, live, 1], ends[1, live, 1])]
+        live = live[_no_u_turn(total[live], ends[0, live, 1], ends[1, live, 1])]
         depths[live] += 1
         if not len(live):
             break
-    found = Points(chosen[:, :size], chosen[:, size], chosen[:, size + 1 :])
-    return Moved(found, tally[:, 0] / tally[:, 1], tally[:, 2] > 0, depths)
+    sampled = Points(chosen[:, :size], chosen[:, size], chosen[:, size + 1 :])
+    return Transition(sampled, tally[:, 0] / tally[:, 1], tally[:, 2] > 0, depths)
 
 
 def _extend(
-    density: Density,
-    end: Floats,
-    steps: Floats,
-    energy: Floats,
-    depth: int,
-    rng: np.random.Generator,
-) -> tuple[_Stretch, Flags, Floats]:
-    """By 2 ** depth leapfrog steps.
+    density: Density, end: Floats, steps: Floats, energy: Floats, depth: int, rng: Generator
+) -> tuple[_Subtree, Flags, Floats]:
+    """Extend each trajectory by 2 ** depth leapfrog steps.
 
-    Also which chains neither turned nor diverged, and each one's acceptance, steps and divergences.
+    Also say which neither turned nor diverged, and tally their acceptance, steps and divergences.
     """
     chains, _, size = end.shape
     chosen, log_weight = np.zeros((chains, 2 * size + 1)), np.full(chains, -np.inf)
     total, tally, live = np.zeros((chains, size)), np.zeros((chains, 3)), np.arange(chains)
-    # For the stretch of each length that is under way: its first momentum, and the sum before it.
+    # For the subtree of each length that is under way: its first momentum, and the sum before it.
     firsts, before = np.zeros((2, depth + 1, chains, size))
     for count in range(2**depth):
         step = steps[live, None]
@@ -107,13 +103,13 @@ def _extend(
                 firsts[level, live], before[level, live] = momentum, total[live] - momentum
             elif (count + 1) % 2**level == 0:
                 summed = total[live] - before[level, live]
-                goes_on &= _goes_on(summed, firsts[level, live], momentum)
+                goes_on &= _no_u_turn(summed, firsts[level, live], momentum)
         if not len(live := live[goes_on]):
             break
-    return _Stretch(end, chosen, log_weight, total), np.bincount(live, minlength=chains) > 0, tally
+    return _Subtree(end, chosen, log_weight, total), np.bincount(live, minlength=chains) > 0, tally
 
 
-def _goes_on(total: Floats, first: Floats, last: Floats) -> Flags:
+def _no_u_turn(total: Floats, first: Floats, last: Floats) -> Flags:
     return (_dot(total, first) > 0) & (_dot(total, last) > 0)
 
 

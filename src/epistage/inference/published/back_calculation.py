@@ -11,7 +11,7 @@ from epistage.observation.observation_model import ObservationModel
 
 
 def daily(obs_model: ObservationModel, smoothing: int = 1) -> tuple[Ints, Floats]:
-    """A value for each day from day 0, or NaN: the mean of `smoothing` days from that one.
+    """Give the days from day 0, and for each the mean of `smoothing` days from it, or NaN.
 
     A count stands on the day before its own, as it comes from the people who were there then.
     """
@@ -30,7 +30,7 @@ def daily(obs_model: ObservationModel, smoothing: int = 1) -> tuple[Ints, Floats
 def reported(
     model: Definition, name: str, inputs: Mapping[str, Number], t: Number, people: Sequence[Number]
 ) -> Number:
-    """A report's level, or its count over the coming day at the present rates."""
+    """Evaluate a report: its level, or its count over the coming day at the present rates."""
     scope = model.scope(inputs, t, people)
     flows = {flow.name: flow.rate.evaluate(scope) for flow in model.flows}
     (report,) = (report for report in model.reports if report.name == name)
@@ -38,14 +38,14 @@ def reported(
 
 
 def source(model: Definition, name: str) -> str | None:
-    """The one compartment that a report is in proportion to, if there is one."""
+    """Name the one compartment that a report is in proportion to, if there is one."""
     inputs = {name: 0.3 + 0.01 * place for place, name in enumerate(model.inputs)}
     people = 1 + np.arange(len(model.compartments)) / 7
     # The first column is the state itself, and each other has one compartment doubled.
     states = people[:, None] * (1 + np.eye(len(people), len(people) + 1, 1))
     with np.errstate(all="ignore"):
-        found = reported(model, name, inputs, 1.0, list(states)) + np.zeros(states.shape[1])
-        factors = found[1:] / found[0]
+        reports = reported(model, name, inputs, 1.0, list(states)) + np.zeros(states.shape[1])
+        factors = reports[1:] / reports[0]
     (moved,) = np.nonzero(~np.isclose(factors, 1))
     is_proportional = len(moved) == 1 and np.isclose(factors[moved[0]], 2)
     return model.compartments[moved[0]] if is_proportional else None

@@ -13,10 +13,10 @@ import numpy as np
 from epistage.arrays import Flags, Floats
 from epistage.errors import InputError, listing
 from epistage.inference import initialisation
-from epistage.inference.estimate import Estimate, Estimator
-from epistage.inference.optimiser import holding, maximise
+from epistage.inference.estimate import Estimate, Estimator, WarmStart
+from epistage.inference.optimiser import maximise, restricted
 from epistage.inference.posterior import Posterior
-from epistage.inference.published import back_calculation
+from epistage.inference.published.back_calculation import daily, reported, source
 from epistage.inference.residuals import residuals_at
 from epistage.inference.schema import Settings
 from epistage.inference.setup import Setup
@@ -29,7 +29,7 @@ from epistage.observation.observation_model import ObservationModel
 
 _SINGULAR = 1e-7
 _TOLERANCE = 1e-12
-_FARTHEST_SCORE, _BOUND_SCORE = 8.0, 2.5
+_FARTHEST_Z, _BOUND_Z = 8.0, 2.5
 _MOST_LEVERAGE = 0.95
 _WHERE = say("least squares on daily differences")
 
@@ -43,23 +43,17 @@ class DailyDifferences(Estimator):
             raise InputError(problem, "ramp", say("Leave it out, or use --method auto."))
         return settings.model_copy(update={"engine": settings.engine or "daily", "ramp": 0})
 
-    def fit(
-        self,
-        setup: Setup,
-        rng: np.random.Generator,
-        start: Floats | None = None,
-        previous: Estimate | None = None,
-    ) -> Estimate:
+    def fit(self, setup: Setup, rng: np.random.Generator, warm: WarmStart) -> Estimate:
         posterior, settings = setup.posterior, setup.settings
         regression = Regression(posterior, settings.smoothing or 1, settings.method == "weighted")
         z, converged = regression.solve(settings.draws, rng)
         z = np.pad(z, [(0, len(posterior.unknowns) - len(z)), (0, 0)])
         # The regression gives rates. Where their curve starts, and how the reports scatter about
         # it, are then fitted as usual: the first day's count, which may be 0, is a poor start.
-        compartments = posterior.inputs.model.compartments
+        compartments = posterior.model.compartments
         is_left = ~posterior.is_of("model") | [u.name in compartments for u in posterior.unknowns]
         starts = np.column_stack([z[:, 0], z[:, 0] * ~is_left])
-        rest = maximise(holding(posterior.expand, is_left), starts)
+        rest = maximise(restricted(posterior.expand, is_left), starts)
         if not np.isfinite(rest.value[0]):
             cause = initialisation.cannot_run(setup, z[:, :1]).problem
             hint = say(
@@ -72,12 +66,11 @@ class DailyDifferences(Estimator):
         return Estimate(setup, z[:, 0], z[:, 1:], residuals, converged, trusted=True)
 
     def describe(self, settings: Settings) -> str:
+        is_weighted = settings.method == "weighted"
         return say(
             "The estimates are by {method} on each day's change. The curve above was simulated "
             "with them, and was not itself fitted.",
-            say("weighted least squares")
-            if settings.method == "weighted"
-            else say("least squares"),
+            say("weighted least squares") if is_weighted else say("least squares"),
         )
 
     def explain_runs(self, series: str) -> str:
@@ -93,41 +86,40 @@ class Regression:
     posterior: Posterior
     smoothing: int
     weighted: bool
-    """By one over the level of the day before, as Poisson counts would have it."""
+    """Whether to weight by one over the level of the day before, as for Poisson counts."""
 
     @cached_property
     def series(self) -> dict[ObservationModel, Floats]:
-        """[day], NaN where unknown."""
-        days, found = self.posterior.last_day - self.posterior.day_zero + 1, {}
+        """Each series' smoothed values [day], NaN where unknown."""
+        days, series = self.posterior.last_day - self.posterior.day_zero + 1, {}
         for obs_model in self.posterior.obs_models:
-            values = back_calculation.daily(obs_model, self.smoothing)[1]
-            found[obs_model] = np.pad(values, (0, days - len(values)), constant_values=np.nan)
-        return found
+            values = daily(obs_model, self.smoothing)[1]
+            series[obs_model] = np.pad(values, (0, days - len(values)), constant_values=np.nan)
+        return series
 
     @cached_property
     def people(self) -> dict[str, Floats]:
-        """[day], for each compartment that some series is in proportion to."""
-        model, days = self.posterior.inputs.model, np.arange(len(self._stages))
-        filled = self.posterior.inputs.filled(self._guess[:, None])[self._stages, :, 0]
+        """The people [day] in each compartment that some series is in proportion to."""
+        model, days = self.posterior.model, np.arange(len(self._stages))
+        filled = self.posterior.parameters.filled(self._guess[:, None])[self._stages, :, 0]
         inputs = dict(zip(model.inputs, filled.T, strict=True))
         one = [1.0] * len(model.compartments)
         return {
-            name: self.series[obs_model]
-            / back_calculation.reported(model, obs_model.name, inputs, days, one)
+            name: self.series[obs_model] / reported(model, obs_model.name, inputs, days, one)
             for name, obs_model in self._sources.items()
         }
 
     def solve(self, draws: int, rng: np.random.Generator) -> tuple[Floats, bool]:
-        """The model's scores [unknown, run], the estimate before the draws; and if it settled."""
-        unknowns = self.posterior.inputs.unknowns
+        """Give z-scores [unknown, run], the estimate before the draws, and whether it converged."""
+        unknowns = self.posterior.parameters.unknowns
         supports = np.array([unknown.prior.support for unknown in unknowns]).reshape(-1, 2)
         start, is_free = self._start()
         start = np.clip(start, *supports.T)
 
         def errors(free: Floats) -> tuple[Floats, Floats, Floats]:
             start[is_free] = free
-            found, slopes, days = self.errors(start)
-            return found, slopes[:, is_free], days
+            residuals, slopes, days = self._errors(start)
+            return residuals, slopes[:, is_free], days
 
         first = errors(start[is_free])[0]
         if len(first) <= is_free.sum() or not is_free.any() or not np.isfinite(first).all():
@@ -135,7 +127,7 @@ class Regression:
             raise InputError(say("there is too little to regress"), _WHERE, hint)
         from scipy.optimize import least_squares
 
-        found = least_squares(
+        solution = least_squares(
             lambda free: errors(free)[0],
             start[is_free],
             lambda free: errors(free)[1],
@@ -145,33 +137,30 @@ class Regression:
             xtol=_TOLERANCE,
             gtol=_TOLERANCE,
         )
-        residuals, slopes, days = errors(found.x)
+        residuals, slopes, days = errors(solution.x)
         self._check_rank(slopes, is_free)
         covariance = np.zeros((len(start), len(start)))
         covariance[np.ix_(is_free, is_free)] = self._covariance(residuals, slopes, days)
-        return self._scores(start, covariance, draws, rng), bool(found.success)
+        return self._with_draws(start, covariance, draws, rng), bool(solution.success)
 
-    def errors(self, values: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each equation's error, its slopes in the unknowns' `values`, and its day."""
-        found, slopes, days = [], [], []
+    def _errors(self, values: Floats) -> tuple[Floats, Floats, Floats]:
+        """Give each equation's error, its slopes in the unknowns' `values`, and its day."""
+        errors, slopes, days = [], [], []
         with np.errstate(all="ignore"):
             for day, error, level in self._equations(values):
                 scale = np.sqrt(np.fmax(level, 1.0)) if self.weighted else 1.0
-                found.append(value_of(error) / scale)
+                errors.append(value_of(error) / scale)
                 slopes.append((slope_of(error) + np.zeros(len(values))) / scale)
                 days.append(day)
-        return np.array(found), np.reshape(slopes, (len(days), len(values))), np.array(days)
+        return np.array(errors), np.reshape(slopes, (len(days), len(values))), np.array(days)
 
     def _equations(self, values: Floats) -> Iterator[tuple[int, Number, float]]:
-        """The day, the error, and the level that it starts from."""
-        inputs, model = self.posterior.inputs, self.posterior.inputs.model
-        filled = inputs.filled(values[:, None])[..., 0]
-        seeds = inputs.seeds(np.eye(len(values))[..., None])[..., 0]
+        """Yield each equation's day, its error, and the level that it starts from."""
+        parameters, model = self.posterior.parameters, self.posterior.model
+        filled = parameters.filled(values[:, None])[..., 0]
+        seeds = parameters.seeds(np.eye(len(values))[..., None])[..., 0]
         staged = [
-            {
-                name: Dual(x, s) if s.any() else x
-                for name, x, s in zip(model.inputs, *pair, strict=True)
-            }
+            {n: Dual(x, s) if s.any() else x for n, x, s in zip(model.inputs, *pair, strict=True)}
             for pair in zip(filled, seeds, strict=True)
         ]
         state = dict(zip(model.compartments, model.initial_state(staged[0]), strict=True))
@@ -187,24 +176,22 @@ class Regression:
             state = dict(zip(state, map(np.add, people, changes), strict=True))
             for obs_model, seen in self.series.items():
                 if obs_model not in self._sources.values() and np.isfinite(seen[day]):
-                    report = partial(
-                        back_calculation.reported, model, obs_model.name, staged[stage], day
-                    )
+                    report = partial(reported, model, obs_model.name, staged[stage], day)
                     expected = report(people)
                     if obs_model.from_level:
                         expected = report(list(state.values())) - expected
                     yield day, expected - seen[day], seen[max(day - 1, 0)]
 
     def _start(self) -> tuple[Floats, Flags]:
-        """Initial values that the data show are theirs, and are not regressed."""
-        shown = [self.people.get(u.name, [np.nan])[0] for u in self.posterior.inputs.unknowns]
-        return np.where(np.isnan(shown), self._guess, shown), np.isnan(shown)
+        """Give the start, and flag what is free: initial values that the data show are not."""
+        known = [self.people.get(u.name, [np.nan])[0] for u in self.posterior.parameters.unknowns]
+        return np.where(np.isnan(known), self._guess, known), np.isnan(known)
 
     def _check_rank(self, slopes: Floats, is_free: Flags) -> None:
         from scipy import linalg
 
         unseen = linalg.null_space(slopes / (np.linalg.norm(slopes, axis=0) + 1e-300), _SINGULAR)
-        names = np.array([unknown.name for unknown in self.posterior.inputs.unknowns])[is_free]
+        names = np.array([unknown.name for unknown in self.posterior.parameters.unknowns])[is_free]
         if tied := dict.fromkeys(names[np.sum(unseen**2, axis=1) > 1e-6].tolist()):
             hint = say(
                 "Fix one with --set, or give it as a formula of the others; or fit more series."
@@ -213,7 +200,7 @@ class Regression:
             raise InputError(problem, _WHERE, hint)
 
     def _covariance(self, residuals: Floats, slopes: Floats, days: Floats) -> Floats:
-        """The sandwich (HC3), with Newey and West's weights for days that smoothing links."""
+        """Give the sandwich estimate (HC3), with Newey and West's weights for smoothed days."""
         scale = np.linalg.norm(slopes, axis=0)
         response = np.linalg.pinv(slopes / scale) / scale[:, None]
         leverage = np.sum(slopes * response.T, axis=1)
@@ -223,30 +210,30 @@ class Regression:
         links = np.maximum(1 - np.abs(days[:, None] - days) / self.smoothing, 0)
         return np.asarray((response * sizes) @ links @ (response * sizes).T)
 
-    def _scores(
+    def _with_draws(
         self, values: Floats, covariance: Floats, draws: int, rng: np.random.Generator
     ) -> Floats:
-        """Draws are made in the scores, to stay in bounds; none is wider than its prior."""
-        priors = [unknown.prior for unknown in self.posterior.inputs.unknowns]
+        """Draw in z-scores, so as to stay in bounds, and never more widely than the priors."""
+        priors = [unknown.prior for unknown in self.posterior.parameters.unknowns]
         best = np.array([prior.z_score(x) for prior, x in zip(priors, values, strict=True)])
         # On a bound itself, a rate such as 1 / (1 - p) could not be simulated.
         ends = np.reshape([prior.support for prior in priors], (-1, 2))
         is_low, is_high = np.isclose(values[:, None], ends, 1e-6, 1e-6).T
-        best = np.select([is_low, is_high], [-_BOUND_SCORE, _BOUND_SCORE], best)
-        best = np.nan_to_num(best, posinf=_FARTHEST_SCORE, neginf=-_FARTHEST_SCORE)
+        best = np.select([is_low, is_high], [-_BOUND_Z, _BOUND_Z], best)
+        best = np.nan_to_num(best, posinf=_FARTHEST_Z, neginf=-_FARTHEST_Z)
         together = Priors(priors)
         slopes = together.slopes(best[:, None], together.values(best[:, None]))[:, 0]
         variances, axes = np.linalg.eigh(covariance / np.outer(slopes, slopes))
         offsets = axes * np.sqrt(variances.clip(0, 1)) @ rng.standard_normal((len(best), draws))
         z = np.column_stack([best, best[:, None] + offsets])
-        return np.asarray(np.linalg.solve(self.posterior.inputs.mixing, z))
+        return np.asarray(np.linalg.solve(self.posterior.parameters.cholesky, z))
 
     @cached_property
     def _sources(self) -> dict[str, ObservationModel]:
-        model, obs_models = self.posterior.inputs.model, self.posterior.obs_models
+        direct = [obs for obs in self.posterior.obs_models if not obs.from_level]
         # A level shows its compartment more directly than a count does, so it comes last and wins.
-        ordered = sorted((c for c in obs_models if not c.from_level), key=lambda c: not c.is_count)
-        return {name: c for c in ordered if (name := back_calculation.source(model, c.name))}
+        direct.sort(key=lambda obs: not obs.is_count)
+        return {name: obs for obs in direct if (name := source(self.posterior.model, obs.name))}
 
     @cached_property
     def _stages(self) -> list[int]:
@@ -256,4 +243,4 @@ class Regression:
     @cached_property
     def _guess(self) -> Floats:
         z = initialisation.guess(self.posterior)[:, None]
-        return self.posterior.values(z)[: len(self.posterior.inputs.unknowns), 0]
+        return self.posterior.values(z)[: len(self.posterior.parameters.unknowns), 0]

@@ -1,7 +1,7 @@
 """Batch gradient descent on the loss of Sai et al. 2022: squared errors, plus an L2 term.
 
 The paper gives no step size, and no one size suits both a population and a rate. So the steps are
-taken in the unknowns' scores, with the lengths of Barzilai and Borwein (1988). Priors set the
+taken in the unknowns' z-scores, with the lengths of Barzilai and Borwein (1988). Priors set the
 scales and the bounds, and are no part of the loss.
 """
 
@@ -16,8 +16,8 @@ from epistage.arrays import Floats
 from epistage.diagnostics import Diagnostic, warning
 from epistage.inference import initialisation
 from epistage.inference.bayesian import SequentialMonteCarlo
-from epistage.inference.estimate import Estimate
-from epistage.inference.optimiser import holding, maximise
+from epistage.inference.estimate import Estimate, WarmStart
+from epistage.inference.optimiser import maximise, restricted
 from epistage.inference.posterior import Posterior
 from epistage.inference.schema import Settings
 from epistage.inference.setup import Setup
@@ -37,14 +37,8 @@ class GradientDescent(SequentialMonteCarlo):
 
     fits_dates, projects_best_fit = False, True
 
-    def fit(
-        self,
-        setup: Setup,
-        rng: np.random.Generator,
-        start: Floats | None = None,
-        previous: Estimate | None = None,
-    ) -> Estimate:
-        sampled = super().fit(setup, rng, start, previous)
+    def fit(self, setup: Setup, rng: np.random.Generator, warm: WarmStart) -> Estimate:
+        sampled = super().fit(setup, rng, warm)
         posterior, settings = setup.posterior, setup.settings
         guess = initialisation.guess(posterior)[:, None]
         starts = guess if settings.guesses else initialisation.starts(setup, posterior, rng)
@@ -53,7 +47,7 @@ class GradientDescent(SequentialMonteCarlo):
             raise initialisation.cannot_run(setup, starts[:, :1])
         is_noise = posterior.is_of("noise")
         start = np.where(is_noise, sampled.best, end)[:, None]
-        best = maximise(holding(posterior.expand, is_noise), start).z[0]
+        best = maximise(restricted(posterior.expand, is_noise), start).z[0]
         return replace(sampled, best=best, losses=losses)
 
     def diagnose(self, estimate: Estimate) -> Iterator[Diagnostic]:
@@ -75,13 +69,12 @@ class GradientDescent(SequentialMonteCarlo):
 
 
 def loss(posterior: Posterior, z: Floats, l2: float) -> tuple[Floats, Floats]:
-    """[run], infinite where the model cannot run, and its gradient [unknown, run]."""
-    parameters = posterior.solver.model.parameters
+    """Give the loss [run], infinite where the model cannot run, and its gradient [unknown, run]."""
     with np.errstate(all="ignore"):
         values, outputs, failed = posterior.linearised(z)
         total, gradient = np.zeros(z.shape[1]), np.zeros(z.shape)
-        for unknown in posterior.inputs.unknowns:
-            if unknown.name in parameters:
+        for unknown in posterior.parameters.unknowns:
+            if unknown.name in posterior.model.parameters:
                 value = values[unknown.label]
                 total += l2 * value.value**2
                 gradient += 2 * l2 * value.value * value.slope[:, 0]
@@ -91,8 +84,8 @@ def loss(posterior: Posterior, z: Floats, l2: float) -> tuple[Floats, Floats]:
             errors = expected.value + (obs_model.base or 0.0) - seen.values[:, None]
             total += np.sum(errors**2, axis=0)
             gradient += 2 * np.sum(errors * expected.slope, axis=1)
-        sound = ~failed & np.isfinite(total + gradient.sum(axis=0))
-    return np.where(sound, total, np.inf), gradient
+        is_finite = ~failed & np.isfinite(total + gradient.sum(axis=0))
+    return np.where(is_finite, total, np.inf), gradient
 
 
 def descend(
@@ -106,10 +99,10 @@ def descend(
     for done in range(1, iterations + 1):
         rate = min(rate, _LONGEST_STEP / float(np.linalg.norm(gradient) + 1e-300))
         step = -rate * gradient
-        (value,), found = loss(posterior, (point + step)[:, None], l2)
+        (value,), gradients = loss(posterior, (point + step)[:, None], l2)
         if value <= max(recent):
-            change = found[:, 0] - gradient
-            point, gradient = point + step, found[:, 0]
+            change = gradients[:, 0] - gradient
+            point, gradient = point + step, gradients[:, 0]
             recent.append(value)
             rate = float(step @ step / (step @ change)) if step @ change > 0 else 2 * rate
         else:

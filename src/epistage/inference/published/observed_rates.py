@@ -10,7 +10,7 @@ from scipy import special
 from epistage.arrays import Flags, Floats, Ints
 from epistage.data.series import Kind, Region, Series
 from epistage.errors import InputError, suggest
-from epistage.inference.schema import Rate
+from epistage.inference.schema import Rate, Settings
 from epistage.language import say, separated
 from epistage.model.definition import POPULATION, Definition
 from epistage.quantiles import HIGH, Interval
@@ -31,25 +31,42 @@ class RateCurve:
         return float(1 - np.mean((observed - fitted) ** 2) / (np.var(observed) + 1e-300))
 
 
-def constants_of(model: Definition, name: str, fixed: Mapping[str, object]) -> list[str]:
-    """What is fitted for the rate `name`: the numbers that it uses and that nothing else does."""
+def with_fitted_rates(
+    model: Definition, settings: Settings, region: Region, day_zero: int
+) -> tuple[Settings, tuple[RateCurve, ...]]:
+    """Fit each of the settings' `rates`, and fix its constants at their estimates."""
+    values, guesses, curves = dict(settings.values), dict(settings.guesses), []
+    is_daily = (settings.engine or model.engine) == "daily"
+    for rate in settings.rates:
+        free = _constants(model, rate.parameter, values)
+        given = values | {name: guesses.pop(name) for name in free if name in guesses}
+        model.check_names(given, "values")
+        numbers = {name: model.checked(name, value, "values") for name, value in given.items()}
+        curve = _fit(model.taking(given), rate, free, numbers, region, day_zero, is_daily)
+        values |= {name: constant.estimate for name, constant in curve.constants.items()}
+        curves.append(curve)
+    return settings.model_copy(update={"values": values, "guesses": guesses}), tuple(curves)
+
+
+def _constants(model: Definition, name: str, fixed: Mapping[str, object]) -> list[str]:
+    """List what is fitted for a rate: the numbers that it uses and that nothing else does."""
     where = say('the rate "{name}"', name)
     if name not in model.parameters:
         raise InputError(say("there is no such parameter"), where, suggest(name, model.parameters))
     formula = model.quantities[name].formula
-    own = model.uses(formula) if formula else {name}
-    if not own.isdisjoint([POPULATION, *model.compartments]):
+    used = model.uses(formula) if formula else {name}
+    if not used.isdisjoint([POPULATION, *model.compartments]):
         problem = say("it depends on the model's state")
         raise InputError(problem, where, say("Make it a function of t alone."))
     expressions = [*(flow.rate for flow in model.flows), *(r.expression for r in model.reports)]
     shared = set().union(*map(model.taking([name]).uses, expressions)) - {name}
-    if free := [n for n in model.inputs if n in own - shared and n not in fixed]:
+    if free := [n for n in model.inputs if n in used - shared and n not in fixed]:
         return free
     hint = say("Give it a constant that is not fixed, and that no other rate uses.")
     raise InputError(say("there is nothing in it to fit"), where, hint)
 
 
-def fit_rate(
+def _fit(
     model: Definition,
     rate: Rate,
     free: list[str],
@@ -58,13 +75,13 @@ def fit_rate(
     day_zero: int,
     is_daily: bool,
 ) -> RateCurve:
-    """By least squares on the natural scale. `numbers` are fixed values, or starts if `free`."""
+    """Fit by unweighted least squares. `numbers` are fixed values, or starts if `free`."""
     where = say('the rate "{name}"', rate.parameter)
     days, moments, observed = _observed(rate, region.between(day_zero), day_zero, is_daily, where)
     is_used = ~np.isin(days, [region.calendar.day(when, where) for when in rate.omit])
     count = int(is_used.sum())
-    spare = count - len(free)
-    if spare < 2:
+    freedom = count - len(free)
+    if freedom < 2:
         problem = say("too few data: it was observed on {count} of the days to be fitted", count)
         raise InputError(problem, where, say("It needs {count} or more.", len(free) + 2))
     inputs = model.inputs_with(numbers) | {POPULATION: np.nan}
@@ -82,27 +99,27 @@ def fit_rate(
     size = np.abs(observed[is_used]).mean() or 1.0
     from scipy.optimize import least_squares
 
-    found = least_squares(
+    solution = least_squares(
         lambda values: (curve(values) - observed)[is_used] / size,
         start,
         bounds=np.transpose([model.quantities[name].bounds for name in free]),
         x_scale="jac",
     )
-    scale = np.linalg.norm(found.jac, axis=0) + 1e-300
-    information = (found.jac / scale).T @ (found.jac / scale) + 1e-14 * np.eye(len(free))
-    errors = np.sqrt(np.diag(np.linalg.inv(information)) * 2 * found.cost / spare) / scale
-    margins = special.stdtrit(spare, HIGH) * errors
+    scale = np.linalg.norm(solution.jac, axis=0) + 1e-300
+    information = (solution.jac / scale).T @ (solution.jac / scale) + 1e-14 * np.eye(len(free))
+    errors = np.sqrt(np.diag(np.linalg.inv(information)) * 2 * solution.cost / freedom) / scale
+    margins = special.stdtrit(freedom, HIGH) * errors
     constants = {
         name: Interval(float(value), float(value - margin), float(value + margin))
-        for name, value, margin in zip(free, found.x, margins, strict=True)
+        for name, value, margin in zip(free, solution.x, margins, strict=True)
     }
-    return RateCurve(rate, constants, days, observed, curve(found.x), is_used)
+    return RateCurve(rate, constants, days, observed, curve(solution.x), is_used)
 
 
 def _observed(
     rate: Rate, region: Region, day_zero: int, is_daily: bool, where: str
 ) -> tuple[Ints, Floats, Floats]:
-    """Each period's last day, the model's time for it, and its count per person and day."""
+    """Give each period's last day, the model's time for it, and its count per person and day."""
     level = series_named(region, rate.among, ["current"], where)
     counts = [series_named(region, name, ["new", "total"], where).periods for name in rate.count]
     periods = functools.reduce(lambda a, b: a if a.lengths.sum() >= b.lengths.sum() else b, counts)
@@ -116,8 +133,8 @@ def _observed(
 
 
 def series_named(region: Region, name: str, kinds: list[Kind], where: str) -> Series:
-    if found := region.find(name, kinds):
-        return found[0]
+    if matches := region.find(name, kinds):
+        return matches[0]
     names = dict.fromkeys(series.name for series in region.series if series.kind in kinds)
     either = separated(kinds, " or ")
     problem = say('there is no {kinds} series "{name}" on the days to be fitted', either, name)

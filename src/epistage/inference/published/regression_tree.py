@@ -26,7 +26,7 @@ class Split(NamedTuple):
     """The first day of the later part."""
     first: int
     last: int
-    """With `first`, the days of the leaf that was split."""
+    """With `first`, the span of days of the leaf that was split."""
     depth: int
     before: float
     after: float
@@ -41,7 +41,7 @@ class Tree:
     ratios: Floats
     """The next day's level over each day's."""
     splits: tuple[Split, ...]
-    """In the order in which they were made."""
+    """The splits, in the order in which they were made."""
 
     @property
     def scatter(self) -> float:
@@ -59,8 +59,8 @@ class Tree:
 
     def table(self, setup: Setup) -> pd.DataFrame:
         frame = pd.DataFrame(self.splits, columns=list(Split._fields))
-        days = {key: frame[key] - setup.settings.delay for key in ("day", "first", "last")}
-        frame = frame.assign(**{key: setup.region.calendar.column(x) for key, x in days.items()})
+        for key in ("day", "first", "last"):
+            frame[key] = setup.region.calendar.column(frame[key] - setup.settings.delay)
         frame = frame.assign(region=setup.region.name, split=frame.index + 1, date=frame["day"])
         return frame[["region", "split", "date", "gain", "first", "last", "before", "after"]]
 

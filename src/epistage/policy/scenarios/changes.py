@@ -88,7 +88,7 @@ class Scenario:
         inputs = np.empty((len(days), len(self.model.inputs), values.shape[1]))
         inputs[:, : len(fitted)] = posterior.filled(values)[dates.piece_of(days)]
         for name, moves in self.shifts.items():
-            staged = posterior.inputs.filled(values)[:, fitted.index(name)]
+            staged = posterior.parameters.filled(values)[:, fitted.index(name)]
             starts = np.maximum.accumulate(
                 dates.starts(values[posterior.date_rows]) + moves[:, None]
             )
@@ -150,9 +150,9 @@ def _to_shift(setup: Setup, name: str, window: Window, where: str) -> Ints:
     if not is_moved.any():
         hint = setup.stages_hint(posterior.stage_days[1:])
         raise InputError(say("no stage begins on the dates of the shift"), where, hint)
-    column = posterior.inputs.fixed[:, posterior.inputs.model.inputs.index(name)]
-    if name not in posterior.inputs.vary and len(np.unique(column)) == 1:
-        hint = say("Shift one that does: {vary}.", listing(posterior.inputs.vary))
+    column = posterior.parameters.fixed[:, posterior.model.inputs.index(name)]
+    if name not in posterior.parameters.vary and len(np.unique(column)) == 1:
+        hint = say("Shift one that does: {vary}.", listing(posterior.parameters.vary))
         raise InputError(say("{name} does not change between stages", name), where, hint)
     return is_moved.astype(np.int64)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from epistage import threads
 from epistage.analysis.assessment import Assessment
-from epistage.analysis.posterior_predictive import Predictive, last_observed, predictive
+from epistage.analysis.posterior_predictive import Predictive, predictive
 from epistage.analysis.profile_likelihood import LIMIT, Profile
 from epistage.arrays import Floats
 from epistage.data.calendar import Calendar
@@ -44,7 +44,7 @@ def projected(estimate: Estimate, horizon_days: int) -> list[Predictive]:
     posterior, fitted_series = estimate.posterior, estimate.setup.fitted_series
     origin = posterior.last_day
     shown = origin + max(_MOST_HELD_OUT_SHOWN, origin - posterior.day_zero)
-    last = max(origin + horizon_days, min(shown, max(map(last_observed, fitted_series))))
+    last = max(origin + horizon_days, min(shown, max(x.last_day for x in fitted_series)))
     projection = Projection.of(estimate, last)
     return threads.share(lambda found: predictive(projection, found, last), fitted_series)
 

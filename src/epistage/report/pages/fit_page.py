@@ -72,7 +72,7 @@ class Figures:
     @classmethod
     def of(cls, assessment: Assessment, horizon: Horizon, what_ifs: Outcomes | None) -> "Figures":
         estimate = assessment.estimate
-        vary, calendar = estimate.posterior.inputs.vary, estimate.setup.region.calendar
+        vary, calendar = estimate.posterior.parameters.vary, estimate.setup.region.calendar
         return cls(
             fit_charts.fits(estimate, horizon.days),
             fit_charts.residuals(estimate),

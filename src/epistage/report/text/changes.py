@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from epistage.analysis.assessment import Assessment
-from epistage.analysis.changes import Changes, Outturn
+from epistage.analysis.update_comparison import Changes, Outturn
 from epistage.data.calendar import Calendar
 from epistage.data.series import Periods, noun
 from epistage.language import say

@@ -27,7 +27,7 @@ class Outturn:
 
     @property
     def held(self) -> int:
-        """How many lie in the 95% band."""
+        """The number of new values that lie in the 95% band."""
         return int(self.forecast.holds(self.observed, 0.95).sum())
 
     @property
@@ -40,7 +40,7 @@ class SeriesChanges:
     new: Periods
     """The values after the earlier fit's last day."""
     revisions: Periods
-    """For each earlier value that is now another, the change."""
+    """The change in each earlier value that was revised."""
     earlier: Periods
     outturn: Outturn | None
 
@@ -67,23 +67,21 @@ class Changes:
             then, now = (_as_read(estimate, name).periods for estimate in (earlier, later))
             change = _values_for(then, now) - then.values
             revisions = Periods(then.starts, then.ends, change)[np.abs(change) > 1e-9]
-            outturns = (_outturn(each, now) for each in forecasts if each.target == name)
-            series[name] = SeriesChanges(
-                now[now.ends > origin], revisions, then, next(outturns, None)
-            )
+            outturn = next((_outturn(x, now) for x in forecasts if x.target == name), None)
+            series[name] = SeriesChanges(now[now.ends > origin], revisions, then, outturn)
         r = effective_r(Projection.of(earlier, origin))
         return cls(origin, earlier.setup.stage_dates, r, series)
 
 
 def _as_read(estimate: Estimate, name: str) -> Series:
-    """A fitted series before repairs, as a repair that reaches back is no revision."""
+    """Give a fitted series before repairs, as a repair that reaches back is no revision."""
     (repaired,) = (x.source for x in estimate.setup.fitted_series if x.source.name == name)
     as_read = estimate.setup.data.region().find(name, [repaired.kind])
     return [*as_read, repaired][0].between(estimate.posterior.day_zero, estimate.posterior.last_day)
 
 
 def _values_for(wanted: Periods, known: Periods) -> Floats:
-    """The `known` counts or levels in the `wanted` periods; NaN where they do not match."""
+    """Give the `known` counts or levels in the `wanted` periods; NaN where they do not match."""
     if known.lengths.any():
         return known.summed_over(wanted)
     return Series("", "current", known.ends, known.values).at(wanted.ends)

@@ -1,4 +1,4 @@
-"""Values that come from the data or from expressions, and stages fitted in turn."""
+"""Rates and initial values that come from the data, and rates that are expressions in t."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ from scipy.optimize import curve_fit
 
 from epistage import InputError
 
-from support import codes, estimates, noisy_cases, quiet_fit, sir, sir_outbreak
+from support import codes, estimates, quiet_fit, sir, sir_outbreak
 
 POWER = {"values": {"gamma": "a * (t + 1) ^ b"}, "guesses": {"a": 0.05, "b": 0}}
 
@@ -35,10 +35,10 @@ def test_a_rates_curve_is_scipys_with_days_left_out():
     t = np.delete(np.arange(1, 31), 9)
     observed = (table.new_recovered / table.active.shift()).to_numpy()[t]
     best, covariance = curve_fit(lambda t, a, b: a * t**b, t, observed)
-    found = pd.concat([estimates(fit, "a"), estimates(fit, "b")])
-    np.testing.assert_allclose(found.estimate, best, rtol=1e-4)
+    constants = pd.concat([estimates(fit, "a"), estimates(fit, "b")])
+    np.testing.assert_allclose(constants.estimate, best, rtol=1e-4)
     margins = 2.0518 * np.diag(covariance) ** 0.5  # Student's t, with 27 degrees of freedom
-    np.testing.assert_allclose(found.high - found.estimate, margins, rtol=1e-3)
+    np.testing.assert_allclose(constants.high - constants.estimate, margins, rtol=1e-3)
     assert estimates(fit, "beta").estimate.item() == pytest.approx(0.2, rel=0.02)
     assert "poor_rate_curve" in codes(with_rate(table))
 
@@ -46,7 +46,9 @@ def test_a_rates_curve_is_scipys_with_days_left_out():
 def test_a_rate_sees_nothing_after_the_last_fitted_day():
     table, changed = daily_outbreak(), daily_outbreak()
     changed.loc["2021-03-22":] *= 3
-    first, second = (with_rate(each, end="2021-03-21").parameters for each in (table, changed))
+    first, second = (
+        with_rate(version, end="2021-03-21").parameters for version in (table, changed)
+    )
     pd.testing.assert_frame_equal(first, second)
 
 
@@ -87,30 +89,8 @@ def test_an_initial_value_is_the_sum_of_its_series():
         ({"values": {"gamma": "a * t"}}, 'unknown name "a"'),
         ({"values": {"gamma": "2 * beta", "beta": "gamma"}}, "defined by each other"),
         ({"guesses": {"gamma": 0.2}}, "is fixed, so this would do nothing"),
-        ({"sequential": True, "method": "gd"}, "cannot go with gd"),
-        ({"sequential": True, "stages": ["2021-03-02"]}, "too few data up to 2021-03-02"),
     ],
 )
 def test_slips_are_named(settings, message):
     with pytest.raises(InputError, match=message):
         quiet_fit(daily_outbreak(), sir(), population=1e7, **settings)
-
-
-def test_stages_in_turn_find_the_truth_and_never_look_ahead():
-    cases = noisy_cases(sir_outbreak((0.3, 0.06), change=25).cases)
-    changed = cases.copy()
-    changed.loc["2021-03-27":] *= 3
-    settings = {"population": 1e6, "stages": ["2021-03-26"], "weekday": False}
-    first, second = (
-        estimates(quiet_fit(each, sir(), sequential=True, **settings), "beta")
-        for each in (cases, changed)
-    )
-    exact = sir_outbreak((0.3, 0.06), change=25)[["cases"]].add_prefix("new_")
-    found = estimates(quiet_fit(exact, sir(), sequential=True, **settings), "beta")
-    assert list(found.estimate) == pytest.approx([0.3, 0.06], rel=0.005)
-    assert first.estimate.iloc[0] == pytest.approx(second.estimate.iloc[0], rel=1e-9)
-    assert second.estimate.iloc[1] > first.high.iloc[1]
-    # The first stage's uncertainty carries on, so the second's is as large as in a joint fit.
-    # Widths from 1,000 draws vary by about 4%.
-    joint = estimates(quiet_fit(cases, sir(), **settings), "beta")
-    assert 0.9 < (first.high - first.low).iloc[1] / (joint.high - joint.low).iloc[1] < 3

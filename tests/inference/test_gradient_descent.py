@@ -19,11 +19,11 @@ def loss(beta, first, l2):
 @pytest.mark.parametrize("l2", [0, 1e11])
 def test_it_reaches_the_minimum_of_the_papers_loss(l2):
     fit = quiet_fit(ACTIVE, sir(), population=1e6, method="gd", l2=l2, iterations=1500)
-    found = [estimates(fit, name).estimate.item() for name in ("beta", "I")]
+    fitted = [estimates(fit, name).estimate.item() for name in ("beta", "I")]
     best = minimize(lambda x: np.log(loss(*np.exp(x), l2)), np.log([0.3, 20]), method="Nelder-Mead")
-    np.testing.assert_allclose(found, np.exp(best.x), rtol=0.005)
-    assert fit.losses.loss.iloc[-1] == pytest.approx(loss(*found, l2), rel=1e-3)
-    assert (abs(found[0] - 0.3) > 0.01) == bool(l2)
+    np.testing.assert_allclose(fitted, np.exp(best.x), rtol=0.005)
+    assert fit.losses.loss.iloc[-1] == pytest.approx(loss(*fitted, l2), rel=1e-3)
+    assert (abs(fitted[0] - 0.3) > 0.01) == bool(l2)
 
 
 def test_it_begins_at_the_guesses_and_says_if_it_stopped_early():
