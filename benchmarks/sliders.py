@@ -59,9 +59,9 @@ def main() -> None:
                 for file, model, population, end in cases:
                     page = browser.new_page()
                     page.goto(address)
-                    found = times(page, file, model, population, end)
-                    middle, worst = statistics.median(found), max(found)
-                    print(f"{file.name} {model} {end}: median {middle:.0f} ms, most {worst:.0f}")
+                    milliseconds = times(page, file, model, population, end)
+                    median, worst = statistics.median(milliseconds), max(milliseconds)
+                    print(f"{file.name} {model} {end}: median {median:.0f} ms, most {worst:.0f}")
         finally:
             server.terminate()
 

@@ -1,4 +1,4 @@
-"""Debian's Chromium, watched."""
+"""Chromium for the tests of pages, with its requests and errors recorded."""
 
 import shutil
 from contextlib import contextmanager
@@ -9,7 +9,7 @@ from playwright.sync_api import sync_playwright
 
 @contextmanager
 def browser(**options):
-    """A context, and the addresses that its pages ask for. No page may log an error."""
+    """Give a context, and the addresses that its pages ask for. No page may log an error."""
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if not chromium:
         pytest.skip("Chromium is not installed")

@@ -81,7 +81,7 @@ def stages(page):
 
 
 def check_screen(page, lang):
-    """The region's name is text, and a Chinese page has no English but names and commands."""
+    """Names are text, a Chinese page has no English prose, and warnings name only fields."""
     assert HOSTILE in page.locator("header, h1").first.inner_text()
     assert (page.locator("img").count(), page.evaluate("window.hit")) == (0, None)
     assert page.locator("html").get_attribute("lang") == {"en": "en", "zh": "zh-Hans"}[lang]
@@ -89,13 +89,15 @@ def check_screen(page, lang):
         const body = document.body.cloneNode(true);
         const literal = "script, noscript, code, #model, .files button";
         body.querySelectorAll(literal).forEach(part => part.remove());
-        const texts = document.createTreeWalker(body, NodeFilter.SHOW_TEXT), found = [];
-        while (texts.nextNode()) found.push(texts.currentNode.data);
-        return found.join(" ");
+        const texts = document.createTreeWalker(body, NodeFilter.SHOW_TEXT), parts = [];
+        while (texts.nextNode()) parts.push(texts.currentNode.data);
+        return parts.join(" ");
     }"""
     text = re.sub(rf"{HOSTILE}|--\w+( \w+)?|SHA-256 \w+", "", page.evaluate(prose))
     english = set(re.findall("[A-Za-z]{3,}", text)) - NAMES
     assert bool(english) == (lang == "en"), english
+    warnings = " ".join(page.locator(".warnings").all_inner_texts())
+    assert not re.search(r"--\w|\w=|`", warnings.replace(HOSTILE, "")), "a flag or an argument"
 
 
 @pytest.mark.parametrize(("lang", "locale"), [("en", "en-GB"), ("zh", "zh-CN")])
@@ -115,13 +117,13 @@ def test_all_six_steps(server, gbk, tmp_path, lang, locale):
         by_id(page, "values.gamma").fill("1/10")
         by_id(page, "population").fill("1,000,000")
         press(page, "fit")
-        (found,) = stages(page)
-        assert "2021-03-25" <= found <= "2021-03-27"
+        (detected,) = stages(page)
+        assert "2021-03-25" <= detected <= "2021-03-27"
         press(page, "add-stage", "add-stage")
         page.locator(".stage button").first.click()
-        assert (settled(page), stages(page)[0]) == ("", found)
+        assert (settled(page), stages(page)[0]) == ("", detected)
         page.locator(".stage button").last.click()
-        assert (settled(page), stages(page)) == ("", [found])
+        assert (settled(page), stages(page)) == ("", [detected])
         by_id(page, "stages.0").fill("2021-03-26")
         assert by_id(page, "stale").is_visible()
         press(page, "fit")
@@ -129,8 +131,8 @@ def test_all_six_steps(server, gbk, tmp_path, lang, locale):
         check_screen(page, lang)
 
         press(page, "next", "forecast")
-        shown = page.locator(".findings li").first.inner_text()
-        first, second = map(float, re.findall(r"(\d\.\d\d) ?[(（]", shown))
+        finding = page.locator(".findings li").first.inner_text()
+        first, second = map(float, re.findall(r"(\d\.\d\d) ?[(（]", finding))
         assert (first, second) == pytest.approx((3.0, 1.2), rel=0.1)
         assert page.locator(".chart svg.marks").count() >= 3
         check_screen(page, lang)
@@ -170,7 +172,7 @@ def test_all_six_steps(server, gbk, tmp_path, lang, locale):
         page.on("dialog", lambda dialog: dialog.accept())
         page.goto(report.as_uri())
         page.locator(".chart svg.marks").first.wait_for()
-        assert shown in page.locator(".findings li").all_inner_texts()
+        assert finding in page.locator(".findings li").all_inner_texts()
         check_screen(page, lang)
 
     totals = pd.read_csv(table).query("series == 'cases' and figure == 'total'")
@@ -185,7 +187,7 @@ def test_all_six_steps(server, gbk, tmp_path, lang, locale):
             assert files.read(name) == again.read_bytes(), name
         summary = json.loads((tmp_path / "again/summary.json").read_bytes())
         assert json.loads(files.read("summary.json")) == summary
-    assert shown in summary["regions"][HOSTILE]["findings"]
+    assert finding in summary["regions"][HOSTILE]["findings"]
 
 
 def test_the_keyboard_alone_will_do_on_a_phone_sized_screen(server):

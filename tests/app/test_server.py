@@ -25,8 +25,8 @@ def ask(server, method, path, body=None, **headers):
 
 
 def test_it_listens_on_loopback_alone(server):
-    found = psutil.Process(server.pid).net_connections()
-    assert [each.laddr.ip for each in found if each.status == "LISTEN"] == ["127.0.0.1"]
+    sockets = psutil.Process(server.pid).net_connections()
+    assert [socket.laddr.ip for socket in sockets if socket.status == "LISTEN"] == ["127.0.0.1"]
 
 
 @pytest.mark.parametrize(
@@ -100,7 +100,7 @@ def test_a_closed_tab_and_the_longest_idle_are_forgotten(server):
     assert [has_data(number) for number in (1, 2, 0)] == [True, False, False]
 
 
-def test_a_port_in_use_is_told(server):
+def test_a_port_in_use_is_reported(server):
     outcome = command("app", "--no-browser", "--port", urlsplit(server.address).port)
     assert outcome.code == 2
     assert "cannot be used (Address already in use)" in outcome.err
@@ -109,6 +109,6 @@ def test_a_port_in_use_is_told(server):
 def test_without_its_extra_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "uvicorn", None)
     monkeypatch.delitem(sys.modules, "epistage.app.server", raising=False)
-    monkeypatch.delattr(epistage.app, "serving", raising=False)
+    monkeypatch.delattr(epistage.app, "server", raising=False)
     outcome = command("app")
     assert (outcome.code, 'pip install ".[app]"' in outcome.err) == (2, True)

@@ -26,7 +26,7 @@ CASES.loc["2021-04-05"] *= 20
 @pytest.mark.parametrize(
     ("given", "flag", "argument", "field"),
     [
-        (("start",), "--from", "`start`", '"First day"'),
+        (("start",), "--from", "`start`", '"First day" in step 2'),
         (("method", "auto"), "--method auto", 'method="auto"', ""),
         (("quick", False), "--no-quick", "quick=False", ""),
         (("least_gain",), "--least-gain", "`least_gain`", ""),
@@ -34,7 +34,7 @@ CASES.loc["2021-04-05"] *= 20
             ("columns", {"a b": "cases:new"}),
             '--column "a b=cases:new"',
             'columns={"a b": "cases:new"}',
-            '"Correct it"',
+            'the menu under "Correct it" in step 1',
         ),
     ],
 )

@@ -118,7 +118,7 @@ def test_a_start_long_before_the_data_is_caught(cases):
     assert diagnostic(fit, "start_before_data").values == {"days": 366}
 
 
-def test_a_rise_that_is_put_down_to_the_first_days_infected_is_doubted():
+def test_a_rise_that_is_put_down_to_the_first_days_infected_is_warned_of():
     """Confirmations follow a long queue of people who were all infected before day 0."""
     model = sir(
         compartments=["S", "I", "R", "Q", "C"],

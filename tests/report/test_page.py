@@ -33,7 +33,7 @@ def report(fit, tmp_path_factory):
 
 @contextmanager
 def opened(report, width=1200):
-    """The page in Chromium, which must give no error and ask for nothing else."""
+    """Open the page in Chromium, which must give no error and ask for nothing else."""
     with browser(viewport={"width": width, "height": 800}) as (context, requests):
         page = context.new_page()
         page.goto(report.as_uri())
@@ -107,9 +107,9 @@ def test_scenarios_and_plans_keep_names_as_text(fit, tmp_path):
     changed = quietly(fit.what_if, {HOSTILE: {"times": {"beta": 2}}}, needs=needs)
     measures = {HOSTILE: {"effect": 0.5, "cost": 1, "now": 1}}
     plan = quietly(fit.plan, measures, periods=2, needs=needs, unit=HOSTILE, resamples=100)
-    for name, found in (("scenarios", changed), ("plan", plan)):
-        found.plot().save(tmp_path / f"{name}.svg")
-        with opened(found.save(tmp_path / name, charts=["svg"]), width=380) as page:
+    for name, result in (("scenarios", changed), ("plan", plan)):
+        result.plot().save(tmp_path / f"{name}.svg")
+        with opened(result.save(tmp_path / name, charts=["svg"]), width=380) as page:
             page.evaluate("document.querySelectorAll('main details').forEach(x => x.open = true)")
             page.wait_for_function(
                 "[...document.querySelectorAll('figure.chart')].every(x => x.querySelector('svg'))"
@@ -120,7 +120,7 @@ def test_scenarios_and_plans_keep_names_as_text(fit, tmp_path):
             assert page.evaluate("document.documentElement.scrollWidth") <= 380
 
 
-def test_the_overview_of_a_batch_sorts_filters_and_keeps_names_as_text(tmp_path):
+def test_the_page_of_many_regions_sorts_filters_and_keeps_names_as_text(tmp_path):
     cases = noisy_cases(sir_outbreak().cases)
     parts = [cases.assign(region=HOSTILE), (cases // 3).assign(region="Small")]
     parts += [cases.assign(region=f"Quiet {number}", new_cases=0) for number in range(2000)]

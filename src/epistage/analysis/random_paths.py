@@ -23,6 +23,9 @@ class Paths:
     people: dict[str, Floats]
     """The people [day, path] in each infected compartment."""
 
+    def median(self, compartment: str) -> Floats:
+        return np.asarray(np.median(self.people[compartment], axis=1))
+
 
 def paths(estimate: Estimate) -> Paths | None:
     posterior, settings = estimate.posterior, estimate.setup.settings

@@ -7,6 +7,7 @@ import numpy as np
 from epistage.analysis.assessment import FITTED, Assessment
 from epistage.data.series import Periods
 from epistage.language import marked
+from epistage.quantiles import Interval
 
 FITTED_WELL, DOUBTFUL = marked("fitted"), marked("look closer")
 TOO_FEW, FAILED = marked("too few cases"), marked("failed")
@@ -44,7 +45,6 @@ class RegionSummary:
         both = np.array([predictive.periods.values, predictive.curve])[:, predictive.was_seen]
         parts = np.array_split(both, min(_POINTS, both.shape[1]), axis=1)
         curves = np.array([part.mean(axis=1) for part in parts]).T.clip(0)
-        trend = now and (GROWING if now.low > 1 else SHRINKING if now.high < 1 else UNCLEAR)
         return cls(
             region=setup.region.name,
             status=FITTED_WELL,
@@ -54,12 +54,16 @@ class RegionSummary:
             r=now and now.estimate,
             r_low=now and now.low,
             r_high=now and now.high,
-            trend=trend or "",
+            trend=trend(now) if now else "",
             stages=len(assessment.stages),
             last_stage=setup.region.calendar.stamp(assessment.stages[-1].start),
             r2=assessment.metrics[FITTED][obs_model.name].r2,
             curves=np.rint(100 * curves / curves.max()).astype(int).tolist(),
         )
+
+
+def trend(r: Interval) -> str:
+    return GROWING if r.low > 1 else SHRINKING if r.high < 1 else UNCLEAR
 
 
 def last_weeks(seen: Periods) -> tuple[float, float]:

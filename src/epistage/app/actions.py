@@ -1,4 +1,4 @@
-"""What each button does."""
+"""What each button does: it takes a tab's state and its own argument, and gives a new state."""
 
 import itertools
 import re
@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import PureWindowsPath
 
 from epistage import documents, limits
-from epistage.app.form import Form, MeasureEntry
-from epistage.app.state import STEPS, File, Fitted, Forecast, Reading, State
+from epistage.app.form import Form, MeasureRow
+from epistage.app.state import STEPS, CompletedFit, EnsembleForecast, File, State, Upload
 from epistage.data.io import reader
 from epistage.data.schema import ReadOptions
 from epistage.errors import InputError
@@ -22,13 +22,13 @@ _UNSAFE = re.compile(r'[\x00-\x1f<>:"|?*]|^-$')
 
 
 def upload(state: State, file: File) -> State:
-    """The name is kept as a file could have it anywhere, since the study file refers to it."""
+    """Start afresh from a file, under a name that the study file can refer to on any system."""
     name = _UNSAFE.sub("_", PureWindowsPath(file.name).name).strip(". ")[-200:] or "data"
     kept = state.form.model_dump(include={"lang", "measures", "unit", "weight"})
-    found = read(State(form=Form(**kept), reading=Reading(File(name, file.content))))
-    if state.fitted and found.reading and found.reading.error and not found.reading.samples:
-        raise found.reading.error  # it is no table at all, and not worth a fit
-    return found
+    fresh = _read(State(form=Form(**kept), upload=Upload(File(name, file.content))))
+    if state.last_fit and fresh.upload and fresh.upload.error and not fresh.upload.samples:
+        raise fresh.upload.error  # it is no table at all, so the fit is not given up for it
+    return fresh
 
 
 def example(state: State, _: str = "") -> State:
@@ -39,9 +39,9 @@ def example(state: State, _: str = "") -> State:
     return replace(state, form=state.form.changed(model=study.model, **settings))
 
 
-def read(state: State, _: str = "") -> State:
-    """Again, if the entries now say something else of the file."""
-    if not (last := state.reading):
+def _read(state: State) -> State:
+    """Read the file, unless it was already read with the options that the form now has."""
+    if not (last := state.upload):
         return state
     form = state.form
     if form.read_options([*last.samples]) == last.options and (last.data or last.error):
@@ -49,20 +49,20 @@ def read(state: State, _: str = "") -> State:
     name, content = last.file
     samples, data, error = last.samples, None, None
     try:
-        samples = reader.columns_in(content, name, _checked(form, []))
+        samples = reader.columns_in(content, name, _read_options(form, []))
         if list(samples) != list(last.samples):  # another sheet, or another encoding
             form = form.changed(columns=[])
-        data = reader.read_content(content, name, _checked(form, [*samples]))
+        data = reader.read_content(content, name, _read_options(form, [*samples]))
         choices = data.regions if len(data.regions) > 1 else ("",)
         form = form if form.region in choices else form.changed(region=choices[0])
     except InputError as failure:
         error = failure.with_traceback(None)
-    reading = Reading(last.file, form.read_options([*samples]), samples, data, error)
-    return replace(state, step=STEPS[0], form=form, reading=reading)
+    upload = Upload(last.file, form.read_options([*samples]), samples, data, error)
+    return replace(state, step=STEPS[0], form=form, upload=upload)
 
 
 def show(state: State, step: str = "") -> State:
-    state = read(state)
+    state = _read(state)
     return replace(state, step=step) if step in state.open_steps else state
 
 
@@ -71,13 +71,13 @@ def fit(state: State, _: str = "") -> State:
     assessment = steps.fit(set_up(state.data, catalog.load(study.model), study.fit))
     setup = assessment.estimate.setup
     dates = [str(setup.region.calendar.stamp(day)) for day in setup.stage_dates[1:]]
-    fitted = Fitted(study, assessment)
-    return State(state.step, state.form.changed(stages=dates), state.reading, fitted)
+    form = state.form.changed(stages=dates)
+    return State(state.step, form, state.upload, CompletedFit(study, assessment))
 
 
 def add_stage(state: State, _: str = "") -> State:
-    """In the middle of the longest."""
-    form, region = state.form, state.data.region(state.form.region or None)
+    """Begin a stage in the middle of the longest one."""
+    form, region = state.form, state.region
     hint = say("Fit a shorter period.")
     limits.check(len(form.stages) + 2, limits.STAGES, say("stages"), "", hint)
     first, last = (
@@ -92,41 +92,37 @@ def add_stage(state: State, _: str = "") -> State:
 
 
 def remove_stage(state: State, place: str) -> State:
-    kept = [date for at, date in enumerate(state.form.stages) if str(at) != place]
+    kept = [date for index, date in enumerate(state.form.stages) if str(index) != place]
     return replace(state, form=state.form.changed(staging="given", stages=kept))
 
 
 def forecast(state: State, _: str = "") -> State:
-    """By the ensemble, from what was known on the last fitted day."""
-    fitted, assessment, data = (
-        state.fit.study,
-        state.fit.assessment,
-        state.fit.assessment.estimate.setup.all_data,
-    )
+    """Forecast with the statistical ensemble, from what was known on the last fitted day."""
+    fitted, estimate = state.fit.study, state.fit.estimate
     request = EnsembleSection(
         regions=[fitted.fit.region] if fitted.fit.region else [],
-        series=[obs_model.name for obs_model in assessment.estimate.posterior.obs_models],
+        series=[obs_model.name for obs_model in estimate.posterior.obs_models],
         end=fitted.fit.end,
     )
     study = Study(data=fitted.data, forecast=ForecastSection(horizon="4w"), ensemble=request)
-    made = forecasts.forecast(data, study.forecast, request)
-    return replace(state, forecast=Forecast(study, made))
+    round_ = forecasts.forecast(estimate.setup.all_data, study.forecast, request)
+    return replace(state, ensemble=EnsembleForecast(study, round_))
 
 
 def add_measure(state: State, _: str = "") -> State:
-    measures = [*state.form.measures, MeasureEntry()][: limits.MEASURES]
+    measures = [*state.form.measures, MeasureRow()][: limits.MEASURES]
     return replace(state, form=state.form.changed(measures=measures))
 
 
 def remove_measure(state: State, place: str) -> State:
-    kept = [entry for at, entry in enumerate(state.form.measures) if str(at) != place]
-    return replace(state, form=state.form.changed(measures=kept or [MeasureEntry()]))
+    kept = [row for index, row in enumerate(state.form.measures) if str(index) != place]
+    return replace(state, form=state.form.changed(measures=kept or [MeasureRow()]))
 
 
 def example_measures(state: State, _: str = "") -> State:
-    """Invented, and named so: a made-up cost must not pass for a finding."""
+    """Add invented measures, named as such: a made-up cost must not pass for a finding."""
     examples = [
-        MeasureEntry(name=name, least=least, most=most, cost=cost, levels=levels)
+        MeasureRow(name=name, least=least, most=most, cost=cost, levels=levels)
         for name, least, most, cost, levels in (
             (say("Masks (example)"), "10", "25", "0.3", "1"),
             (say("Limits on gatherings (example)"), "15", "35", "1.5", "2"),
@@ -134,25 +130,20 @@ def example_measures(state: State, _: str = "") -> State:
         )
     ]
     # They may be there already, under their names in another language.
-    known = [(x.least, x.most, x.cost) for x in examples]
-    filled = [x for x in state.form.measures if not x.is_blank]
-    own = [x for x in filled if (x.least, x.most, x.cost) not in known]
-    measures = [*own, *examples][: limits.MEASURES]
+    figures = [(row.least, row.most, row.cost) for row in examples]
+    filled = [row for row in state.form.measures if not row.is_blank]
+    others = [row for row in filled if (row.least, row.most, row.cost) not in figures]
+    measures = [*others, *examples][: limits.MEASURES]
     return replace(state, form=state.form.changed(measures=measures))
 
 
 def plan(state: State, _: str = "") -> State:
-    study, assessment, data = (
-        state.fit.study,
-        state.fit.assessment,
-        state.fit.assessment.estimate.setup.all_data,
-    )
-    region = assessment.estimate.setup.region.name
-    sources = policy.checked(data, state.form.policy(), {}, [region])
-    return replace(state, plans=steps.plan(sources, study.fit, [assessment]))
+    setup = state.fit.estimate.setup
+    sources = policy.checked(setup.all_data, state.form.policy(), {}, [setup.region.name])
+    return replace(state, plans=steps.plan(sources, state.fit.study.fit, [state.fit.assessment]))
 
 
-def _checked(form: Form, headers: list[str]) -> ReadOptions:
+def _read_options(form: Form, headers: list[str]) -> ReadOptions:
     return documents.validate(form.read_options(headers), ReadOptions)
 
 

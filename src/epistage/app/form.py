@@ -1,6 +1,6 @@
-"""What is typed into the page, and the study that it comes to.
+"""What is typed into the page, and the study that it describes.
 
-Entries stay as they were typed, so that a slip loses nothing.
+Values stay as they were typed, so that a slip loses nothing.
 """
 
 import math
@@ -21,19 +21,19 @@ from epistage.policy.scenarios.outcomes import DAYS_AHEAD
 from epistage.policy.schema import Policy
 from epistage.study.schema import Study
 
-AHEADS = (DAYS_AHEAD, 180, 365)
+SCENARIO_DAYS = (DAYS_AHEAD, 180, 365)
 _Percent = Annotated[float, Field(ge=0, lt=100)]
 
 
 def _built_in(model: str) -> str:
-    """A path would let a page read this computer's files."""
+    """Refuse all but a built-in model, since a path would let a page read this computer's files."""
     if model not in catalog.names():
         problem = say('unknown model "{model}"', model)
         raise InputError(problem, hint=suggest(model, catalog.names()))
     return model
 
 
-class MeasureEntry(Section):
+class MeasureRow(Section):
     name: str = ""
     least: str = ""
     most: str = ""
@@ -76,32 +76,33 @@ class Form(Section):
     """These three are percentages."""
     lead: int = 0
     """The days from the last fitted day to the start of the change."""
-    ahead: Annotated[int, Field(ge=AHEADS[0], le=AHEADS[-1])] = AHEADS[0]
+    ahead: Annotated[int, Field(ge=SCENARIO_DAYS[0], le=SCENARIO_DAYS[-1])] = SCENARIO_DAYS[0]
     """The days after the fit over which a scenario is counted."""
 
-    measures: Annotated[list[MeasureEntry], Field(max_length=limits.MEASURES)] = [MeasureEntry()]
+    measures: Annotated[list[MeasureRow], Field(max_length=limits.MEASURES)] = [MeasureRow()]
     unit: str = ""
     weight: int = 70
     periods: str = "6"
     period: str = "month"
 
     def updated(self, typed: dict[str, Any]) -> "Form":
-        found = documents.validate(self.model_dump() | typed, Form)
-        if found.model != self.model:  # it may mean something else by the same name
-            found = found.changed(values={})
-        if found.region != self.region:
-            found = found.changed(population="", repairs={}, staging="auto", stages=[])
-        return found
+        """Take in what was typed, and clear the fields that no longer apply."""
+        form = documents.validate(self.model_dump() | typed, Form)
+        if form.model != self.model:  # it may mean something else by the same name
+            form = form.changed(values={})
+        if form.region != self.region:
+            form = form.changed(population="", repairs={}, staging="auto", stages=[])
+        return form
 
-    def changed(self, **form: Any) -> "Form":
-        return self.model_copy(update=form)
+    def changed(self, **fields: Any) -> "Form":
+        return self.model_copy(update=fields)
 
     def read_options(self, headers: list[str]) -> dict[str, Any]:
         columns = _filled(dict(zip(headers, self.columns, strict=False)))
         return _filled({**self.reading, "columns": columns})
 
     def study(self, data: dict[str, Any]) -> Study:
-        """Of the fit, with this [data] table."""
+        """Describe the fit as a study, with this [data] table."""
         fit = {
             "region": self.region,
             "repairs": [name for name, is_accepted in self.repairs.items() if is_accepted],
@@ -116,14 +117,14 @@ class Form(Section):
 
     def policy(self) -> Policy:
         measures: dict[str, Measure] = {}
-        for number, entry in enumerate(self.measures, 1):
-            if entry.is_blank:
+        for number, row in enumerate(self.measures, 1):
+            if row.is_blank:
                 continue
-            name = entry.name.strip()
+            name = row.name.strip()
             if not name or name in measures:
                 problem = say("each measure needs a name of its own")
                 raise InputError(problem, say("row {number}", number), say("Give it one."))
-            measures[name] = _measure(entry, say('the measure "{name}"', name))
+            measures[name] = _measure(row, say('the measure "{name}"', name))
         if not measures:
             hint = say("Give each a name, an effect and a cost.")
             raise InputError(say("there are no measures to choose from"), hint=hint)
@@ -135,23 +136,23 @@ class Form(Section):
         return documents.validate({"measures": measures, "unit": self.unit, **settings}, Policy)
 
 
-def _measure(entry: MeasureEntry, where: str) -> Measure:
-    ends = [_number(end, where) for end in (entry.least, entry.most) if end.strip()]
-    if not (ends and entry.cost.strip()):
+def _measure(row: MeasureRow, where: str) -> Measure:
+    ends = [_number(end, where) for end in (row.least, row.most) if end.strip()]
+    if not (ends and row.cost.strip()):
         hint = say("Give each a name, an effect and a cost.")
         raise InputError(say("its effect or its cost is missing"), where, hint)
     effect = documents.validate({"effect": ends}, _Effect, where).effect
     given = {
         "effect": (min(effect) / 100, max(effect) / 100),
-        "cost": _number(entry.cost, where),
-        "levels": _number(entry.levels, where),
-        "now": _number(entry.now, where),
+        "cost": _number(row.cost, where),
+        "levels": _number(row.levels, where),
+        "now": _number(row.now, where),
     }
     return documents.validate(_filled(given), Measure, where)
 
 
 def _number(text: str, where: str) -> float | str:
-    """As a spreadsheet's cell is read, like 1,200,000 or 1100万. A blank stays one."""
+    """Read a number as in a spreadsheet's cell, like 1,200,000 or 1100万. A blank stays blank."""
     if not (text := text.strip()):
         return text
     for value in numbers.reading(text.removesuffix("人")):
@@ -161,6 +162,6 @@ def _number(text: str, where: str) -> float | str:
     raise InputError(problem, where, say("Write it in digits, like 1,200,000 or 0.5."))
 
 
-def _filled(form: dict[str, Any]) -> dict[str, Any]:
-    stripped = {key: x.strip() if isinstance(x, str) else x for key, x in form.items()}
-    return {key: x for key, x in stripped.items() if x not in ("", [], {})}
+def _filled(fields: dict[str, Any]) -> dict[str, Any]:
+    stripped = {key: v.strip() if isinstance(v, str) else v for key, v in fields.items()}
+    return {key: value for key, value in stripped.items() if value not in ("", [], {})}

@@ -1,4 +1,4 @@
-"""The requests that the page makes."""
+"""The app's HTTP routes: the requests that the page makes, and their answers."""
 
 import contextlib
 import json
@@ -24,30 +24,29 @@ from epistage.language import Language, say, speaking
 from epistage.language.advice import advising
 from epistage.report.pages import html
 
-_OWN, _REPORT = Path(__file__).parent / "static", Path(html.__file__).parents[1] / "templates"
-_SCRIPTS = (_REPORT / "charts.js", _OWN / "app.js")
-_STYLES = (_REPORT / "report.css", _OWN / "app.css")
+_STATIC, _REPORT = Path(__file__).parent / "static", Path(html.__file__).parents[1] / "templates"
+_SCRIPTS = (_REPORT / "charts.js", _STATIC / "app.js")
+_STYLES = (_REPORT / "report.css", _STATIC / "app.css")
 _KEY = re.compile(r"[\w-]{32,64}")
 
 
 def application(tabs: Tabs, lang: Language | None) -> Starlette:
-    """With no `lang`, a page opens in its browser's."""
-    found = Starlette(
-        routes=[
-            Route("/", _shell),
-            Route("/vega.js", lambda _: Response(html.vega(), media_type="text/javascript")),
-            Route("/app.js", lambda _: _joined(_SCRIPTS, "text/javascript")),
-            Route("/app.css", lambda _: _joined(_STYLES, "text/css")),
-            Route("/upload", _upload, methods=["POST"]),
-            Route("/act/{name}", _act, methods=["POST"]),
-            Route("/scenario", _scenario, methods=["POST"]),
-            Route("/progress", _progress, methods=["POST"]),
-            Route("/download", _download, methods=["POST"]),
-            Route("/close", _close, methods=["POST"]),
-        ]
-    )
-    found.state.tabs, found.state.lang = tabs, lang
-    return found
+    """Build the web application. With no `lang`, a page opens in its browser's language."""
+    routes = [
+        Route("/", _shell),
+        Route("/vega.js", lambda _: Response(html.vega(), media_type="text/javascript")),
+        Route("/app.js", lambda _: _concatenated(_SCRIPTS, "text/javascript")),
+        Route("/app.css", lambda _: _concatenated(_STYLES, "text/css")),
+        Route("/upload", _upload, methods=["POST"]),
+        Route("/act/{name}", _act, methods=["POST"]),
+        Route("/scenario", _scenario, methods=["POST"]),
+        Route("/progress", _progress, methods=["POST"]),
+        Route("/download", _download, methods=["POST"]),
+        Route("/close", _close, methods=["POST"]),
+    ]
+    app = Starlette(routes=routes)
+    app.state.tabs, app.state.lang = tabs, lang
+    return app
 
 
 def _shell(request: Request) -> Response:
@@ -59,9 +58,9 @@ def _shell(request: Request) -> Response:
 
 
 async def _upload(request: Request) -> Response:
-    """The page sends no more than the size of a file that is too large."""
-    asked = request.query_params
-    name, declared = asked.get("name", ""), asked.get("size", "")
+    """Take in a file. Of one that is too large, the page sends only the size."""
+    query = request.query_params
+    name, declared = query.get("name", ""), query.get("size", "")
     content = await _content(request, limits.UPLOAD_BYTES)
 
     def action(state: State) -> State:
@@ -70,14 +69,14 @@ async def _upload(request: Request) -> Response:
         limits.check(size, limits.UPLOAD_BYTES, say("bytes"), name, hint)
         return actions.upload(state, File(name, content))
 
-    return await _answer(request, {"lang": asked.get("lang", "en")}, action, views.body)
+    return await _answer(request, {"lang": query.get("lang", "en")}, action, views.body)
 
 
 async def _act(request: Request) -> Response:
     if not (action := actions.BY_NAME.get(request.path_params["name"])):
         raise HTTPException(404)
     argument = request.query_params.get("with", "")
-    return await _answer(request, await _typed(request), lambda x: action(x, argument), views.body)
+    return await _answer(request, await _typed(request), lambda s: action(s, argument), views.body)
 
 
 async def _scenario(request: Request) -> Response:
@@ -120,7 +119,7 @@ def _tab(request: Request) -> Tab:
 
 
 def _key(request: Request) -> str:
-    """The page makes it up and keeps it in memory. A cookie would be shared between tabs."""
+    """Get the key that the page made up for its tab. A cookie would be shared between tabs."""
     if not _KEY.fullmatch(key := request.headers.get("x-tab", "")):
         raise HTTPException(403)
     return key
@@ -148,5 +147,5 @@ async def _content(request: Request, limit: int) -> bytes:
     return bytes(content)
 
 
-def _joined(paths: tuple[Path, ...], kind: str) -> Response:
-    return Response(b"\n".join(path.read_bytes() for path in paths), media_type=kind)
+def _concatenated(paths: tuple[Path, ...], media_type: str) -> Response:
+    return Response(b"\n".join(path.read_bytes() for path in paths), media_type=media_type)

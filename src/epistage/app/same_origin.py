@@ -17,7 +17,7 @@ _HEADERS = {
 }
 
 
-class Guard:
+class SameOriginGuard:
     def __init__(self, app: ASGIApp, port: int) -> None:
         self._app = app
         self._address = f"http://{HOST}:{port}/"
@@ -36,7 +36,7 @@ class Guard:
         await app(scope, receive, with_headers)
 
     def _is_own(self, headers: Headers) -> bool:
-        """Another site's name can be made to lead here, and then only Host gives it away."""
+        """Check Host too, which alone gives away another site whose name was made to lead here."""
         host = headers.get("host", "").lower()
         return (
             host in self._hosts

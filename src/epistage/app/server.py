@@ -14,7 +14,7 @@ from types import FrameType
 import uvicorn
 
 from epistage.app.routes import application
-from epistage.app.same_origin import HOST, Guard
+from epistage.app.same_origin import HOST, SameOriginGuard
 from epistage.app.tabs import Tabs
 from epistage.errors import EpistageWarning, InputError
 from epistage.language import Language, say
@@ -26,7 +26,7 @@ class _Server(uvicorn.Server):
     tabs: Tabs
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
-        """A fit that is under way would otherwise be waited for."""
+        """Cancel any fit that is under way, which would otherwise be waited for."""
         self.tabs.close_all()
         super().handle_exit(sig, frame)
 
@@ -37,7 +37,7 @@ def serve(port: int | None, lang: Language | None, announce: Callable[[str], Non
         # Otherwise an answer's body may wait 40 ms for its headers to be acknowledged.
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         port, tabs = listener.getsockname()[1], Tabs()
-        guarded = Guard(application(tabs, lang), port)
+        guarded = SameOriginGuard(application(tabs, lang), port)
         server = _Server(uvicorn.Config(guarded, log_level="warning", lifespan="off", ws="none"))
         server.tabs = tabs
         announce(f"http://{HOST}:{port}/")
@@ -45,7 +45,7 @@ def serve(port: int | None, lang: Language | None, announce: Callable[[str], Non
 
 
 def open_browser(address: str) -> None:
-    """With no screen, a text browser would take over the terminal."""
+    """Open the page, but not without a screen: a text browser would take over the terminal."""
     if sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys():
         threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
 

@@ -7,8 +7,11 @@ from typing import Any, NamedTuple
 from epistage.analysis.assessment import Assessment
 from epistage.app.form import Form
 from epistage.data.dataset import Dataset
+from epistage.data.series import Region
 from epistage.errors import InputError
+from epistage.forecasting.horizon import Horizon
 from epistage.forecasting.statistical.rounds import Round
+from epistage.inference.estimate import Estimate
 from epistage.language import say
 from epistage.model.schema import Levers
 from epistage.policy.scenarios.levers import change_of_levers
@@ -28,65 +31,79 @@ class File(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class Upload:
     """A file as it was understood, or the reason why it was not."""
 
     file: File
     options: dict[str, Any] = field(default_factory=dict)
     samples: dict[str, list[str]] = field(default_factory=dict)
+    """The first cells under each header."""
     data: Dataset | None = None
     error: InputError | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class CompletedFit:
     study: Study
     assessment: Assessment
     baselines: Baselines = field(default_factory=dict)
+    """The runs with no change, kept so that a slider's move runs only its scenario."""
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.assessment.estimate
+
+    @property
+    def horizon(self) -> Horizon:
+        return Horizon.parse(self.study.forecast.horizon)
 
 
-class Forecast(NamedTuple):
+class EnsembleForecast(NamedTuple):
     study: Study
-    made: Round
+    round: Round
 
 
 @dataclass(frozen=True, eq=False)
 class State:
     step: str = STEPS[0]
     form: Form = field(default_factory=Form)
-    reading: Reading | None = None
-    fitted: Fitted | None = None
-    forecast: Forecast | None = None
+    upload: Upload | None = None
+    last_fit: CompletedFit | None = None
+    ensemble: EnsembleForecast | None = None
     plans: Plans | None = None
 
     @property
     def open_steps(self) -> tuple[str, ...]:
-        if not (self.reading and self.reading.data):
+        if not (self.upload and self.upload.data):
             return STEPS[:1]
-        return STEPS if self.fitted else STEPS[:2]
+        return STEPS if self.last_fit else STEPS[:2]
 
     @property
     def data(self) -> Dataset:
-        if not (self.reading and self.reading.data):
+        if not (self.upload and self.upload.data):
             raise InputError(say("this tab has no data"), hint=say("Choose a file."))
-        return self.reading.data
+        return self.upload.data
 
     @property
-    def fit(self) -> Fitted:
-        if not self.fitted:
+    def region(self) -> Region:
+        return self.data.region(self.form.region or None)
+
+    @property
+    def fit(self) -> CompletedFit:
+        if not self.last_fit:
             raise InputError(say("this tab has no fit"), hint=say("Fit a model first."))
-        return self.fitted
+        return self.last_fit
 
     @property
     def study(self) -> Study:
-        """What the entries now ask to be fitted."""
-        options = self.reading.options if self.reading else {}
+        """The study that the form now asks for, which may not be the one that was fitted."""
+        options = self.upload.options if self.upload else {}
         return self.form.study({"file": self.data.source, **options})
 
     @property
     def is_fit_stale(self) -> bool:
         try:
-            return bool(self.fitted) and self.study != self.fit.study
+            return bool(self.last_fit) and self.study != self.fit.study
         except InputError:
             return True
 
@@ -99,7 +116,7 @@ class State:
 
     @property
     def levers(self) -> Levers:
-        return self.fit.assessment.estimate.posterior.solver.model.levers
+        return self.fit.estimate.posterior.solver.model.levers
 
     @property
     def has_scenario(self) -> bool:
@@ -109,19 +126,10 @@ class State:
 
     @cached_property
     def what_ifs(self) -> Outcomes:
-        assessment, form = self.fit.assessment, self.form
-        posterior, calendar = (
-            assessment.estimate.posterior,
-            assessment.estimate.setup.region.calendar,
-        )
+        form, posterior = self.form, self.fit.estimate.posterior
+        calendar = self.fit.estimate.setup.region.calendar
         start = calendar.when(max(posterior.last_day + form.lead, posterior.day_zero))
-        change = change_of_levers(
-            self.levers,
-            form.contacts / 100,
-            form.isolation / 100,
-            form.diagnosis / 100,
-            start,
-        )
-        until = calendar.when(posterior.last_day + form.ahead)
-        settings = WhatIf(scenarios={say("Your scenario"): [change]}, until=until)
-        return steps.what_if(assessment, settings, self.fit.baselines)
+        shares = form.contacts / 100, form.isolation / 100, form.diagnosis / 100
+        scenarios = {say("Your scenario"): [change_of_levers(self.levers, *shares, start)]}
+        settings = WhatIf(scenarios=scenarios, until=calendar.when(posterior.last_day + form.ahead))
+        return steps.what_if(self.fit.assessment, settings, self.fit.baselines)

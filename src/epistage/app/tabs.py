@@ -1,4 +1,4 @@
-"""Each tab's own work, and the one action that may be under way in it."""
+"""The open browser tabs: each one's state, and the one action that may be under way in it."""
 
 import threading
 from collections import OrderedDict
@@ -23,28 +23,33 @@ class CancelledError(Exception):
 class Tab:
     state: State = field(default_factory=State)
     _tasks: dict[str, float] = field(default_factory=dict)
-    _turn: object = None
+    _token: object = None
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
     @property
     def task(self) -> tuple[str, float]:
-        """The innermost that is under way, and the share of it that is done."""
+        """The innermost task that is under way, and the share of it that is done."""
         return next(reversed(self._tasks.copy().items()), ("", 0.0))
 
     def cancel(self) -> object:
+        """Stop the action under way, and return the token of the next."""
         with self._lock:
-            self._turn, self._tasks = object(), {}
-            return self._turn
+            self._token, self._tasks = object(), {}
+            return self._token
 
     def act(self, typed: dict[str, Any], action: Callable[[State], State], view: View) -> str:
-        """It cancels any earlier action."""
-        turn, state, error = self.cancel(), self.state, None
+        """Cancel any earlier action, take in what was typed, do this one, and render the page."""
+        token, state, error = self.cancel(), self.state, None
 
-        def stop() -> None:
-            if self._turn is not turn:
+        def raise_if_cancelled() -> None:
+            if self._token is not token:
                 raise CancelledError
 
-        with progress.stopped_by(stop), progress.watched_by(self._watch), advising("app"):
+        with (
+            progress.stopped_by(raise_if_cancelled),
+            progress.watched_by(self._watch),
+            advising("app"),
+        ):
             try:
                 with speaking(state.form.lang):
                     state = replace(state, form=state.form.updated(typed))
@@ -53,11 +58,11 @@ class Tab:
             except InputError as failure:
                 error = failure
             with speaking(state.form.lang):
-                shown = view(state, error)
+                page = view(state, error)
         with self._lock:
-            stop()
+            raise_if_cancelled()
             self.state = state
-        return shown
+        return page
 
     def _watch(self, task: str, share: float) -> None:
         self._tasks.pop(task, None)
@@ -66,7 +71,7 @@ class Tab:
 
 
 class Tabs:
-    """A page that is killed cannot say that it has gone, so the longest idle makes room."""
+    """Tabs by key. A killed page cannot say that it has gone, so the longest idle makes room."""
 
     def __init__(self) -> None:
         self._open: OrderedDict[str, Tab] = OrderedDict()

@@ -21,7 +21,7 @@ from typing import Literal
 Language = Literal["en", "zh"]
 NAMES: dict[Language, str] = {"en": "English", "zh": "简体中文"}
 TAGS: dict[Language, str] = {"en": "en", "zh": "zh-Hans"}
-"""As HTML names them."""
+"""The value of HTML's `lang` for each language."""
 
 _HAN, _LATIN, _MARKS = "[\u4e00-\u9fff]", "[0-9A-Za-z%]", "[，。、；：（）“”]"
 _NEEDS_SPACE = re.compile(f"{_HAN}{_LATIN}|{_LATIN}{_HAN}")
@@ -44,7 +44,7 @@ def current() -> Language:
 
 
 def choose(language: Language) -> None:
-    """For the rest of this context."""
+    """Speak this language for the rest of this context."""
     _language.set(language)
 
 
@@ -58,6 +58,7 @@ def speaking(language: Language) -> Iterator[None]:
 
 
 def say(template: str, *values: object) -> str:
+    """Translate a message, and fill its fields with the values in their order."""
     formats = {name: spec for _, name, spec in _parsed(template) if name}
     fields = {
         name: format(retold(value) if isinstance(value, str) else value, spec)
@@ -69,23 +70,24 @@ def say(template: str, *values: object) -> str:
 
 
 def term(text: str) -> str:
-    """For what is known only at run time, like a series' name. A user's own words stay as given."""
+    """Translate what is known only at run time, like a series' name, if the catalogue has it."""
     if isinstance(text, Said):
         return text.again()
     return said(catalogue(current()).get(text, text), term, text)
 
 
 def marked(text: str) -> str:
-    """A name that programs know in English, and that `term` translates for people."""
+    """Mark for the catalogue a name that programs know in English, and that `term` translates."""
     return text
 
 
 def retold(text: str) -> str:
+    """Say a text again, in the language and for the front end now in use."""
     return text.again() if isinstance(text, Said) else text
 
 
 def separated(parts: Iterable[str], separator: str = ", ") -> str:
-    """By this language's own form of the separator. A space is what parts sentences."""
+    """Join parts by this language's form of the separator. Sentences are joined by a space."""
     parts = list(parts)
     pieces = [x for part in filter(None, map(retold, parts)) for x in (term(separator), part)]
     return said(_run_together(pieces[1:]), separated, parts, separator)
@@ -106,14 +108,14 @@ def catalogue(language: Language) -> dict[str, str]:
 
 @functools.cache
 def _parsed(template: str) -> list[tuple[str, str, str]]:
-    """Each stretch of words, with the name and format of the field after it, if there is one."""
+    """Split into stretches of words, each with the name and format of any field after it."""
     return [(x, name or "", spec or "") for x, name, spec, _ in string.Formatter().parse(template)]
 
 
 def _run_together(pieces: Iterable[str]) -> str:
-    """Chinese has a space where it meets Latin letters or digits, and none by its own punctuation.
+    """Concatenate, with the spaces that Chinese needs: by Latin letters, not by its punctuation.
 
-    A translation cannot know which of these a field will hold.
+    A translation cannot know what a field will hold.
     """
     if current() != "zh":
         return "".join(pieces)

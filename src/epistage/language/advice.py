@@ -22,17 +22,19 @@ _FLAGS = {
     "repairs": "--repair",
     "targets": "--target",
 }
+# The step of the app that has the field, and its label there.
 _FIELDS = {
-    "start": marked("First day"),
-    "end": marked("Last day to fit"),
-    "population": marked("Population"),
-    "stages": marked("Stages"),
-    "values": marked("What this model assumes"),
-    "columns": marked("Correct it"),
-    "repairs": marked("Repairs"),
-    "region": marked("Region"),
-    "sheet": marked("Sheet"),
-    "what_if.until": marked("Count for"),
+    "columns": (1, marked("Correct it")),
+    "duplicates": (1, marked("Repeated dates")),
+    "encoding": (1, marked("Encoding")),
+    "sheet": (1, marked("Sheet")),
+    "region": (1, marked("Region")),
+    "repairs": (1, marked("Repairs")),
+    "values": (2, marked("What this model assumes")),
+    "start": (2, marked("First day")),
+    "end": (2, marked("Last day to fit")),
+    "stages": (2, marked("Stages")),
+    "what_if.until": (4, marked("Count for")),
 }
 _front_end: ContextVar[FrontEnd] = ContextVar("front_end", default="python")
 
@@ -54,7 +56,7 @@ def setting(key: str, value: Value = None) -> str:
     """Name a setting by its key in Python, with any value to give it.
 
     `setting("method", "auto")` is `--method auto` on the command line and `method="auto"` in
-    Python. In the app it is the label of a field, or empty if there is no such field.
+    Python. In the app it is a field's label and step, or empty if there is no such field.
     """
     word = {"python": _argument, "cli": _flag, "app": _field}[front_end()]
     return said(word(key, value), setting, key, value)
@@ -68,16 +70,17 @@ def advise(template: str, *values: object) -> str:
 
 def wordings(text: str) -> dict[str, str]:
     """Say a text in every language and for every front end, so that it can be stored."""
-    every = {}
+    by_reader = {}
     for language, user_of in itertools.product(NAMES, get_args(FrontEnd)):
         with speaking(language), advising(user_of):
-            every[f"{language} {user_of}"] = str(retold(text))
-    return every
+            by_reader[f"{language} {user_of}"] = str(retold(text))
+    return by_reader
 
 
-def from_wordings(every: Mapping[str, str]) -> str:
+def from_wordings(by_reader: Mapping[str, str]) -> str:
     """Undo `wordings`. English stands in for a language that was added since."""
-    return said(every.get(f"{current()} {front_end()}", every["en python"]), from_wordings, every)
+    text = by_reader.get(f"{current()} {front_end()}", by_reader["en python"])
+    return said(text, from_wordings, by_reader)
 
 
 def _argument(key: str, value: Value) -> str:
@@ -102,4 +105,13 @@ def _flag(key: str, value: Value) -> str:
 
 
 def _field(key: str, value: Value) -> str:
-    return say('"{name}"', term(_FIELDS[key])) if key in _FIELDS else ""
+    if key not in _FIELDS:
+        return ""
+    step, label = _FIELDS[key]
+    field = say('"{name}" in step {step}', term(label), step)
+    # Some labels are headings over the thing to be set, so advice must name that thing too.
+    if key == "columns":
+        return say("the menu under {field}", field)
+    if key == "what_if.until":
+        return say("end under {field}", field)
+    return say("{name} under {field}", *value, field) if isinstance(value, Mapping) else field

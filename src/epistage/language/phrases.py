@@ -18,7 +18,7 @@ _LARGE: dict[Language, tuple[tuple[float, str], ...]] = {
 
 
 def number(value: float, digits: int = 3) -> str:
-    """Rounded to significant digits, with no exponent in the range that people meet."""
+    """Round to significant digits, with no exponent in the range that people meet."""
     if value == 0 or not 1e-5 <= abs(value) < 1e15:
         return f"{value:.{digits}g}"
     places = digits - 1 - math.floor(math.log10(abs(value)))
@@ -31,7 +31,7 @@ def people(value: float) -> str:
 
 
 def brief(value: float) -> str:
-    """For a crowded table."""
+    """Write a number shortly enough for a crowded table, like 1.2m."""
     if abs(value) >= 1e6:
         size, suffix = next(unit for unit in _LARGE[current()] if abs(value) >= unit[0])
         return number(value / size) + suffix
@@ -68,23 +68,23 @@ def is_exact(value: Interval) -> bool:
     return math.isclose(value.low, value.high, rel_tol=1e-12)
 
 
-def span(value: Interval, show: Callable[[float], str]) -> str:
-    return say("{low} to {high}", show(value.low), show(value.high))
+def span(value: Interval, write: Callable[[float], str]) -> str:
+    return say("{low} to {high}", write(value.low), write(value.high))
 
 
 def open_span(sizes: Interval) -> str:
-    """Vague enough priors allow more people than there are, and that figure would say nothing."""
+    """Give a range of people with no top if that is absurd, as vague priors can make it."""
     if sizes.high > _UNLIMITED * max(sizes.low, 1.0):
         return say("{low} to over {factor:,} times as many", people(sizes.low), _UNLIMITED)
     return span(sizes, people)
 
 
-def with_range(value: Interval, show: Callable[[float], str]) -> str:
-    return bracketed(show(value.estimate), span(value, show))
+def with_range(value: Interval, write: Callable[[float], str]) -> str:
+    return bracketed(write(value.estimate), span(value, write))
 
 
-def bracketed(text: str, aside: str) -> str:
-    return say("{text} ({aside})", text, aside)
+def bracketed(text: str, detail: str) -> str:
+    return say("{text} ({aside})", text, detail)
 
 
 def in_days(count: float) -> str:
@@ -102,7 +102,7 @@ def joined(parts: Sequence[str], most: int = 8) -> str:
 
 
 def clauses(parts: Sequence[str], most: int = 8) -> str:
-    """As `joined` in English. In Chinese, the words that link nouns cannot link these."""
+    """Join clauses. In English this is `joined`, but Chinese links nouns with other words."""
     if len(parts) > most + 1:
         return listing(parts, most)
     return functools.reduce(
@@ -112,12 +112,12 @@ def clauses(parts: Sequence[str], most: int = 8) -> str:
 
 
 def printable(text: str) -> str:
-    """Control characters are not allowed in SVG, and they stop the program that draws it."""
+    """Blank out control characters, which are not allowed in SVG and stop its renderer."""
     return "".join(character if character.isprintable() else " " for character in text)
 
 
 def width(text: str) -> int:
-    """In Latin letters, of which a Chinese character takes two."""
+    """Measure a text in Latin letters, of which a Chinese character takes two."""
     return sum(1 + (unicodedata.east_asian_width(character) in "WF") for character in text)
 
 

@@ -1,1 +1,1 @@
-"""Results to words, charts and one HTML page."""
+"""Results as sentences, charts and HTML pages. This package computes no statistic."""

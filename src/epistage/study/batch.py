@@ -290,7 +290,7 @@ def _files(
     )
     files |= {
         SUMMARY: summary,
-        REPORT: regions_page.page(title, about, rows, words, messages(diagnostics)),
+        REPORT: regions_page.page(title, about, rows, words, diagnostics),
     }
     for name in dict.fromkeys(name for each in finished for name in each.tables):
         parts = [each.tables[name].partition("\n") for each in finished if name in each.tables]

@@ -16,7 +16,7 @@ from epistage.analysis.model_comparison import NamedFit
 from epistage.errors import placed
 from epistage.forecasting.horizon import Horizon
 from epistage.language import say, term
-from epistage.report.pages.comparison_page import Chapter, overview
+from epistage.report.pages.comparison_page import ComparisonSection, page
 from epistage.study import fit_files
 from epistage.study.fit_files import FitResults
 from epistage.study.folder_contents import (
@@ -55,12 +55,8 @@ def files(study: Study, parts: Sequence[Finished]) -> tuple[dict[str, bytes], li
             contents |= results.files(report, f"{folders[-1]}/")
             firsts.setdefault(assessment.estimate.setup.region.name, results)
             progress.report(progress.WRITING, number / total)
-        heading = title or say("Fits")
-        chapters.append(
-            Chapter.of(
-                heading, about, fits, folders, Horizon.parse(forecast.horizon).days, part.show
-            )
-        )
+        heading, days = title or say("Fits"), Horizon.parse(forecast.horizon).days
+        chapters.append(ComparisonSection(heading, about, fits, folders, days, part.show))
         variants = {fit.name: _variant(fit, at) for fit, at in zip(fits, folders, strict=True)}
         resolved.append(
             Part(
@@ -70,12 +66,12 @@ def files(study: Study, parts: Sequence[Finished]) -> tuple[dict[str, bytes], li
 
     again = Study(data=_data(chapters[0].folders[0]), report=study.report, parts=resolved)
     findings = [
-        placed(chapter.title if len(chapters) > 1 else "", verdict)
+        placed(chapter.title if len(chapters) > 1 else "", finding)
         for chapter in chapters
-        for verdict in chapter.verdicts
+        for finding in chapter.findings
     ]
     contents |= {
-        REPORT: overview(
+        REPORT: page(
             chapters, term(study.report.title) or say("Comparison"), term(study.report.about)
         ),
         SUMMARY: _summary(chapters, firsts),
@@ -100,19 +96,21 @@ def _data(folder: str) -> DataSection:
     return DataSection(file=f"{folder}/{SERIES}")
 
 
-def _table(chapter: Chapter) -> pd.DataFrame:
+def _table(chapter: ComparisonSection) -> pd.DataFrame:
     table = model_comparison.table(chapter.fits)
     folders = dict(zip((fit.name for fit in chapter.fits), chapter.folders, strict=True))
     table.insert(0, "part", chapter.title)
     return table.assign(folder=table["fit"].map(folders))
 
 
-def _summary(chapters: Sequence[Chapter], firsts: dict[str, FitResults]) -> dict[str, Any]:
+def _summary(
+    chapters: Sequence[ComparisonSection], firsts: dict[str, FitResults]
+) -> dict[str, Any]:
     regions = {name: first.summary["regions"][name] for name, first in firsts.items()}
     parts = [
         {
             "title": chapter.title,
-            "findings": chapter.verdicts,
+            "findings": chapter.findings,
             "fits": dict(zip((fit.name for fit in chapter.fits), chapter.folders, strict=True)),
         }
         for chapter in chapters

@@ -23,7 +23,7 @@ from epistage.forecasting.hub_format import SeriesForecast
 from epistage.inference.schema import Settings
 from epistage.inference.setup import Setup
 from epistage.policy.scenarios.outcomes import Outcomes
-from epistage.report.pages.fit_page import Figures, Words, page
+from epistage.report.pages.fit_page import Conclusions, Figures, page
 from epistage.storage import saved_fit
 from epistage.study import fit_summary
 from epistage.study.folder_contents import (
@@ -58,8 +58,8 @@ class FitResults:
         return fit_forecast.forecast(self.assessment.estimate, Horizon.parse(self.section.horizon))
 
     @cached_property
-    def words(self) -> Words:
-        return Words.of(self.assessment, self.forecasts, self.what_if)
+    def words(self) -> Conclusions:
+        return Conclusions.of(self.assessment, self.forecasts, self.what_if)
 
     @cached_property
     def figures(self) -> Figures:

@@ -27,7 +27,7 @@ from epistage.policy.planning import best_plan, constraints
 from epistage.policy.planning.best_plan import RegionPlan
 from epistage.policy.schema import Policy
 from epistage.report.pages.effects_section import EffectsSection
-from epistage.report.pages.fit_page import Words, page
+from epistage.report.pages.fit_page import Conclusions, page
 from epistage.report.pages.plan_section import PlanSection
 from epistage.report.pages.policy_page import PolicyReport
 from epistage.study import fit_files, inputs, parts
@@ -129,7 +129,7 @@ def files(plans: Plans, fits: Sequence[FitResults], report: ReportSection) -> di
         by_fit.append({name: fit.tables[name] for name in fit_files.TABLES} | fit.scenario_tables)
     if len(fits) == 1:
         report = titled(report, first.title)
-        words = Words.of(first.assessment, first.forecasts, first.what_if, sections)
+        words = Conclusions.of(first.assessment, first.forecasts, first.what_if, sections)
         text = page(first.assessment, words, first.figures, report.title, report.about, sections)
     else:
         report = titled(report, say("Measures and plans"))

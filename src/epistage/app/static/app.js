@@ -1,6 +1,6 @@
-// The server holds the work and writes the page. This sends it the form, and shows its answer.
+// The server holds the state and writes the page. This sends it the form, and shows its answer.
 const headers = { "X-Tab": crypto.randomUUID() };
-const PATIENCE = 300; // milliseconds before long work shows its progress
+const PATIENCE = 300; // milliseconds before a long job shows its progress
 const DAY = 864e5;
 const $ = (id) => document.getElementById(id);
 const words = () => JSON.parse($("page").dataset.words);
@@ -11,25 +11,25 @@ let waiting = null;
 
 // A name like measures.0.cost is a path.
 function typed() {
-  const found = {};
+  const form = {};
   for (const field of $("page").elements) {
     if (!field.name || (field.type === "radio" && !field.checked)) continue;
     const path = field.name.split(".");
-    const parent = path.slice(0, -1).reduce((at, key, n) => (at[key] ??= /^\d+$/.test(path[n + 1]) ? [] : {}), found);
+    const parent = path.slice(0, -1).reduce((at, key, n) => (at[key] ??= /^\d+$/.test(path[n + 1]) ? [] : {}), form);
     parent[path.at(-1)] = field.type === "checkbox" ? field.checked : field.value;
   }
-  return JSON.stringify(found);
+  return JSON.stringify(form);
 }
 
 async function post(path, body, signal) {
   const response = await fetch(path, { method: "POST", headers, body, signal });
   if (response.ok) return response;
-  const told = { 400: await response.text(), 503: words().gone }[response.status];
-  throw Object.assign(new Error(), { told });
+  const explanation = { 400: await response.text(), 503: words().gone }[response.status];
+  throw Object.assign(new Error(), { explanation });
 }
 
 function alertOf(error) {
-  $("alert").textContent = error.told ?? (error instanceof TypeError ? words().gone : words().fault);
+  $("alert").textContent = error.explanation ?? (error instanceof TypeError ? words().gone : words().fault);
   $("alert").scrollIntoView({ block: "nearest" });
 }
 

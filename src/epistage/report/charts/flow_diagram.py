@@ -6,6 +6,7 @@ from html import escape
 from typing import NamedTuple
 
 import numpy as np
+from markupsafe import Markup
 
 from epistage.arrays import Floats
 from epistage.language import say, separated, term
@@ -16,7 +17,7 @@ from epistage.report.charts.marks import BLUE, GREY, INK, ORANGE
 
 Point = tuple[float, float]
 Curve = tuple[Point, Point, Point]
-"""Its start, control point and end."""
+"""A quadratic Bézier curve: its start, control point and end."""
 
 _HEIGHT, _ROW, _STUB, _MARGIN = 40, 96, 34, 14
 _SMALLEST_SCALE = 0.65  # on a narrower screen it scrolls, so that labels stay legible
@@ -42,7 +43,7 @@ class Box(NamedTuple):
         return bool(((points > self[:2]) & (points < self[2:])).all(axis=1).any())
 
 
-def diagram(model: Definition) -> str:
+def diagram(model: Definition) -> Markup:
     labels: dict[tuple[str | None, str | None], list[str]] = defaultdict(list)
     for flow in model.flows:
         labels[flow.source, flow.target].append(term(flow.name))
@@ -55,26 +56,23 @@ def diagram(model: Definition) -> str:
     boxes = [Box.around(x, y, width, _HEIGHT) for x, y in places.values()]
     curves = {ends: _route(*ends, places, width, ends[::-1] in arrows) for ends in arrows}
     parts = [_arrow(curve) for curve in curves.values()]
-    lines = np.array([_along(curve) for curve in curves.values()])
-    for at, (ends, label) in enumerate(arrows.items()):
-        others = np.delete(lines, at, axis=0).reshape(-1, 2)
-        boxes.append(_room_for(label, curves[ends], boxes, others))
+    lines = np.array([_points_on(curve) for curve in curves.values()])
+    for index, (ends, label) in enumerate(arrows.items()):
+        others = np.delete(lines, index, axis=0).reshape(-1, 2)
+        boxes.append(_label_box(label, curves[ends], boxes, others))
         parts.append(_label(label, boxes[-1]))
     for name, (x, y) in places.items():
         parts.append(_box(name, x, y, width, ORANGE if name in model.infected else BLUE))
 
-    extent = [corner for box in boxes for corner in (box[:2], box[2:])]
-    extent += [tuple(lines.min(axis=(0, 1))), tuple(lines.max(axis=(0, 1)))]
-    (left, right), (top, bottom) = (
-        (min(a) - _MARGIN, max(a) + _MARGIN) for a in zip(*extent, strict=True)
-    )
+    points = np.vstack([np.reshape(boxes, (-1, 2)), *lines])
+    (left, top), (right, bottom) = points.min(axis=0) - _MARGIN, points.max(axis=0) + _MARGIN
     title = say("Flows of {model}", model.name)
     size = f'width="{right - left:.0f}" height="{bottom - top:.0f}"'
-    return (
+    return Markup(
         f'<svg xmlns="http://www.w3.org/2000/svg" role="img" {size} font-size="12" '
         f'style="min-width: {_SMALLEST_SCALE * (right - left):.0f}px" '
         f'viewBox="{left:.0f} {top:.0f} {right - left:.0f} {bottom - top:.0f}" '
-        f'font-family="Helvetica, Arial, sans-serif"><title>{_text(title)}</title>'
+        f'font-family="Helvetica, Arial, sans-serif"><title>{_escaped(title)}</title>'
         '<defs><marker id="head" viewBox="0 0 10 10" refX="10" refY="5" markerWidth="7" '
         f'markerHeight="7" orient="auto"><path d="M0 0L10 5L0 10z" fill="{GREY}"/></marker></defs>'
         f'<rect x="{left:.0f}" y="{top:.0f}" {size} fill="#fff"/>{"".join(parts)}</svg>'
@@ -82,7 +80,7 @@ def diagram(model: Definition) -> str:
 
 
 def _cells(model: Definition) -> dict[str, tuple[int, int]]:
-    """Column and row. A compartment stands one column on from the first that leads to it.
+    """Give each compartment a column and a row, one column on from the first that leads to it.
 
     One that only leads back stands under it, and an end that many lead to stands above them all.
     """
@@ -105,8 +103,8 @@ def _cells(model: Definition) -> dict[str, tuple[int, int]]:
         for name in queue:
             for target in targets[name]:
                 if target not in cells and target not in ends:
-                    is_siding = targets[target] == sources[target] == [name]
-                    place(target, cells[name][0] + (not is_siding), cells[name][1])
+                    is_detour = targets[target] == sources[target] == [name]
+                    place(target, cells[name][0] + (not is_detour), cells[name][1])
                     queue.append(target)
     for name in ends:
         column, _ = max(cells[source] for source in sources[name])
@@ -132,19 +130,19 @@ def _route(
     return _edge(a, bend, width), bend, _edge(b, bend, width)
 
 
-def _along(curve: Curve) -> Floats:
+def _points_on(curve: Curve) -> Floats:
     along = np.linspace(0, 1, 41)[:, None]
     weights: Floats = np.hstack([(1 - along) ** 2, 2 * along * (1 - along), along**2])
     return weights @ np.array(curve, dtype=np.float64)
 
 
 def _crossings(curve: Curve, boxes: list[Point], width: float) -> int:
-    gaps = np.abs(_along(curve)[:, None] - np.reshape(boxes, (-1, 2)))
+    gaps = np.abs(_points_on(curve)[:, None] - np.reshape(boxes, (-1, 2)))
     return int((gaps < (width / 2 + 8, _HEIGHT / 2 + 8)).all(axis=-1).any(axis=0).sum())
 
 
-def _room_for(label: str, curve: Curve, taken: list[Box], lines: Floats) -> Box:
-    """As near the middle of its arrow as it can be, clear of all else."""
+def _label_box(label: str, curve: Curve, taken: list[Box], lines: Floats) -> Box:
+    """Place a label as near the middle of its arrow as it can be, clear of all else."""
     (x0, y0), _, (x1, y1) = curve
     width = _LETTER * letters(label) + 4
     shifts = [(0.0, 0.0)]
@@ -152,7 +150,7 @@ def _room_for(label: str, curve: Curve, taken: list[Box], lines: Floats) -> Box:
         shifts = [(0, -11), (0, 11)]
     elif abs(x0 - x1) < 1:
         shifts = [(width / 2 + 4, 0), (-width / 2 - 4, 0)]
-    points = _along(curve)[list(_LABEL_PLACES)]
+    points = _points_on(curve)[list(_LABEL_PLACES)]
     places = [Box.around(x + dx, y + dy, width, _LINE) for dx, dy in shifts for x, y in points]
     return min(places, key=lambda box: (any(map(box.overlaps, taken)), box.is_crossed_by(lines)))
 
@@ -174,7 +172,7 @@ def _label(label: str, box: Box) -> str:
     return (
         f'<text x="{(box.left + box.right) / 2:.1f}" y="{box.bottom - 3:.1f}" text-anchor="middle" '
         f'fill="{INK}" stroke="#fff" stroke-width="5" stroke-linejoin="round" '
-        f'paint-order="stroke">{_text(label)}</text>'
+        f'paint-order="stroke">{_escaped(label)}</text>'
     )
 
 
@@ -183,7 +181,7 @@ def _box(name: str, x: float, y: float, width: float, colour: str) -> str:
         f'<rect x="{x - width / 2:.1f}" y="{y - _HEIGHT / 2:.1f}" width="{width:.0f}" rx="7" '
         f'height="{_HEIGHT}" fill="{colour}" fill-opacity="0.12" stroke="{colour}"/>'
         f'<text x="{x:.1f}" y="{y + 5.5:.1f}" text-anchor="middle" font-size="16" '
-        f'fill="{INK}">{_text(name)}</text>'
+        f'fill="{INK}">{_escaped(name)}</text>'
     )
 
 
@@ -191,5 +189,5 @@ def _shortened(label: str) -> str:
     return label if len(label) <= 20 else f"{label[:19]}…"
 
 
-def _text(text: str) -> str:
+def _escaped(text: str) -> str:
     return escape(printable(text))

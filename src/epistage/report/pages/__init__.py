@@ -1,1 +1,1 @@
-"""The report of plans, and of the evidence behind them."""
+"""The HTML pages of results, and their sections."""

@@ -1,11 +1,11 @@
-"""The report of a study with several fits."""
+"""The page of a study with several fits."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from epistage.analysis import model_comparison
-from epistage.analysis.model_comparison import NamedFit
-from epistage.diagnostics import messages
+from epistage.analysis.model_comparison import NamedFit, SeriesComparison
 from epistage.report.charts.marks import Spec
 from epistage.report.charts.overlays import overlay
 from epistage.report.pages import html
@@ -17,41 +17,39 @@ _MOST_LARGE_CHARTS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Chapter:
+class ComparisonSection:
+    """The fits of one part of the study."""
+
     title: str
     about: str
     fits: Sequence[NamedFit]
     folders: Sequence[str]
     """Where each fit's own results are."""
-    verdicts: list[str]
-    charts: list[Spec]
-    show: Sequence[str]
+    horizon_days: int
+    show: Sequence[str] = ()
+    """The sections of each fit's own page that are repeated here."""
 
-    @classmethod
-    def of(
-        cls,
-        title: str,
-        about: str,
-        fits: Sequence[NamedFit],
-        folders: Sequence[str],
-        days: int,
-        show: Sequence[str] = (),
-    ) -> "Chapter":
-        contests = model_comparison.by_series(fits)
-        height = 300 if len(contests) <= _MOST_LARGE_CHARTS else 130
-        charts = [overlay(contest, days, height) for contest in contests]
-        return cls(title, about, fits, folders, comparison_findings(fits), charts, show)
+    @cached_property
+    def comparisons(self) -> list[SeriesComparison]:
+        return model_comparison.by_series(self.fits)
+
+    @cached_property
+    def findings(self) -> list[str]:
+        return comparison_findings(self.fits)
+
+    @cached_property
+    def charts(self) -> list[Spec]:
+        height = 300 if len(self.comparisons) <= _MOST_LARGE_CHARTS else 130
+        return [overlay(comparison, self.horizon_days, height) for comparison in self.comparisons]
 
 
-def overview(chapters: Sequence[Chapter], title: str, about: str) -> str:
+def page(sections: Sequence[ComparisonSection], title: str, about: str) -> str:
     return html.render(
-        "overview.html",
-        title=title,
-        about=about,
-        chapters=chapters,
+        "comparison_page.html",
+        title,
+        about,
+        sections=sections,
         table=model_comparison.table,
-        contests=model_comparison.by_series,
         findings=findings,
-        messages=messages,
-        spread=TransmissionSection.of,
+        transmission_section=TransmissionSection,
     )

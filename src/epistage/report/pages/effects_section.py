@@ -11,7 +11,8 @@ from epistage.policy.effects.indicators import Gap
 from epistage.policy.effects.regression import CrossValidation
 from epistage.quantiles import Interval
 from epistage.report.charts import marks
-from epistage.report.charts.marks import BLUE, INK, Spec
+from epistage.report.charts.marks import BLUE, INK, NO_ZERO, Spec
+from epistage.report.charts.time_chart import TimeChart
 
 _HIGH_DEATHS = 50.0  # in a week and a million people
 
@@ -21,17 +22,17 @@ class EffectsSection:
     evidence: Evidence
 
     def findings(self) -> Iterator[str]:
-        if not (learnt := self.evidence.transmission):
+        if not (effects := self.evidence.transmission):
             return
         top = self.evidence.clear_effects[:3]
         sentence = say(
             "In {regions} regions, all measures at their highest went with {total} less "
             "transmission{most}.",
-            learnt.regions,
-            with_range(learnt.total, percent),
+            effects.regions,
+            with_range(effects.total, percent),
             say(", most of all {top}", joined([*map(quoted, top)])) if top else "",
         )
-        if (caution := learnt.stopped_by_caution(_HIGH_DEATHS)).high:
+        if (caution := effects.stopped_by_caution(_HIGH_DEATHS)).high:
             sentence += say(
                 " Apart from them, {deaths:.0f} deaths a week in a million people went with "
                 "{share} less.",
@@ -39,8 +40,8 @@ class EffectsSection:
                 with_range(caution, percent),
             )
         yield sentence
-        if learnt.held_out:
-            yield say("On regions left out, {held_out}", self.held_out(learnt.held_out))
+        if effects.held_out:
+            yield say("On regions left out, {held_out}", self.held_out(effects.held_out))
 
     @staticmethod
     def held_out(result: CrossValidation) -> str:
@@ -64,9 +65,9 @@ class EffectsSection:
 
     def effects_chart(self) -> Spec:
         shares = self.evidence.shares_stopped
-        percents = [Interval(*(100 * value for value in share)) for share in shares.values()]
+        percents = {name: Interval(*(100 * end for end in shares[name])) for name in shares}
         title = say("Transmission stopped at the highest level, in %")
-        return marks.intervals(title, list(shares), percents)
+        return marks.forest_plot(title, percents)
 
     def trend_charts(self, region: str) -> list[Spec]:
         if not (economy := self.evidence.economy):
@@ -80,13 +81,11 @@ class EffectsSection:
         calendar, days = self.evidence.sources.data.calendar, gap.periods.ends
         data, trend = say("Data"), say("Trend")
         if gap.trend is None or gap.observed is None:
-            layers = [marks.guides(0), marks.line(calendar, days, gap.periods.values, data)]
-            title = say("{title}, gap in %", title)
-            return marks.over_time(title, layers, calendar, {data: INK}, height=150)
-        layers = [
-            *marks.curve_with_band(calendar, days, gap.trend, trend, BLUE),
-            marks.line(calendar, days, gap.observed, data),
-        ]
-        for layer in layers:
-            layer["encoding"]["y"] |= {"scale": {"zero": False}, "axis": {"format": "~s"}}
-        return marks.over_time(title, layers, calendar, {data: INK, trend: BLUE}, height=150)
+            chart = TimeChart(calendar, {data: INK})
+            chart.guides(0)
+            chart.line(data, days, gap.periods.values)
+            return chart.spec(say("{title}, gap in %", title), 150)
+        chart = TimeChart(calendar, {data: INK, trend: BLUE})
+        chart.median_with_band(trend, days, gap.trend)
+        chart.line(data, days, gap.observed)
+        return chart.spec(title, 150, axis={"format": "~s"}, **NO_ZERO)

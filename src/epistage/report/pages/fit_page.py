@@ -1,7 +1,6 @@
-"""The report of one fit."""
+"""The page of one fit."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from markupsafe import Markup
@@ -10,16 +9,17 @@ from epistage.analysis.assessment import FITTED, HELD_OUT, HELD_OUT_NEAR, Assess
 from epistage.analysis.goodness_of_fit import Metrics
 from epistage.data.calendar import Calendar
 from epistage.data.series import noun
-from epistage.diagnostics import Diagnostic, messages
+from epistage.diagnostics import Diagnostic
 from epistage.forecasting.horizon import Horizon
 from epistage.forecasting.hub_format import SeriesForecast
 from epistage.inference.estimate import Estimate
 from epistage.inference.published.observed_rates import RateCurve
-from epistage.language import phrases, retold, say
-from epistage.language.phrases import joined, number, r_squared, with_range
+from epistage.language import say
+from epistage.language.phrases import capitalised, joined, number, r_squared, with_range
 from epistage.policy.scenarios.outcomes import Outcomes
 from epistage.report.charts import fit_charts
 from epistage.report.charts.flow_diagram import diagram
+from epistage.report.charts.images import numbered
 from epistage.report.charts.marks import Spec
 from epistage.report.pages import html
 from epistage.report.pages.policy_page import PolicyReport
@@ -27,14 +27,10 @@ from epistage.report.pages.transmission_section import TransmissionSection
 from epistage.report.pages.what_if_section import WhatIfSection
 from epistage.report.text.findings import findings
 
-_DAYS = {
-    FITTED: say("Fitted"),
-    HELD_OUT_NEAR: say("Held out, first four weeks"),
-    HELD_OUT: say("Held out"),
-}
 
+class Conclusions(NamedTuple):
+    """What a report opens with, for a fit and for any scenarios and plan that are built on it."""
 
-class Words(NamedTuple):
     findings: list[str]
     diagnostics: list[Diagnostic]
 
@@ -45,109 +41,83 @@ class Words(NamedTuple):
         forecasts: Sequence[SeriesForecast],
         what_ifs: Outcomes | None = None,
         plan: PolicyReport | None = None,
-    ) -> "Words":
-        found, doubted = findings(assessment, forecasts), list(assessment.diagnostics)
+    ) -> "Conclusions":
+        sentences, diagnostics = findings(assessment, forecasts), list(assessment.diagnostics)
         if what_ifs:
-            found += WhatIfSection(what_ifs).findings()
-            doubted += what_ifs.diagnostics
+            sentences += WhatIfSection(what_ifs).findings()
+            diagnostics += what_ifs.diagnostics
         if plan:
-            found += plan.findings
-            doubted += plan.diagnostics
-        return cls(found, doubted)
+            sentences += plan.findings
+            diagnostics += plan.diagnostics
+        return cls(sentences, diagnostics)
 
 
-@dataclass(frozen=True)
-class Figures:
-    fits: list[Spec]
-    residuals: list[Spec]
-    repairs: list[Spec | None]
-    classes: list[Spec]
-    profiles: list[Spec]
-    rates: list[Spec]
-    losses: list[Spec]
-    spread: TransmissionSection
-    diagram: str
+class Figures(NamedTuple):
+    """Every picture in the report of a fit."""
+
+    charts: dict[str, Sequence[Spec | None]]
+    """In groups, which are named as their saved files are."""
+    diagram: Markup
+    transmission: TransmissionSection
     what_ifs: WhatIfSection | None
 
     @classmethod
-    def of(cls, assessment: Assessment, horizon: Horizon, what_ifs: Outcomes | None) -> "Figures":
-        estimate = assessment.estimate
-        vary, calendar = estimate.posterior.parameters.vary, estimate.setup.region.calendar
-        return cls(
-            fit_charts.fits(estimate, horizon.days),
-            fit_charts.residuals(estimate),
-            [
-                fit_charts.repair(done, calendar, estimate.posterior.last_day)
-                for done in estimate.setup.repairs
-            ],
-            fit_charts.hidden(assessment, horizon.days),
-            [
-                fit_charts.profile(found, found.unknown.name in vary)
-                for found in assessment.profiles
-            ],
-            [fit_charts.rate(estimate, curve) for curve in estimate.setup.rates],
-            [] if estimate.losses is None else [fit_charts.loss(estimate.losses)],
-            TransmissionSection.of(assessment),
-            diagram(estimate.posterior.solver.model),
-            WhatIfSection(what_ifs) if what_ifs else None,
-        )
+    def of(cls, assessment: Assessment, horizon: Horizon, outcomes: Outcomes | None) -> "Figures":
+        estimate, transmission = assessment.estimate, TransmissionSection(assessment)
+        setup, posterior = estimate.setup, estimate.posterior
+        calendar, last_day = setup.region.calendar, posterior.last_day
+        charts: dict[str, Sequence[Spec | None]] = {
+            "fit": fit_charts.fits(estimate, horizon.days),
+            "residuals": fit_charts.residuals(estimate),
+            "repair": [fit_charts.before_and_after(r, calendar, last_day) for r in setup.repairs],
+            "class": fit_charts.compartments(assessment, horizon.days),
+            "profile": [fit_charts.profile_likelihood(estimate, p) for p in assessment.profiles],
+            "rate": [fit_charts.rate(curve, calendar) for curve in setup.rates],
+            "loss": [] if estimate.losses is None else [fit_charts.loss(estimate.losses)],
+            "course": transmission.rt_charts,
+            "ratios": [transmission.tree_chart],
+            "paths": transmission.path_charts,
+        }
+        if what_ifs := WhatIfSection(outcomes) if outcomes else None:
+            charts |= {"scenario": what_ifs.charts, "need": what_ifs.need_charts}
+        return cls(charts, diagram(posterior.solver.model), transmission, what_ifs)
 
     def named(self) -> dict[str, Spec | str]:
-        """Numbered, because a series' name may not be safe as a file's."""
-        repairs = [chart for chart in self.repairs if chart]
-        groups = {"fit": self.fits, "residuals": self.residuals, "repair": repairs}
-        groups |= {"class": self.classes, "profile": self.profiles}
-        groups |= {"rate": self.rates, "loss": self.losses}
-        groups |= {"course": self.spread.rt, "ratios": self.spread.ratios}
-        groups |= {"paths": self.spread.paths}
-        if self.what_ifs:
-            groups |= {"scenario": self.what_ifs.charts, "need": self.what_ifs.need_charts}
-        numbered = {
-            f"{name}-{number}": chart
-            for name, group in groups.items()
-            for number, chart in enumerate(group, 1)
-        }
-        return {**numbered, "flows": self.diagram}
+        return {**numbered(self.charts), "flows": self.diagram}
 
 
 def page(
     assessment: Assessment,
-    words: Words,
+    conclusions: Conclusions,
     figures: Figures,
     title: str,
     about: str,
     plan: PolicyReport | None = None,
 ) -> str:
-    estimate = assessment.estimate
-    setup, posterior = estimate.setup, estimate.posterior
+    estimate, setup = assessment.estimate, assessment.estimate.setup
     return html.render(
-        "report.html",
-        fitted=described(estimate),
-        plan=plan.sections() if plan else "",
-        title=title,
-        about=about,
+        "fit_page.html",
+        title,
+        about,
         assessment=assessment,
-        setup=setup,
-        posterior=posterior,
-        model=posterior.solver.model,
-        findings=words.findings,
-        determined=assessment.combinations.described,
-        method=setup.estimator.describe(setup.settings),
-        sampling=estimate.convergence and estimate.convergence.described,
-        doubts=messages(words.diagnostics),
-        metrics=metrics(assessment),
+        conclusions=conclusions,
         figures=figures,
-        diagram=Markup(figures.diagram),
+        plan=plan,
+        metrics=labelled_metrics(assessment),
+        description=described(estimate),
         rates=[_rate_curve(curve, setup.region.calendar) for curve in setup.rates],
-        handling=list(_handling(estimate)),
+        handling=_handling(estimate),
     )
 
 
-def metrics(assessment: Assessment) -> list[tuple[str, dict[str, Metrics]]]:
-    return [(retold(name), assessment.metrics.get(days, {})) for days, name in _DAYS.items()]
+def labelled_metrics(assessment: Assessment) -> dict[str, dict[str, Metrics]]:
+    near = say("Held out, first four weeks")
+    labels = {FITTED: say("Fitted"), HELD_OUT_NEAR: near, HELD_OUT: say("Held out")}
+    return {label: assessment.metrics.get(days, {}) for days, label in labels.items()}
 
 
 def described(estimate: Estimate) -> str:
+    """Say which model was fitted, to which days, and in how many stages."""
     setup, posterior = estimate.setup, estimate.posterior
     first, last = map(setup.region.calendar.label, (posterior.day_zero, posterior.last_day))
     stages = ""
@@ -164,20 +134,21 @@ def described(estimate: Estimate) -> str:
 
 
 def _handling(estimate: Estimate) -> Iterator[str]:
+    """Say, for each series, which values were fitted and by what likelihood."""
     label = estimate.setup.region.calendar.label
-    for found in estimate.setup.fitted_series:
-        obs_model, seen = found.obs_model, found.obs_model.observed
-        increments = found.source.kind == "total" and obs_model.is_by_period
-        missing = (seen.ends[-1] - seen.ends[0]) // obs_model.cadence + 1 - len(seen)
-        subject = phrases.capitalised(obs_model.as_fitted)
-        first, last = label(seen.ends[0]), label(seen.ends[-1])
+    for series in estimate.setup.fitted_series:
+        obs_model, observed = series.obs_model, series.obs_model.observed
+        increments = series.source.kind == "total" and obs_model.is_by_period
+        missing = (observed.ends[-1] - observed.ends[0]) // obs_model.cadence + 1 - len(observed)
+        subject = capitalised(obs_model.as_fitted)
+        first, last = label(observed.ends[0]), label(observed.ends[-1])
         rises = say(", each the rise in the running total") if increments else ""
         pattern = say(", with a weekday pattern") if obs_model.has_weekday else ""
         sentence = say(
             "{subject}: {count} values from {first} to {last} were fitted{rises}. Likelihood: "
             "{about}{pattern}.",
             subject,
-            len(seen),
+            len(observed),
             first,
             last,
             rises,
@@ -188,8 +159,8 @@ def _handling(estimate: Estimate) -> Iterator[str]:
             sentence += say(
                 " Dates with no usable value ({missing}) were skipped, not read as 0.", missing
             )
-        if len(found.held_out):
-            sentence += say(" Later values ({count}) were held out.", len(found.held_out))
+        if len(series.held_out):
+            sentence += say(" Later values ({count}) were held out.", len(series.held_out))
         yield sentence
 
 

@@ -8,21 +8,20 @@ import numpy as np
 from epistage.data.calendar import WEEK, Calendar
 from epistage.data.places import ALL
 from epistage.data.series import new, new_in, noun
-from epistage.diagnostics import messages
 from epistage.errors import placed
 from epistage.forecasting.hub_format import SeriesForecast
 from epistage.forecasting.statistical.rounds import Round, SeriesRound
 from epistage.forecasting.statistical.summary import FALL, RISE, RegionSummary, summarise
 from epistage.language import say, separated, term
 from epistage.language.phrases import capitalised, clauses, number, people, with_range
-from epistage.report.charts import marks
 from epistage.report.charts.marks import INK, ORANGE, Spec
+from epistage.report.charts.time_chart import TimeChart, axis_top
 from epistage.report.pages import html
 
-MOST_CHARTS = 60
+_MOST_CHARTS = 60
 _MOST_SENTENCES, _MOST_LARGE_CHARTS = 3, 3
 _SHOWN_WEEKS = {1: 8, WEEK: 20}  # by the days in a period
-_ADJUSTED = 0.15
+_NOTABLE_ADJUSTMENT = 0.15
 _BANDS = (0.95, 0.8, 0.5)
 
 
@@ -46,9 +45,7 @@ class SeriesSection:
 
     @property
     def weights(self) -> str:
-        return separated(
-            f"{term(name)} {weight:.0%}" for name, weight in self.series.weights.items()
-        )
+        return separated(f"{term(name)} {share:.0%}" for name, share in self.series.weights.items())
 
     def formatted(self, value: float) -> str:
         return people(value) if self.series.reported.is_whole else number(value)
@@ -101,18 +98,18 @@ class SeriesSection:
     def _lately(self, row: RegionSummary) -> str:
         """Word the latest level, with the figure as it was reported if that is far from it."""
         both = row.latest, row.reported
-        if abs(row.reported - row.latest) > _ADJUSTED * max(row.reported, row.latest, 10):
+        if abs(row.reported - row.latest) > _NOTABLE_ADJUSTMENT * max(*both, 10):
             return say("about {latest} ({count} as reported)", *map(self.formatted, both))
         return self.formatted(row.latest)
 
     def charts(self) -> list[Spec]:
         """Draw the regions with the highest forecasts, in their usual order."""
-        largest = np.argsort(-self.block.quantiles.median.sum(axis=1), kind="stable")[:MOST_CHARTS]
+        largest = np.argsort(-self.block.quantiles.median.sum(axis=1), kind="stable")[:_MOST_CHARTS]
         return [self._chart(row) for row in sorted(largest.tolist())]
 
     def _chart(self, row: int) -> Spec:
-        block, calendar = self.block, self.calendar
-        days, seen = self.series.reported.last_periods(
+        block = self.block
+        days, observed = self.series.reported.last_periods(
             self.series.rows[row], block.length, block.ends[0], _SHOWN_WEEKS[block.length]
         )
         ends, quantiles = block.ends, block.quantiles[row]
@@ -120,31 +117,21 @@ class SeriesSection:
             ends, quantiles = np.append(ends - 1, ends), quantiles[[0, 0]]
         is_large = len(block.regions) <= _MOST_LARGE_CHARTS
         forecast, reported = say("Forecast"), say("Reported")
-        layers = [
-            *marks.bands(calendar, ends, quantiles, ORANGE, _BANDS),
-            marks.line(
-                calendar, ends, quantiles.median, forecast, point=is_large and len(ends) < 15
-            ),
-            marks.points(calendar, days, seen, reported, size=28 if is_large else 14),
-        ]
+        chart = TimeChart(self.calendar, {reported: INK, forecast: ORANGE})
+        chart.bands(forecast, ends, quantiles, _BANDS)
+        chart.line(forecast, ends, quantiles.median, point=is_large and len(ends) < 15)
+        chart.points(reported, days, observed, size=28 if is_large else 14)
         title, region = capitalised(self.subject), block.regions[row]
         if not is_large:
             title = placed(region, noun(block.target))
         elif region != ALL:
             title += f": {region}"
-        return marks.over_time(
-            title,
-            layers,
-            calendar,
-            {reported: INK, forecast: ORANGE},
-            marks.ceiling(seen, quantiles.median, quantiles.high),
-            height=300 if is_large else 130,
-            has_legend=is_large,
-        )
+        top = axis_top(observed, quantiles.median, quantiles.high)
+        return chart.spec(title, 300 if is_large else 130, top, has_legend=is_large)
 
 
 def findings(round_: Round) -> list[str]:
-    return [sentence for fans in SeriesSection.of(round_) for sentence in fans.findings()]
+    return [sentence for section in SeriesSection.of(round_) for sentence in section.findings()]
 
 
 def charts(round_: Round) -> list[Spec]:
@@ -153,12 +140,12 @@ def charts(round_: Round) -> list[Spec]:
 
 def page(round_: Round, title: str, about: str) -> str:
     return html.render(
-        "forecast.html",
-        title=title,
-        about=about,
+        "forecast_page.html",
+        title,
+        about,
         last_day=round_.data.calendar.label(round_.known.last_day),
         member=round_.request.member,
-        series=SeriesSection.of(round_),
+        sections=SeriesSection.of(round_),
         findings=findings(round_),
-        messages=messages(round_.diagnostics),
+        diagnostics=round_.diagnostics,
     )

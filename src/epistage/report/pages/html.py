@@ -1,4 +1,4 @@
-"""A template to one HTML page that needs no other file and no network."""
+"""Templates rendered as HTML pages that need no other file and no network."""
 
 import functools
 import re
@@ -24,15 +24,16 @@ _HELPERS = (
 )
 
 
-def render(template: str, has_charts: bool = True, **names: Any) -> str:
-    return str(fragment(template, vega=Markup(vega() if has_charts else ""), **names))
+def render(template: str, title: str, about: str, has_charts: bool = True, **context: Any) -> str:
+    script = Markup(vega() if has_charts else "")
+    return str(fragment(template, title=title, about=about, vega=script, **context))
 
 
-def fragment(template: str, **names: Any) -> Markup:
-    return Markup(environment("epistage.report").get_template(template).render(**names))
+def fragment(template: str, **context: Any) -> Markup:
+    return Markup(environment("epistage.report").get_template(template).render(**context))
 
 
-class _Compiled(jinja2.BytecodeCache):
+class _TemplateCache(jinja2.BytecodeCache):
     """Jinja itself checks that an entry is of this source, and of this Python."""
 
     def load_bytecode(self, bucket: Bucket) -> None:
@@ -47,24 +48,24 @@ class _Compiled(jinja2.BytecodeCache):
 
 @functools.cache
 def environment(*packages: str) -> jinja2.Environment:
-    """With the templates of these packages."""
-    found = jinja2.Environment(
+    """Set Jinja up with the templates of these packages."""
+    jinja = jinja2.Environment(
         loader=jinja2.ChoiceLoader([jinja2.PackageLoader(name) for name in packages]),
-        bytecode_cache=_Compiled(),
+        bytecode_cache=_TemplateCache(),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
     helpers = {helper.__name__: helper for helper in _HELPERS}
-    found.filters |= helpers | {"arrow": arrow, "noun": noun, "term": term, "with_code": _with_code}
-    found.globals |= helpers | {"say": say, "version": __version__, "chart_words": _chart_words}
-    found.globals["language_tag"] = lambda: language.TAGS[language.current()]
-    return found
+    jinja.filters |= helpers | {"arrow": arrow, "noun": noun, "term": term, "with_code": _with_code}
+    jinja.globals |= helpers | {"say": say, "version": __version__, "chart_menu": _chart_menu}
+    jinja.globals["language_tag"] = lambda: language.TAGS[language.current()]
+    return jinja
 
 
 def vega() -> str:
-    """The script that draws charts."""
+    """Bundle the script that draws charts, so that it can stand inside a page."""
 
     def bundle() -> bytes:
         task = say("Preparing the charts, once only")
@@ -81,7 +82,7 @@ def _with_code(text: str) -> Markup:
     return Markup(re.sub("`([^`]*)`", r"<code>\1</code>", str(escape(text))))
 
 
-def _chart_words() -> dict[str, str]:
+def _chart_menu() -> dict[str, str]:
     return {
         "CLICK_TO_VIEW_ACTIONS": say("Save this chart"),
         "PNG_ACTION": say("Save as PNG"),

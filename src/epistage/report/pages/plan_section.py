@@ -31,9 +31,10 @@ from epistage.policy.planning.best_plan import ACTUAL, NONE, OPTIMAL, PLANS, Reg
 from epistage.quantiles import Interval, Quantiles
 from epistage.report.charts import marks
 from epistage.report.charts.marks import BLUE, GREY, INK, ORANGE, Spec
+from epistage.report.charts.time_chart import TimeChart, axis_top
 from epistage.report.pages.what_if_section import demand_chart
 
-COLOURS = {OPTIMAL: BLUE, ACTUAL: ORANGE, NONE: GREY}
+_COLOURS = {OPTIMAL: BLUE, ACTUAL: ORANGE, NONE: GREY}
 _MONTHS = (
     *(marked("Jan"), marked("Feb"), marked("Mar"), marked("Apr"), marked("May"), marked("Jun")),
     *(marked("Jul"), marked("Aug"), marked("Sep"), marked("Oct"), marked("Nov"), marked("Dec")),
@@ -50,7 +51,7 @@ class PlanSection:
 
     @property
     def legend(self) -> dict[str, str]:
-        return {label: COLOURS[plan] for plan, label in self.planned.labels.items()}
+        return {label: _COLOURS[plan] for plan, label in self.planned.labels.items()}
 
     @cached_property
     def figures(self) -> dict[str, dict[str, Interval]]:
@@ -82,7 +83,7 @@ class PlanSection:
     def rows(self) -> list[tuple[str, str, bool]]:
         """The figures that the table shows, with their labels and whether they count people."""
         figures, counts = self.figures[OPTIMAL], self.planned.objective.counts
-        listed = [name for name in figures if name in counts and name in self.headlines]
+        listed = [name for name in figures if name in self.headlines]
         of_people = {*counts, *map(tables.averted, counts)}
         return [
             *((name, noun(name), True) for name in listed),
@@ -121,7 +122,9 @@ class PlanSection:
         title = title if plan == OPTIMAL else say("The actual plan")
         levels = intensities * self.planned.choices.levels[:, None]
         note = say("0 is no measure, and the darkest is its highest level.")
-        return marks.grid(title, note, [*objective.policy.measures], columns, levels, intensities)
+        return marks.heatmap(
+            title, note, [*objective.policy.measures], columns, levels, intensities
+        )
 
     def finding(self) -> str:
         loss, figures = self.planned.objective.loss, self.figures
@@ -158,78 +161,67 @@ class PlanSection:
     def measures_taken(self) -> str:
         counts = (self.planned.outcomes[OPTIMAL].intensities > 0).sum(axis=1)
         periods, parts = len(self.planned.objective.edges) - 1, []
-        for name, count in zip(self.planned.objective.policy.measures, counts, strict=True):
+        names = map(quoted, self.planned.objective.policy.measures)
+        for name, count in zip(names, counts, strict=True):
             if count == periods:
-                parts.append(say("{name} throughout", quoted(name)))
+                parts.append(say("{name} throughout", name))
             elif count:
-                parts.append(
-                    say("{name} in {count} of {total} periods", quoted(name), count, periods)
-                )
+                parts.append(say("{name} in {count} of {total} periods", name, count, periods))
         if not parts:
             return say("The best plan takes no measures.")
         return say("The best plan has {measures}.", clauses(parts))
 
-    @property
+    @cached_property
     def charts(self) -> list[Spec]:
         planned, objective = self.planned, self.planned.objective
         if not len(planned.weeks):
             return []
-        charts = [
-            self._over_time(
-                capitalised(new_in(name, 7)),
-                {p: outcome.weekly[name] for p, outcome in planned.outcomes.items()},
-                planned.reported(name),
-            )
-            for name in self.headlines
-        ]
+        charts = []
+        for name in self.headlines:
+            counts = {plan: outcome.weekly[name] for plan, outcome in planned.outcomes.items()}
+            title = capitalised(new_in(name, 7))
+            charts.append(self._weekly_chart(title, counts, planned.reported(name)))
         if economy := objective.evidence.economy:
             gaps = {plan: outcome.gap for plan, outcome in planned.outcomes.items() if outcome.gap}
-            title = say(
-                "The economy's gap, in {unit}, with the actual plan's band",
-                term(economy.composite.unit),
-            )
-            charts.append(self._over_time(title, gaps, planned.observed_gap, is_count=False))
+            unit = term(economy.composite.unit)
+            title = say("The economy's gap, in {unit}, with the actual plan's band", unit)
+            charts.append(self._weekly_chart(title, gaps, planned.observed_gap, is_count=False))
         return charts
 
-    @property
+    @cached_property
     def need_charts(self) -> list[Spec]:
-        days, charts = self.planned.objective.days, []
-        for need in self.planned.outcomes[OPTIMAL].demands:
-            demands = {label: by_need[need] for label, by_need in self.demands.items()}
-            charts.append(demand_chart(need, demands, self.calendar, days, self.legend))
-        return charts
+        days, needs = self.planned.objective.days, self.planned.outcomes[OPTIMAL].demands
+        return [
+            demand_chart(need, self.demands, self.calendar, days, self.legend) for need in needs
+        ]
 
     @property
     def trade_off(self) -> Spec:
         planned = self.planned
-        losses = np.array([(point.economic, point.epidemic) for point in planned.curve])
-        curve = marks.curve(losses[:, 0], losses[:, 1], point=True, log_x=False)
-        for row, point in zip(curve["data"]["values"], planned.curve, strict=True):
-            row["weight"] = point.weight
-        curve["encoding"] |= {
-            "order": {"field": "weight"},
-            "tooltip": [{"field": "weight", "title": say("Weight")}],
-        }
-        curve["encoding"]["x"] |= {"title": say("Economic loss"), "scale": {"zero": True}}
-        curve["encoding"]["y"] |= {"title": say("Epidemic loss"), "scale": {"zero": True}}
+        rows = [{"x": p.economic, "y": p.epidemic, "weight": p.weight} for p in planned.curve]
+        x = {"title": say("Economic loss"), "scale": {"zero": True}}
+        y = x | {"title": say("Epidemic loss")}
+        tooltip = [{"field": "weight", "title": say("Weight")}]
+        curve = marks.curve(rows, x, y, order={"field": "weight"}, tooltip=tooltip)
         points = zip(PLANS, planned.losses.economic, planned.losses.epidemic, strict=True)
         places = [(planned.labels[plan], x, y) for plan, x, y in points if plan in planned.labels]
-        layers = [curve, *marks.named_points(places, self.legend)]
-        return marks.framed(say("The best plan at each weight"), layers, 220, [])
+        layers = [curve, *marks.labelled_points(places, self.legend)]
+        return marks.framed(say("The best plan at each weight"), layers, 220)
 
-    def _over_time(
+    def _weekly_chart(
         self, title: str, weekly: dict[str, Quantiles], observed: Floats, is_count: bool = True
     ) -> Spec:
-        calendar, weeks, labels, layers = self.calendar, self.planned.weeks, self.planned.labels, []
+        weeks, labels = self.planned.weeks, self.planned.labels
+        chart = TimeChart(self.calendar, self.legend | {say("what happened"): INK})
         for plan, label in reversed(labels.items()):
-            band, line = marks.curve_with_band(calendar, weeks, weekly[plan], label, COLOURS[plan])
-            # The plans' gaps share nearly all their spread, so one band serves.
-            layers += [band, line] if is_count or plan == [*labels][1] else [line]
-        layers.append(marks.points(calendar, weeks, observed, say("what happened"), size=14))
-        colours = self.legend | ({} if np.isnan(observed).all() else {say("what happened"): INK})
+            # The plans' gaps share nearly all their uncertainty, so one band serves.
+            if is_count or plan == [*labels][1]:
+                chart.bands(label, weeks, weekly[plan])
+            chart.line(label, weeks, weekly[plan].median)
+        chart.points(say("what happened"), weeks, observed, size=14)
         medians = np.concatenate([quantiles.median for quantiles in weekly.values()])
-        top = marks.ceiling(observed, medians, weekly[ACTUAL].high) if is_count else None
-        return marks.over_time(title, layers, calendar, colours, top, height=220)
+        top = axis_top(observed, medians, weekly[ACTUAL].high) if is_count else None
+        return chart.spec(title, 220, top)
 
 
 def _heading(start: pd.Timestamp, is_monthly: bool, has_year: bool) -> str:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from markupsafe import Markup
 
 from epistage.analysis.assessment import Assessment
-from epistage.diagnostics import Diagnostic, messages
+from epistage.diagnostics import Diagnostic
 from epistage.policy.effects import economy
 from epistage.policy.effects.indicators import COMPOSITE
 from epistage.policy.planning.best_plan import OPTIMAL
+from epistage.report.charts.images import numbered
 from epistage.report.charts.marks import Spec
 from epistage.report.pages import html
 from epistage.report.pages.effects_section import EffectsSection
@@ -40,13 +41,12 @@ class PolicyReport:
             "need": [chart for plan in self.plans for chart in plan.need_charts],
             "trend": [chart for region in regions for chart in self.effects.trend_charts(region)],
         }
-        return {f"{name}-{n}": c for name in groups for n, c in enumerate(groups[name], 1)}
+        return numbered(groups)
 
     def page(self, title: str, about: str, diagnostics: Sequence[Diagnostic]) -> str:
-        listed = messages(diagnostics)
-        return html.render("policy.html", title=title, about=about, report=self, listed=listed)
+        return html.render("policy_page.html", title, about, report=self, diagnostics=diagnostics)
 
     def sections(self, is_inside: bool = True) -> Markup:
         """Render the sections, to go inside the report of the one fit or on a page of their own."""
         constants = {"composite": COMPOSITE, "lag_weeks": economy.LAG_WEEKS}
-        return html.fragment("plans.html", is_inside=is_inside, report=self, **constants)
+        return html.fragment("policy_sections.html", is_inside=is_inside, report=self, **constants)

@@ -1,11 +1,11 @@
-"""The overview of many regions' fits."""
+"""The page of many regions' fits."""
 
-import collections
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from epistage.analysis.across_regions import FEWEST_LATELY, fastest_growing
 from epistage.analysis.region_summary import (
     FAILED,
-    FITTED_WELL,
     GROWING,
     SHRINKING,
     TOO_FEW,
@@ -13,33 +13,32 @@ from epistage.analysis.region_summary import (
     RegionSummary,
 )
 from epistage.data.series import noun
+from epistage.diagnostics import Diagnostic
 from epistage.language import say, separated, term
 from epistage.language.phrases import bracketed, clauses, ratio
 from epistage.report.pages import html
 
 _MOST_NAMED = 5
-_SOME = 50  # in the last week, for a region to be named among the fastest
 
 
 def findings(rows: Sequence[RegionSummary]) -> list[str]:
-    return list(_findings(rows))
+    return [_how_many_fitted(rows), *_trends(rows)]
 
 
-def _findings(rows: Sequence[RegionSummary]) -> Iterator[str]:
-    statuses = collections.Counter(row.status for row in rows)
-    fitted = [row for row in rows if row.stages]
-    unfitted = []
+def _how_many_fitted(rows: Sequence[RegionSummary]) -> str:
+    statuses, unfitted = Counter(row.status for row in rows), []
     if statuses[TOO_FEW]:
         unfitted.append(say("{count:,} had too few cases", statuses[TOO_FEW]))
     if statuses[FAILED]:
         unfitted.append(say("{count:,} failed", statuses[FAILED]))
-    if unfitted:
-        count, total, left = len(fitted), len(rows), clauses(unfitted)
-        yield say("{count:,} of {total:,} regions were fitted; {left}.", count, total, left)
-    else:
-        yield say("All {count:,} regions were fitted.", len(rows))
-    trends = collections.Counter(row.trend for row in fitted)
-    if any(row.trend for row in fitted):
+    if not unfitted:
+        return say("All {count:,} regions were fitted.", len(rows))
+    count, left = sum(bool(row.stages) for row in rows), clauses(unfitted)
+    return say("{count:,} of {total:,} regions were fitted; {left}.", count, len(rows), left)
+
+
+def _trends(rows: Sequence[RegionSummary]) -> Iterator[str]:
+    if trends := Counter(row.trend for row in rows if row.trend):
         yield say(
             "On the last day fitted, the outbreak was growing in {growing:,} and shrinking in "
             "{shrinking:,}. In {unclear:,} the data cannot tell.",
@@ -47,15 +46,13 @@ def _findings(rows: Sequence[RegionSummary]) -> Iterator[str]:
             trends[SHRINKING],
             trends[UNCLEAR],
         )
-    sound = [row for row in fitted if row.status == FITTED_WELL and row.trend == GROWING]
-    sound = sorted((x for x in sound if (x.latest or 0) >= _SOME), key=lambda x: -(x.r_low or 0))
-    if len(sound) > 1:
-        named = [bracketed(row.region, ratio(row.r or 0)) for row in sound[:_MOST_NAMED]]
+    if len(fastest := fastest_growing(rows)) > 1:
+        named = [bracketed(row.region, ratio(row.r or 0)) for row in fastest[:_MOST_NAMED]]
         yield say(
             "Among sound fits with {count} or more {series} lately, R is most surely high in "
             "{regions}.",
-            _SOME,
-            noun(sound[0].series),
+            FEWEST_LATELY,
+            noun(fastest[0].series),
             separated(named, "; "),
         )
 
@@ -64,31 +61,30 @@ def page(
     title: str,
     about: str,
     rows: Sequence[RegionSummary],
-    words: Sequence[tuple[list[str], list[str], str]],
-    doubts: list[str],
+    details: Sequence[tuple[list[str], list[str], str]],
+    diagnostics: Sequence[Diagnostic],
 ) -> str:
-    """`words` has each region's findings, its warnings, and the path of its own report."""
-    keys = ("findings", "warnings", "report")
+    """Render the page. A region's `details` are its findings, its warnings and its page's path."""
     table = [
-        vars(row) | _in_words(row) | dict(zip(keys, own, strict=True))
-        for row, own in zip(rows, words, strict=True)
+        vars(row) | _in_words(row) | {"findings": sentences, "warnings": warnings, "report": path}
+        for row, (sentences, warnings, path) in zip(rows, details, strict=True)
     ]
     series = next((noun(row.series) for row in rows if row.series), noun("cases"))
     return html.render(
-        "batch.html",
+        "regions_page.html",
+        title,
+        about,
         has_charts=False,
-        title=title,
-        about=about,
         findings=findings(rows),
-        doubts=doubts,
+        diagnostics=diagnostics,
         table=table,
         series=series,
-        statuses=collections.Counter(term(row.status) for row in rows),
+        statuses=Counter(term(row.status) for row in rows),
     )
 
 
 def _in_words(row: RegionSummary) -> dict[str, str]:
-    """regions.csv keeps these in English, for programs."""
+    """Translate the fields that regions.csv keeps in English for programs."""
     stages = say("1 stage") if row.stages == 1 else say("{count} stages", row.stages)
     return {
         "status": term(row.status),

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import pandas as pd
 
 from epistage.data.series import noun
-from epistage.diagnostics import messages
 from epistage.evaluation.scores import ALL_HORIZONS, Scored
 from epistage.language import say
 from epistage.language.phrases import number, printable
 from epistage.report.charts import marks
-from epistage.report.charts.marks import GREY, Spec
+from epistage.report.charts.marks import GREY, SHARED_AXES, Spec
 from epistage.report.pages import html
 
 _MOST_MODELS = 6  # in a chart, or in the findings
+_Axis = tuple[str, Spec]  # a table's column, and the options for its axis
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,27 +61,24 @@ class ScoresPage:
         column, scale = "log_wis", say("Log-scale WIS")
         if is_relative:
             column, scale = "log_ratio", say("Log-scale WIS over {against}'s", self.scored.against)
-        by_horizon = _lines(rows, "horizon", column, models)
-        by_horizon["encoding"]["x"] |= {
-            "title": say("Horizon"),
-            "axis": {"tickMinStep": 1, "format": "d"},
-        }
-        by_horizon["encoding"]["y"]["title"] = printable(scale)
+        x = {"title": say("Horizon"), "axis": {"tickMinStep": 1, "format": "d"}}
+        by_horizon = _lines(rows, models, ("horizon", x), (column, {"title": printable(scale)}))
 
-        held = _lines(self.scored.calibration.query("target == @target"), "band", "held", models)
-        for axis, title in (("x", say("The band")), ("y", say("Outcomes that it held"))):
-            shares = {"title": title, "scale": {"domain": [0, 1]}, "axis": {"format": "%"}}
-            held["encoding"][axis] |= shares
-        diagonal = marks.curve([0, 1], [0, 1], point=False, log_x=False)
-        diagonal["mark"] |= {"color": GREY, "strokeDash": [2, 3], "strokeWidth": 1}
-        diagonal["encoding"] = {axis: {"field": axis, "type": "quantitative"} for axis in "xy"}
+        shares = {"scale": {"domain": [0, 1]}, "axis": {"format": "%"}}
+        band = "band", shares | {"title": say("The band")}
+        held = "held", shares | {"title": say("Outcomes that it held")}
+        coverage = _lines(self.scored.calibration.query("target == @target"), models, band, held)
+        dotted = {"type": "line", "point": False, "color": GREY, "strokeDash": [2, 3]}
+        diagonal = marks.layer(marks.xy([0, 1], [0, 1]), dotted | {"strokeWidth": 1}, **SHARED_AXES)
         legend_rows = math.ceil(len(models) / 2) + 1
         skill = say("Skill by horizon: {series}", noun(target))
         calibration = say("Calibration: {series}", noun(target))
         note = say("Below the dotted line, the bands were too narrow.")
         return {
             "skill": marks.framed(skill, [by_horizon], 240, [say("Lower is better.")], legend_rows),
-            "calibration": marks.framed(calibration, [diagonal, held], 240, [note], legend_rows),
+            "calibration": marks.framed(
+                calibration, [diagonal, coverage], 240, [note], legend_rows
+            ),
         }
 
     def figures(self) -> dict[str, Spec]:
@@ -92,13 +89,13 @@ class ScoresPage:
         }
 
     def page(self, title: str, about: str) -> str:
-        warnings = messages(self.scored.diagnostics)
-        return html.render("scores.html", title=title, about=about, skill=self, messages=warnings)
+        return html.render("scores_page.html", title, about, page=self)
 
 
-def _lines(table: pd.DataFrame, x_column: str, y_column: str, models: Sequence[str]) -> Spec:
+def _lines(table: pd.DataFrame, models: Sequence[str], x: _Axis, y: _Axis) -> Spec:
+    (x_column, x_options), (y_column, y_options) = x, y
     known = table[table["model"].isin(models)].dropna(subset=[y_column])
-    values = [
+    rows = [
         {"model": printable(model), "x": float(a), "y": round(float(b), 4)}
         for model, a, b in zip(known["model"], known[x_column], known[y_column], strict=True)
     ]
@@ -110,13 +107,5 @@ def _lines(table: pd.DataFrame, x_column: str, y_column: str, models: Sequence[s
         "legend": {"title": None, "columns": 2, "labelLimit": 300},
     }
     tooltip = [{"field": "model", "title": say("Model")}, {"field": "y", "title": say("Value")}]
-    return {
-        "data": {"values": values},
-        "mark": {"type": "line", "point": True},
-        "encoding": {
-            "x": marks.quantity("x"),
-            "y": marks.quantity("y"),
-            "color": colour,
-            "tooltip": tooltip,
-        },
-    }
+    axes = {"x": marks.quantity("x", **x_options), "y": marks.quantity("y", **y_options)}
+    return marks.layer(rows, {"type": "line", "point": True}, color=colour, tooltip=tooltip, **axes)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from epistage.policy.scenarios.schema import AS_FITTED, Change
 from epistage.quantiles import Interval
 from epistage.report.charts import marks
 from epistage.report.charts.marks import BLUE, INK, ORANGE, Spec
+from epistage.report.charts.time_chart import TimeChart, axis_top
 
 _MOST_NEED_CHARTS = 4
 _ENOUGH_POINTS, _LONGEST_STEP = 160, 3
@@ -52,17 +54,18 @@ class WhatIfSection:
             changes = clauses([_difference(main, series[main]) for main in outcomes.headlines])
             sentences.append(say("{name}: {changes}, {period}.", name, changes, self.period))
         for need in outcomes.settings.needs:
-            sentences.append(_demand_sentence(need, self._demands(need), self.period))
+            demands = {name: by_need[need] for name, by_need in outcomes.demands.items()}
+            sentences.append(_demand_sentence(need, demands, self.period))
         return sentences
 
     def described(self, name: str) -> str:
         changes = self.outcomes.settings.scenarios.get(name, [])
         return separated((part for change in changes for part in self._described(change)), "; ")
 
-    @property
+    @cached_property
     def charts(self) -> list[Spec]:
-        """A panel for each scenario, as their sizes can differ a thousandfold."""
-        outcomes, calendar = self.outcomes, self.calendar
+        """Draw a panel for each scenario, as their sizes can differ a thousandfold."""
+        outcomes = self.outcomes
         obs_model = outcomes.estimate.posterior.obs_models[0]
         fitted, charts = outcomes.results[AS_FITTED].series[obs_model.name], []
         data, first = obs_model.increments, int(obs_model.is_count)
@@ -73,33 +76,27 @@ class WhatIfSection:
         step = min(math.ceil(len(outcomes.days) / _ENOUGH_POINTS), _LONGEST_STEP)
         drawn = np.append(np.arange(first, len(outcomes.days) - 1, step), -1)
         days, baseline = outcomes.days[drawn], fitted.bands[drawn]
+        colours = {say("Data"): INK, term(AS_FITTED): BLUE, say("Scenario"): ORANGE}
         for name in outcomes.settings.scenarios:
             changed = outcomes.results[name].series[obs_model.name].bands[drawn]
-            layers = [
-                marks.points(calendar, data.ends, data.values, say("Data"), size=8),
-                *marks.curve_with_band(calendar, days, baseline, term(AS_FITTED), BLUE),
-                *marks.curve_with_band(calendar, days, changed, say("Scenario"), ORANGE),
-            ]
-            colours = {say("Data"): INK, term(AS_FITTED): BLUE, say("Scenario"): ORANGE}
+            chart = TimeChart(self.calendar, colours)
+            chart.points(say("Data"), data.ends, data.values, size=8)
+            chart.median_with_band(term(AS_FITTED), days, baseline)
+            chart.median_with_band(say("Scenario"), days, changed)
             highest = np.append(changed.high, baseline.high)
-            top = marks.ceiling(data.values, np.append(changed.median, baseline.median), highest)
-            charts.append(marks.over_time(name, layers, calendar, colours, top, height=170))
+            top = axis_top(data.values, np.append(changed.median, baseline.median), highest)
+            charts.append(chart.spec(name, 170, top))
         return charts
 
     @property
-    def charted(self) -> str:
+    def charted_series(self) -> str:
         return self.outcomes.estimate.posterior.obs_models[0].counted()
 
-    @property
+    @cached_property
     def need_charts(self) -> list[Spec]:
         days = self.outcomes.days[self.outcomes.days > self.outcomes.first]
-        return [
-            demand_chart(need, self._demands(need), self.calendar, days)
-            for need in list(self.outcomes.settings.needs)[:_MOST_NEED_CHARTS]
-        ]
-
-    def _demands(self, need: str) -> dict[str, Demand]:
-        return {name: result.demands[need] for name, result in self.outcomes.results.items()}
+        needs = list(self.outcomes.settings.needs)[:_MOST_NEED_CHARTS]
+        return [demand_chart(need, self.outcomes.demands, self.calendar, days) for need in needs]
 
     def _described(self, change: Change) -> Iterator[str]:
         last = self.calendar.label(self.outcomes.estimate.posterior.last_day)
@@ -163,25 +160,26 @@ def _demand_sentence(name: str, demands: Mapping[str, Demand], period: str) -> s
 
 def demand_chart(
     name: str,
-    demands: Mapping[str, Demand],
+    by_scenario: Mapping[str, Mapping[str, Demand]],
     calendar: Calendar,
     days: Ints,
     colours: Mapping[str, str] | None = None,
 ) -> Spec:
+    """Chart the demand for one need under each scenario or plan, against its capacity."""
+    demands = {label: by_need[name] for label, by_need in by_scenario.items()}
     # The fit is blue, as in the scenarios' own charts, so ink stands in for blue among the rest.
     others = [INK if colour == BLUE else colour for colour in marks.palette(len(demands) - 1)]
     colours = colours or dict(zip(demands, [BLUE, *others], strict=True))
-    need, layers = next(iter(demands.values())).need, []
+    chart = TimeChart(calendar, {term(label): colour for label, colour in colours.items()})
     for label, demand in demands.items():
-        layers += marks.curve_with_band(calendar, days, demand.bands, term(label), colours[label])
+        chart.median_with_band(term(label), days, demand.bands)
+    if capacity := next(iter(demands.values())).need.capacity:
+        chart.guides(capacity)
     # The largest may dwarf the capacity, against which the others are to be read.
     peaks = sorted(demand.peak.estimate for demand in demands.values())
-    top = min(1.1 * peaks[-1], 4 * max(need.capacity or 0, peaks[len(peaks) // 2]))
-    layers += [marks.guides(need.capacity)] if need.capacity else []
-    title = capitalised(name) + (say(", against the capacity") if need.capacity else "")
-    top = max(top, 1.1 * (need.capacity or 1))
-    legend = {term(label): colour for label, colour in colours.items()}
-    return marks.over_time(title, layers, calendar, legend, top, height=220)
+    top = min(1.1 * peaks[-1], 4 * max(capacity or 0, peaks[len(peaks) // 2]))
+    title = capitalised(name) + (say(", against the capacity") if capacity else "")
+    return chart.spec(title, 220, max(top, 1.1 * (capacity or 1)))
 
 
 def _difference(series: str, outcome: Outcome) -> str:

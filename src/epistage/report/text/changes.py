@@ -10,7 +10,7 @@ from epistage.language import say
 from epistage.language.phrases import bracketed, joined, number, people, ratio, with_range
 
 
-def findings(assessment: Assessment, changes: Changes) -> Iterator[str]:
+def update_findings(assessment: Assessment, changes: Changes) -> Iterator[str]:
     estimate, calendar = assessment.estimate, assessment.estimate.setup.region.calendar
     then, now = map(calendar.label, (changes.last_day, estimate.posterior.last_day))
     for name, series in changes.series.items():

@@ -5,11 +5,13 @@ import math
 from collections.abc import Iterator, Sequence
 
 from epistage.analysis.assessment import FITTED, HELD_OUT, HELD_OUT_NEAR, Assessment
+from epistage.analysis.compartments import Crossing
 from epistage.analysis.peaks import Peak
+from epistage.analysis.region_summary import GROWING, SHRINKING, UNCLEAR, trend
 from epistage.data.calendar import Calendar
 from epistage.data.series import new, noun
 from epistage.forecasting.hub_format import SeriesForecast
-from epistage.inference.posterior import Posterior
+from epistage.inference.estimate import Estimate
 from epistage.language import say
 from epistage.language.phrases import (
     capitalised,
@@ -27,7 +29,7 @@ from epistage.language.phrases import (
 )
 from epistage.model.definition import TIME
 from epistage.quantiles import SURE, Interval
-from epistage.report.text.changes import findings as update_findings
+from epistage.report.text.changes import update_findings
 
 _MOST_STAGES_IN_WORDS = 4
 _NOTABLE_SHARE = 0.05
@@ -38,19 +40,21 @@ def findings(assessment: Assessment, forecasts: Sequence[SeriesForecast] = ()) -
     estimate = assessment.estimate
     calendar = estimate.setup.region.calendar
     return [
-        *_caveat(assessment),
+        *_poor_fit(assessment),
         *(update_findings(assessment, assessment.changes) if assessment.changes else ()),
         *_reproduction(assessment, calendar),
-        *_changes(assessment, calendar),
+        *_stage_changes(assessment, calendar),
+        *_attribution(assessment, calendar),
         *(_peak(peak, calendar, estimate.posterior.stage_days) for peak in assessment.peaks),
-        *_descent(assessment, calendar),
-        *_ends(assessment, calendar),
-        *_forecast(estimate.posterior, forecasts, calendar),
-        *_held_out(assessment),
+        *_best_fit_peak(assessment, calendar),
+        *_final_sizes(assessment, calendar),
+        *(_crossing(crossing, calendar) for crossing in assessment.crossings),
+        *_forecast(estimate, forecasts),
+        _held_out(assessment),
     ]
 
 
-def _caveat(assessment: Assessment) -> Iterator[str]:
+def _poor_fit(assessment: Assessment) -> Iterator[str]:
     if poor := [noun(name) for name in assessment.undescribed]:
         yield say(
             "The model does not describe {series}: do not rely on what follows.", joined(poor)
@@ -61,20 +65,19 @@ def _reproduction(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
     stages = [(calendar.label(s.start), s.r0) for s in assessment.stages if s.r0]
     if not stages:
         return
-    shown = stages if len(stages) <= _MOST_STAGES_IN_WORDS else [stages[0], *stages[-2:]]
+    listed = stages if len(stages) <= _MOST_STAGES_IN_WORDS else [stages[0], *stages[-2:]]
     model = assessment.estimate.posterior.solver.model
-    moves = (f for f in model.flows if f.source in model.infected or f.target in model.infected)
-    varies = any(TIME in model.uses(flow.rate) for flow in moves)
-    values = [(day, with_range(r0, ratio)) for day, r0 in shown]
-    parts = [
-        say("{r} on {day}", r, day) if varies else say("{r} from {day}", r, day)
-        for day, r in values
-    ]
+    flows = (f for f in model.flows if f.source in model.infected or f.target in model.infected)
+    varies = any(TIME in model.uses(flow.rate) for flow in flows)
+    parts = []
+    for day, r0 in listed:
+        r = with_range(r0, ratio)
+        parts.append(say("{r} on {day}", r, day) if varies else say("{r} from {day}", r, day))
     stays = [
         say("{days} days in {name}", number(days, 2), name)
         for name, days in assessment.assumed_stays.items()
     ]
-    skipped = len(stages) - len(shown)
+    skipped = len(stages) - len(listed)
     sentence = say(
         "The reproduction number R, the people that one case infects where none are immune, "
         "was {parts}{others}.",
@@ -95,17 +98,16 @@ def _reproduction(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
 
 
 def _last_day(assessment: Assessment, calendar: Calendar, now: Interval, r0: Interval) -> str:
-    if now.low > 1:
-        verdict = say("the outbreak was growing")
-    elif now.high < 1:
-        verdict = say("the outbreak was shrinking")
-    else:
-        verdict = say("the data cannot tell whether the outbreak was growing or shrinking")
+    state = {
+        GROWING: say("the outbreak was growing"),
+        SHRINKING: say("the outbreak was shrinking"),
+        UNCLEAR: say("the data cannot tell whether the outbreak was growing or shrinking"),
+    }[trend(now)]
     if not math.isclose(now.estimate, r0.estimate, rel_tol=_NOTABLE_SHARE):
         r = with_range(now, ratio)
-        verdict = say("R was {r} once immunity is counted: {verdict}", r, verdict)
+        state = say("R was {r} once immunity is counted: {verdict}", r, state)
     day = calendar.label(assessment.estimate.posterior.last_day)
-    sentence = say("On {day}, the last day fitted, {verdict}.", day, verdict)
+    sentence = say("On {day}, the last day fitted, {verdict}.", day, state)
     if assessment.depleted > _NOTABLE_SHARE:
         sentence += say(
             " In the fit, {share:.0%} of the susceptible had by then been infected or removed.",
@@ -114,7 +116,7 @@ def _last_day(assessment: Assessment, calendar: Calendar, now: Interval, r0: Int
     return sentence
 
 
-def _changes(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
+def _stage_changes(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
     stages, rt = assessment.stages, assessment.rt
     if assessment.estimate.staging.was_searched and len(stages) == 1:
         yield say(
@@ -122,37 +124,36 @@ def _changes(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
         )
     elif assessment.estimate.setup.settings.stages == "auto" and len(stages) == 1:
         yield say("No change of stage was looked for: there are too few data, or nothing to vary.")
-    changes = [
-        say(
-            "{changed} around {date}",
-            _direction(before.r0, stage.r0),
-            with_range(stage.date, calendar.label),
-        )
-        for before, stage in itertools.pairwise(stages)
-        if stage.date
-    ]
+    changes = []
+    for before, stage in itertools.pairwise(stages):
+        if stage.date:
+            date = with_range(stage.date, calendar.label)
+            changes.append(say("{changed} around {date}", _direction(before.r0, stage.r0), date))
     if changes:
         latest = changes[1 - _MOST_STAGES_IN_WORDS :]
         if len(latest) < len(changes):
             yield say("Most lately, the data show that transmission {latest}.", clauses(latest))
         else:
             yield say("The data show that transmission {latest}.", clauses(latest))
-    # A turn at the last stage's start has just been told.
+    # If R crossed 1 as the last stage began, the sentence before has said so.
     if rt.turn and rt.turn.estimate != stages[-1].start:
         side = say("above") if rt.estimate[-1] > 1 else say("below")
         since = _day(rt.turn, calendar)
         yield say("With immunity counted, R has been {side} 1 since {since}.", side, since)
-    for each in assessment.attributions[-1:]:
-        if sum(abs(share.estimate) > _NOTABLE_CHANGE for share in each.shares.values()) > 1:
-            shares = {name: x for name, x in each.shares.items() if max(map(abs, x)) > 1e-9}
+
+
+def _attribution(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
+    for change in assessment.attributions[-1:]:
+        if sum(abs(share.estimate) > _NOTABLE_CHANGE for share in change.shares.values()) > 1:
             parts = [
-                say("{share} to {name}", with_range(x, signed), name) for name, x in shares.items()
+                say("{share} to {name}", with_range(share, signed), name)
+                for name, share in change.shares.items()
+                if max(map(abs, share)) > 1e-9
             ]
-            first, second = (calendar.label(stages[s].start) for s in (each.first, each.second))
             yield say(
                 "Of the change in R from {first} to {second}, the model puts {parts}.",
-                first,
-                second,
+                calendar.label(assessment.stages[change.first].start),
+                calendar.label(assessment.stages[change.second].start),
                 clauses(parts),
             )
 
@@ -200,7 +201,7 @@ def _peak(peak: Peak, calendar: Calendar, stage_days: Sequence[int]) -> str:
     return sentence
 
 
-def _descent(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
+def _best_fit_peak(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
     if assessment.estimate.setup.estimator.projects_best_fit:
         peak = assessment.peaks[0]
         day, size = peak.of_best
@@ -213,76 +214,61 @@ def _descent(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
         )
 
 
-def _ends(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
-    sizes = [
-        _so_many(with_range(s, people), noun(name))
-        for name, s in assessment.final_sizes.items()
-        if s
-    ]
+def _final_sizes(assessment: Assessment, calendar: Calendar) -> Iterator[str]:
+    sizes = [_so_many(size, noun(name)) for name, size in assessment.final_sizes.items() if size]
     if sizes:
-        start = calendar.label(assessment.estimate.posterior.day_zero)
-        yield say(
-            "If nothing changes, the outbreak ends with {sizes} since {start}.",
-            clauses(sizes),
-            start,
-        )
-    for found in assessment.crossings:
-        what = say("{name} stays below {threshold}", found.name, number(found.threshold))
-        if found.day:
-            day = with_range(found.day, calendar.label)
-            yield say("If nothing changes, {what} from {day}.", what, day)
-        else:
-            last = calendar.label(found.last_searched)
-            yield say(
-                "If nothing changes, the chance that {what} by {last} is {chance:.0%}.",
-                what,
-                last,
-                found.chance,
-            )
+        total, start = clauses(sizes), calendar.label(assessment.estimate.posterior.day_zero)
+        yield say("If nothing changes, the outbreak ends with {sizes} since {start}.", total, start)
 
 
-def _forecast(
-    posterior: Posterior, forecasts: Sequence[SeriesForecast], calendar: Calendar
-) -> Iterator[str]:
-    by_day: dict[int, list[str]] = {}
-    for found in forecasts:
-        last = found.quantiles[0, -1].interval()
-        part = _so_many(
-            with_range(last, people), posterior.obs_model(found.target).counted(found.length)
-        )
-        by_day.setdefault(int(found.ends[-1]), []).append(part)
+def _crossing(crossing: Crossing, calendar: Calendar) -> str:
+    what = say("{name} stays below {threshold}", crossing.name, number(crossing.threshold))
+    if crossing.day:
+        day = with_range(crossing.day, calendar.label)
+        return say("If nothing changes, {what} from {day}.", what, day)
+    last, chance = calendar.label(crossing.last_searched), crossing.chance
+    return say(
+        "If nothing changes, the chance that {what} by {last} is {chance:.0%}.", what, last, chance
+    )
+
+
+def _forecast(estimate: Estimate, forecasts: Sequence[SeriesForecast]) -> Iterator[str]:
+    by_day: dict[str, list[str]] = {}
+    for forecast in forecasts:
+        what = estimate.posterior.obs_model(forecast.target).counted(forecast.length)
+        day = estimate.setup.region.calendar.label(forecast.ends[-1])
+        by_day.setdefault(day, []).append(_so_many(forecast.quantiles[0, -1].interval(), what))
     for day, parts in by_day.items():
-        yield say(
-            "If nothing changes, expect {parts} by {day}.", clauses(parts), calendar.label(day)
-        )
+        yield say("If nothing changes, expect {parts} by {day}.", clauses(parts), day)
 
 
-def _so_many(amount: str, series: str) -> str:
-    return say("{amount} {series}", amount, series)
+def _so_many(count: Interval, series: str) -> str:
+    return say("{amount} {series}", with_range(count, people), series)
 
 
-def _held_out(assessment: Assessment) -> Iterator[str]:
-    near = assessment.metrics.get(HELD_OUT_NEAR, {})
-    metrics = assessment.metrics[HELD_OUT] | near
-    if not metrics:
-        fits = [
-            say("{r2:.3f} for {series}", s.r2, noun(name))
-            for name, s in assessment.metrics[FITTED].items()
-            if s.r2 is not None
-        ]
-        quality = say("On the fitted days, R² is {fits}. ", clauses(fits)) if fits else ""
-        yield say("{quality}No days were held out, so the projection is untested.", quality)
-        return
-    parts = []
-    for name, s in metrics.items():
-        part = say("{held} of {total} values of {series}", round(s.coverage * s.n), s.n, noun(name))
-        if s.mape is not None:
-            part += say(" (average error {mape}%)", people(s.mape))
+def _untested(assessment: Assessment) -> str:
+    fits = [
+        say("{r2:.3f} for {series}", metrics.r2, noun(name))
+        for name, metrics in assessment.metrics[FITTED].items()
+        if metrics.r2 is not None
+    ]
+    quality = say("On the fitted days, R² is {fits}. ", clauses(fits)) if fits else ""
+    return say("{quality}No days were held out, so the projection is untested.", quality)
+
+
+def _held_out(assessment: Assessment) -> str:
+    near, parts = assessment.metrics.get(HELD_OUT_NEAR, {}), []
+    for name, metrics in (assessment.metrics[HELD_OUT] | near).items():
+        held = round(metrics.coverage * metrics.n)
+        part = say("{held} of {total} values of {series}", held, metrics.n, noun(name))
+        if metrics.mape is not None:
+            part += say(" (average error {mape}%)", people(metrics.mape))
         parts.append(part)
+    if not parts:
+        return _untested(assessment)
     days = say("in the first four weeks held out") if near else say("on the days held out")
     unseen = say("which the fit did not see")
     if assessment.estimate.setup.hindsight:
         unseen = say("after a repair made with hindsight")
-    yield capitalised(
-        say("{days}, {unseen}, the 95% band held {parts}.", days, unseen, clauses(parts))
-    )
+    sentence = say("{days}, {unseen}, the 95% band held {parts}.", days, unseen, clauses(parts))
+    return capitalised(sentence)

@@ -1,14 +1,17 @@
-"""The app's own decisions, with no browser."""
+"""What the app's buttons and form do, with no browser."""
 
+import re
 from dataclasses import replace
 
+import pandas as pd
 import pytest
+from markupsafe import escape
 
 from epistage import InputError
 from epistage.app import actions, views
-from epistage.app.form import Form, MeasureEntry
-from epistage.app.state import File, State
-from epistage.language import speaking
+from epistage.app.form import Form, MeasureRow
+from epistage.app.state import STEPS, File, State
+from epistage.language import advice, speaking, term
 
 from support import noisy_cases, sir_outbreak
 
@@ -28,10 +31,24 @@ def misfitted():
     return actions.fit(entered(state, population="1e9", staging="given"))
 
 
-def test_scenarios_and_plans_repeat_the_grave_doubts_about_their_fit(misfitted):
+def test_scenarios_and_plans_repeat_the_severe_diagnostics_of_their_fit(misfitted):
     planned = actions.plan(entered(actions.example_measures(misfitted), periods="1"))
+    poor_fit = next(d for d in misfitted.fit.assessment.diagnostics if d.code == "poor_fit")
+    assert (poor_fit.severity, poor_fit.values["series"]) == ("severe", "cases")
     for step in ("what_if", "plan"):
-        assert "The model does not describe cases" in views.body(actions.show(planned, step))
+        assert escape(poor_fit.message) in views.body(actions.show(planned, step))
+
+
+@pytest.mark.parametrize("lang", ["en", "zh"])
+def test_each_field_that_advice_names_is_in_its_step(misfitted, lang):
+    cases = noisy_cases(sir_outbreak().cases)
+    cases.loc["2021-04-05"] *= 20
+    table = pd.concat([cases.assign(region=name) for name in "AB"]).to_csv().encode()
+    uploaded = actions.upload(State(), File("regions.csv", table))
+    with speaking(lang):
+        for step, label in advice._FIELDS.values():
+            page = views.body(actions.show(uploaded if step == 1 else misfitted, STEPS[step - 1]))
+            assert re.search(rf"<(label|th|h2|summary)[^>]*>{term(label)} ?<", page), label
 
 
 def test_a_slip_in_the_first_step_costs_no_fit(misfitted):
@@ -40,9 +57,9 @@ def test_a_slip_in_the_first_step_costs_no_fit(misfitted):
     slipped = actions.show(entered(misfitted, reading={"encoding": "x"}), "fit")
     assert (slipped.step, slipped.open_steps) == ("data", ("data",))
     mended = actions.show(entered(slipped, reading={"encoding": ""}), "forecast")
-    assert (mended.step, mended.fitted, mended.is_fit_stale) == (
+    assert (mended.step, mended.last_fit, mended.is_fit_stale) == (
         "forecast",
-        misfitted.fitted,
+        misfitted.last_fit,
         False,
     )
 
@@ -54,8 +71,8 @@ def test_a_file_with_no_cases_says_so_at_once():
 
 
 def test_another_region_inherits_no_population_stages_or_repairs():
-    own = {"population": "5000", "stages": ["2021-03-09"], "repairs": {"backlogs": True}}
-    form = Form(region="A", end="2021-04-01", staging="given", **own)
+    regional = {"population": "5000", "stages": ["2021-03-09"], "repairs": {"backlogs": True}}
+    form = Form(region="A", end="2021-04-01", staging="given", **regional)
     assert form.updated({"region": "A"}) == form
     assert form.updated({"region": "B"}) == Form(region="B", end="2021-04-01")
 
@@ -76,14 +93,14 @@ def test_a_population_is_read_as_people_write_it(typed):
     ],
 )
 def test_slips_in_a_measure(cells, message):
-    entry = MeasureEntry(**{"name": "Masks", "cost": "1"} | cells)
+    row = MeasureRow(**{"name": "Masks", "cost": "1"} | cells)
     with pytest.raises(InputError, match=message):
-        Form(measures=[entry]).policy()
+        Form(measures=[row]).policy()
 
 
 def test_effects_are_percentages_in_either_order():
-    entry = MeasureEntry(name="Masks", least="30%", most="10", cost="1,200")
-    masks = Form(measures=[entry, MeasureEntry()]).policy().measures["Masks"]
+    row = MeasureRow(name="Masks", least="30%", most="10", cost="1,200")
+    masks = Form(measures=[row, MeasureRow()]).policy().measures["Masks"]
     assert (masks.effect, masks.cost) == ((0.1, 0.3), (1200, 1200))
 
 
@@ -95,7 +112,7 @@ def test_the_example_measures_are_not_doubled_in_another_language():
 
 def test_the_example_measures_replace_only_empty_rows():
     state = entered(State(), measures=[{"name": "Tracing"}, {}])
-    names = [entry.name for entry in actions.example_measures(state).form.measures]
+    names = [row.name for row in actions.example_measures(state).form.measures]
     assert names[:2] == ["Tracing", "Masks (example)"]
 
 
