@@ -14,7 +14,7 @@ from support import command, noisy_cases, sir_outbreak, waves
 HOSTILE = "<img src=x onerror=window.hit=1>"
 NAMES = {"epistage", "seir", "seird", "seirr", "sir", "beta", "gamma", "sigma", "rho", "lognormal"}
 NAMES |= {"SEIR", "RMSE", "MAPE", "SHA", "CSV", "Excel", "English", "COUNT", "zip", "csv"}
-NAMES |= {"PNG", "SVG", "ISO", "MMWR", "hubverse"}
+NAMES |= {"PNG", "SVG", "ISO", "MMWR", "hubverse", "SHARE"}
 
 
 @pytest.fixture
@@ -81,7 +81,7 @@ def stages(page):
 
 
 def check_screen(page, lang):
-    """Names are text, a Chinese page has no English prose, and warnings name only fields."""
+    """Names are text, a Chinese page has no English prose, and the app's advice no flags."""
     assert HOSTILE in page.locator("header, h1").first.inner_text()
     assert (page.locator("img").count(), page.evaluate("window.hit")) == (0, None)
     assert page.locator("html").get_attribute("lang") == {"en": "en", "zh": "zh-Hans"}[lang]
@@ -96,7 +96,7 @@ def check_screen(page, lang):
     text = re.sub(rf"{HOSTILE}|--\w+( \w+)?|SHA-256 \w+", "", page.evaluate(prose))
     english = set(re.findall("[A-Za-z]{3,}", text)) - NAMES
     assert bool(english) == (lang == "en"), english
-    warnings = " ".join(page.locator(".warnings").all_inner_texts())
+    warnings = " ".join(page.locator("#page .warnings").all_inner_texts())
     assert not re.search(r"--\w|\w=|`", warnings.replace(HOSTILE, "")), "a flag or an argument"
 
 

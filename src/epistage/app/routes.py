@@ -90,7 +90,8 @@ async def _progress(request: Request) -> Response:
 
 async def _download(request: Request) -> Response:
     state = _tab(request).state
-    with speaking(state.form.lang), advising("app"):
+    # Files are read away from the app's fields, and match those that `epistage run` writes.
+    with speaking(state.form.lang), advising("cli"):
         try:
             name = request.query_params.get("name", "")
             content = await run_in_threadpool(downloads.content, state, name)
