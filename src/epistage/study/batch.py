@@ -265,11 +265,11 @@ def _files(
     diagnostics: list[Diagnostic],
 ) -> dict[str, bytes]:
     files: Contents = {}
-    rows, words = [each.row for each in finished], []
+    rows, conclusions = [each.row for each in finished], []
     for number, each in enumerate(finished, 1):
         files |= {f"fits/{number}/{n}": base64.b64decode(x) for n, x in each.files.items()}
         report = f"fits/{number}/{REPORT}" if each.files else ""
-        words.append((each.summary.get("findings", []), each.warnings, report))
+        conclusions.append((each.summary.get("findings", []), each.warnings, report))
     summary = {
         **summary_head(data, work.settings.seed),
         "regions_chosen": chosen,
@@ -290,7 +290,7 @@ def _files(
     )
     files |= {
         SUMMARY: summary,
-        REPORT: regions_page.page(title, about, rows, words, diagnostics),
+        REPORT: regions_page.page(title, about, rows, conclusions, diagnostics),
     }
     for name in dict.fromkeys(name for each in finished for name in each.tables):
         parts = [each.tables[name].partition("\n") for each in finished if name in each.tables]

@@ -16,6 +16,7 @@ from epistage.analysis.model_comparison import NamedFit
 from epistage.errors import placed
 from epistage.forecasting.horizon import Horizon
 from epistage.language import say, term
+from epistage.report.charts.images import numbered
 from epistage.report.pages.comparison_page import ComparisonSection, page
 from epistage.study import fit_files
 from epistage.study.fit_files import FitResults
@@ -43,7 +44,7 @@ class Finished(NamedTuple):
 def files(study: Study, parts: Sequence[Finished]) -> tuple[dict[str, bytes], list[str]]:
     """Make the results folder, and return the findings too."""
     contents: Contents = {}
-    chapters, resolved, total, numbers = [], [], sum(len(p.fits) for p in parts), itertools.count(1)
+    sections, resolved, total, numbers = [], [], sum(len(p.fits) for p in parts), itertools.count(1)
     firsts: dict[str, FitResults] = {}
     for part, fits in parts:
         title, about, folders = term(part.title), term(part.about), []
@@ -56,7 +57,7 @@ def files(study: Study, parts: Sequence[Finished]) -> tuple[dict[str, bytes], li
             firsts.setdefault(assessment.estimate.setup.region.name, results)
             progress.report(progress.WRITING, number / total)
         heading, days = title or say("Fits"), Horizon.parse(forecast.horizon).days
-        chapters.append(ComparisonSection(heading, about, fits, folders, days, part.show))
+        sections.append(ComparisonSection(heading, about, fits, folders, days, part.show))
         variants = {fit.name: _variant(fit, at) for fit, at in zip(fits, folders, strict=True)}
         resolved.append(
             Part(
@@ -64,23 +65,23 @@ def files(study: Study, parts: Sequence[Finished]) -> tuple[dict[str, bytes], li
             )
         )
 
-    again = Study(data=_data(chapters[0].folders[0]), report=study.report, parts=resolved)
+    again = Study(data=_data(sections[0].folders[0]), report=study.report, parts=resolved)
     findings = [
-        placed(chapter.title if len(chapters) > 1 else "", finding)
-        for chapter in chapters
-        for finding in chapter.findings
+        placed(section.title if len(sections) > 1 else "", finding)
+        for section in sections
+        for finding in section.findings
     ]
     contents |= {
         REPORT: page(
-            chapters, term(study.report.title) or say("Comparison"), term(study.report.about)
+            sections, term(study.report.title) or say("Comparison"), term(study.report.about)
         ),
-        SUMMARY: _summary(chapters, firsts),
+        SUMMARY: _summary(sections, firsts),
         **{n: pd.concat([first.tables[n] for first in firsts.values()]) for n in fit_files.TABLES},
         STUDY: again,
-        "comparison.csv": pd.concat(map(_table, chapters)),
+        "comparison.csv": pd.concat(map(_table, sections)),
     }
-    charts = [chart for chapter in chapters for chart in chapter.charts]
-    figures = {f"comparison-{number}": chart for number, chart in enumerate(charts, 1)}
+    charts = [chart for section in sections for chart in section.charts]
+    figures = numbered({"comparison": charts})
     return encoded(contents | pictures(figures, study.report)), findings
 
 
@@ -96,26 +97,26 @@ def _data(folder: str) -> DataSection:
     return DataSection(file=f"{folder}/{SERIES}")
 
 
-def _table(chapter: ComparisonSection) -> pd.DataFrame:
-    table = model_comparison.table(chapter.fits)
-    folders = dict(zip((fit.name for fit in chapter.fits), chapter.folders, strict=True))
-    table.insert(0, "part", chapter.title)
+def _table(section: ComparisonSection) -> pd.DataFrame:
+    table = model_comparison.table(section.fits)
+    folders = dict(zip((fit.name for fit in section.fits), section.folders, strict=True))
+    table.insert(0, "part", section.title)
     return table.assign(folder=table["fit"].map(folders))
 
 
 def _summary(
-    chapters: Sequence[ComparisonSection], firsts: dict[str, FitResults]
+    sections: Sequence[ComparisonSection], firsts: dict[str, FitResults]
 ) -> dict[str, Any]:
     regions = {name: first.summary["regions"][name] for name, first in firsts.items()}
     parts = [
         {
-            "title": chapter.title,
-            "findings": chapter.findings,
-            "fits": dict(zip((fit.name for fit in chapter.fits), chapter.folders, strict=True)),
+            "title": section.title,
+            "findings": section.findings,
+            "fits": dict(zip((fit.name for fit in section.fits), section.folders, strict=True)),
         }
-        for chapter in chapters
+        for section in sections
     ]
-    every = model_comparison.diagnostics([fit for chapter in chapters for fit in chapter.fits])
+    every = model_comparison.diagnostics([fit for section in sections for fit in section.fits])
     return (
         next(iter(firsts.values())).summary | listed(every) | {"regions": regions, "parts": parts}
     )

@@ -47,7 +47,7 @@ NAMES = (REPORT, SUMMARY, *TABLES, STUDY, SERIES, MODEL)
 
 @dataclass(frozen=True, eq=False)
 class FitResults:
-    """A fit with its forecast and any scenarios. Its words keep the language of their first use."""
+    """A fit with its forecast and any scenarios. Its text keeps the language of its first use."""
 
     assessment: Assessment
     section: ForecastSection
@@ -58,7 +58,7 @@ class FitResults:
         return fit_forecast.forecast(self.assessment.estimate, Horizon.parse(self.section.horizon))
 
     @cached_property
-    def words(self) -> Conclusions:
+    def conclusions(self) -> Conclusions:
         return Conclusions.of(self.assessment, self.forecasts, self.what_if)
 
     @cached_property
@@ -76,9 +76,9 @@ class FitResults:
         return {
             **summary_head(setup.data, setup.settings.seed),
             "model": setup.posterior.solver.model.name,
-            **listed(self.words.diagnostics),
+            **listed(self.conclusions.diagnostics),
             "regions": {
-                setup.region.name: fit_summary.of_region(self.assessment, self.words.findings)
+                setup.region.name: fit_summary.of_region(self.assessment, self.conclusions.findings)
             },
         }
 
@@ -121,7 +121,9 @@ class FitResults:
             what_if=self.what_if.settings if self.what_if else None,
         )
         contents = {
-            REPORT: page(self.assessment, self.words, self.figures, report.title, report.about),
+            REPORT: page(
+                self.assessment, self.conclusions, self.figures, report.title, report.about
+            ),
             SUMMARY: self.summary,
             **self.tables | self.scenario_tables,
             STUDY: study,

@@ -16,6 +16,7 @@ from epistage.forecasting.statistical import rounds
 from epistage.forecasting.statistical.rounds import Round
 from epistage.forecasting.statistical.schema import Request, Rolling
 from epistage.language import say
+from epistage.report.charts.images import numbered
 from epistage.report.pages import forecast_page
 from epistage.report.pages.scores_page import ScoresPage
 from epistage.storage import results_folder
@@ -124,7 +125,7 @@ def of_round(round_: Round, section: ForecastSection, report: ReportSection) -> 
         **_rerun(round_, section, report, None),
     }
     charts = forecast_page.charts(round_) if report.charts else []
-    figures = {f"forecast-{number}": chart for number, chart in enumerate(charts, 1)}
+    figures = numbered({"forecast": charts})
     return encoded(texts) | pictures(figures, report)
 
 

@@ -129,8 +129,10 @@ def files(plans: Plans, fits: Sequence[FitResults], report: ReportSection) -> di
         by_fit.append({name: fit.tables[name] for name in fit_files.TABLES} | fit.scenario_tables)
     if len(fits) == 1:
         report = titled(report, first.title)
-        words = Conclusions.of(first.assessment, first.forecasts, first.what_if, sections)
-        text = page(first.assessment, words, first.figures, report.title, report.about, sections)
+        conclusions = Conclusions.of(first.assessment, first.forecasts, first.what_if, sections)
+        text = page(
+            first.assessment, conclusions, first.figures, report.title, report.about, sections
+        )
     else:
         report = titled(report, say("Measures and plans"))
         text = sections.page(report.title, report.about, plans.all_diagnostics)

@@ -76,7 +76,7 @@ def _run(study: Study, base: Path, out: Path) -> list[str]:
     assessment = fit(setup, _earlier(previous, setup))
     results = _with_scenarios(assessment, study)
     _write(out, lambda: results.files(study.report))
-    return results.words.findings
+    return results.conclusions.findings
 
 
 def _run_parts(study: Study, base: Path, out: Path) -> list[str]:
@@ -117,7 +117,7 @@ def _run_policy(
     plans = plan(sources, study.fit, fits)
     _write(out, lambda: policy.files(plans, results, study.report))
     if len(fits) == 1:
-        return results[0].words.findings + plans.report.findings
+        return results[0].conclusions.findings + plans.report.findings
     sections = (WhatIfSection(each.what_if) for each in results if each.what_if)
     return [*(line for section in sections for line in section.findings()), *plans.report.findings]
 

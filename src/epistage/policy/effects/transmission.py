@@ -180,8 +180,8 @@ def _rows(
 def _kernel(lag: float, shape: float) -> Floats:
     """The share of a week's reports that were infected on each day, counting back from its end."""
     delay = discretised_gamma(max(lag, 1e-9), shape, math.ceil(3 * lag + 1), "nearest")
-    found = np.convolve(delay, np.ones(WEEK))
-    return np.asarray(found / found.sum())
+    weekly = np.convolve(delay, np.ones(WEEK))
+    return np.asarray(weekly / weekly.sum())
 
 
 def _drift(rows: Rows, residuals: Floats, regions: int) -> Drift:

@@ -36,8 +36,8 @@ function curves([data, fit]) {
 function details(row) {
   const list = (sentences) => element("ul", "", ...sentences.map((sentence) => element("li", "", sentence)));
   const link = row.report && Object.assign(element("a", "", words.report), { href: row.report });
-  const doubts = row.warnings.length ? element("div", "warnings", list(row.warnings)) : null;
-  return element("tr", "opened", Object.assign(element("td", "", link, list(row.findings), doubts), { colSpan: headers.length }));
+  const warnings = row.warnings.length ? element("div", "warnings", list(row.warnings)) : null;
+  return element("tr", "opened", Object.assign(element("td", "", link, list(row.findings), warnings), { colSpan: headers.length }));
 }
 
 function line(row) {
