@@ -12,7 +12,7 @@ import warnings
 import pandas as pd
 
 import epistage
-from epistage.study import inputs, parts, steps
+from epistage.study import compared_fits, inputs, steps
 
 FITTED_DAYS, HELD_OUT_DAYS = 11, 41
 STRINGENCY, FEWEST_AT_START, LOWEST_PEAK = 60, 4, 100
@@ -75,7 +75,7 @@ def summary(name, rows):
 def main():
     study, base = steps.load("provinces")
     part, provinces = study.parts[-1], inputs.read(study.data, base)
-    frozen = parts.merged(study.fit, part.fit).model_dump()
+    frozen = compared_fits.merged(study.fit, part.fit).model_dump()
     for name, settings in (("Provinces, simple", frozen | SIMPLE), ("Provinces", frozen)):
         summary(name, [metrics(provinces, settings | {"region": r}) for r in part.regions])
     cases = epistage.read("jhu")

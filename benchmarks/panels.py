@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import signal, stats
 
 import epistage
-from epistage.model import catalog, reproduction
+from epistage.model import catalog, next_generation
 from epistage.policy.effects import economy, indicators, regression, transmission
 from epistage.policy.effects.panel import Panel
 from epistage.policy.measures import Measure
@@ -104,7 +104,7 @@ def learn(counts, output, rng, draws=200):
         catalog.load("hospital"),
         regression.bootstrap_weights(len(data.regions), draws, rng),
     )
-    generation = reproduction.generation(model, model.inputs_with({"N": 1e7}))
+    generation = next_generation.generation(model, model.inputs_with({"N": 1e7}))
     gaps = indicators.gaps("output", Indicator(series="output"), [output], data, since)
     return (
         transmission.estimate(panel, [("cases", 10), ("deaths", 24)], generation, weights, rng),

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from epistage.inference.estimators import estimate
+from epistage.inference.estimator_registry import estimate
 from epistage.policy.effects import evidence
 from epistage.policy.planning import best_plan, search
 from epistage.policy.schema import Constraints

@@ -13,8 +13,8 @@ import pandas as pd
 from scipy.integrate import odeint
 
 import epistage
+from epistage.inference.build_setup import set_up
 from epistage.inference.change_points.choose_stages import choose_stages
-from epistage.inference.preparation import set_up
 from epistage.inference.schema import Settings
 from epistage.model import catalog
 

@@ -33,7 +33,7 @@ def in_python(path):
             "advise",
             "marked",
         ):
-            if path.name == "advice.py" and getattr(call.args[0], "id", "") == "template":
+            if path.name == "setting_names.py" and getattr(call.args[0], "id", "") == "template":
                 continue  # it passes on what `advise` was given
             yield _message(path, call, any(isinstance(x, ast.Starred) for x in call.args))
 

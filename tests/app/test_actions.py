@@ -11,7 +11,7 @@ from epistage import InputError
 from epistage.app import actions, views
 from epistage.app.form import Form, MeasureRow
 from epistage.app.state import STEPS, File, State
-from epistage.language import advice, speaking, term
+from epistage.language import setting_names, speaking, term
 
 from support import noisy_cases, sir_outbreak
 
@@ -46,7 +46,7 @@ def test_each_field_that_advice_names_is_in_its_step(misfitted, lang):
     table = pd.concat([cases.assign(region=name) for name in "AB"]).to_csv().encode()
     uploaded = actions.upload(State(), File("regions.csv", table))
     with speaking(lang):
-        for step, label in advice._FIELDS.values():
+        for step, label in setting_names._FIELDS.values():
             page = views.body(actions.show(uploaded if step == 1 else misfitted, STEPS[step - 1]))
             assert re.search(rf"<(label|th|h2|summary)[^>]*>{term(label)} ?<", page), label
 

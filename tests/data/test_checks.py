@@ -7,7 +7,7 @@ from epistage import InputError
 from epistage.data.quality.anomalies import backlogs
 from epistage.data.series import Series
 from epistage.language import speaking
-from epistage.language.advice import advising
+from epistage.language.setting_names import advising
 
 from support import quietly
 

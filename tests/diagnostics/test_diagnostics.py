@@ -14,7 +14,7 @@ from epistage.app.state import File
 from epistage.app.tabs import Tab
 from epistage.diagnostics import fit_checks
 from epistage.language import say, speaking
-from epistage.language.advice import advise, advising, setting
+from epistage.language.setting_names import advise, advising, setting
 
 import messages
 from support import codes, command, diagnostic, noisy_cases, quiet_fit, sir, sir_outbreak

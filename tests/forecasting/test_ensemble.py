@@ -202,7 +202,7 @@ def test_series_that_are_alike_in_their_shortness_share_a_warning():
 def test_two_weeks_give_wide_bands_and_a_warning():
     with pytest.warns(epistage.EpistageWarning) as caught:
         short = epistage.forecast(series(steady(2)))
-    assert tuple(warning.message.diagnostic for warning in caught) == short.diagnostics
+    assert [warning.message.diagnostic for warning in caught] == short.diagnostics
     assert warned(short)["short_history"] == {"names": ["cases"], "days": 14}
     width, usual = (
         np.log(at(x, 0.975) / at(x, 0.025)) for x in (short, forecast(series(steady())))

@@ -5,9 +5,9 @@ from scipy import stats
 
 import epistage
 from epistage.data.series import Periods
-from epistage.inference.preparation import set_up
+from epistage.inference.build_setup import set_up
 from epistage.inference.schema import Settings
-from epistage.observation import distributions, weekday
+from epistage.observation import likelihoods, weekday
 from epistage.observation.likelihoods import Correlated
 
 from support import noisy_cases, sir_outbreak
@@ -18,8 +18,8 @@ COUNTS = np.array([0.0, 1, 7, 40, 1000])
 @pytest.mark.parametrize(
     ("ours", "theirs"),
     [
-        (distributions.Poisson(np.full(5, 12.0)), stats.poisson(12)),
-        (distributions.NegativeBinomial(np.full(5, 12.0), 0.25), stats.nbinom(4, 0.25)),
+        (likelihoods.Poisson(np.full(5, 12.0)), stats.poisson(12)),
+        (likelihoods.NegativeBinomial(np.full(5, 12.0), 0.25), stats.nbinom(4, 0.25)),
     ],
 )
 def test_counts_follow_scipys_distributions(ours, theirs):

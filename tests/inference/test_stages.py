@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 import epistage
-from epistage.inference.preparation import set_up
+from epistage.inference.build_setup import set_up
 from epistage.inference.published import regression_tree
 from epistage.inference.schema import Settings
-from epistage.inference.stage_dates import StageDates
+from epistage.inference.stage_transitions import StageDates
 from epistage.model import catalog
 
 import stages as benchmark

@@ -4,7 +4,7 @@ import pytest
 from scipy import optimize, stats
 
 import epistage
-from epistage.model import catalog, reproduction
+from epistage.model import catalog, next_generation
 from epistage.policy import measures
 from epistage.policy.effects import indicators, regression
 from epistage.policy.effects.panel import Panel
@@ -70,7 +70,7 @@ def test_the_regression_is_bounded_least_squares_with_dummies():
 
 def test_the_generation_time_is_that_of_two_stays():
     model = catalog.load("hospital")
-    chances = reproduction.generation(model, model.inputs_with({"N": 1e6}))
+    chances = next_generation.generation(model, model.inputs_with({"N": 1e6}))
     days = np.arange(len(chances))
     assert chances == pytest.approx(
         stats.expon.cdf(days, 0, 3) - stats.expon.cdf(days, 0, 4), abs=2e-3

@@ -11,7 +11,7 @@ import pytest
 
 import epistage
 from epistage.language import speaking
-from epistage.language.advice import advising
+from epistage.language.setting_names import advising
 
 import panels
 from support import noisy_cases, quiet_fit, quietly, sir, sir_outbreak

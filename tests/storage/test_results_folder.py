@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from epistage import InputError
-from epistage.storage import results_folder
+from epistage.storage import write_folder
 
 
 def contents(root):
@@ -14,36 +14,34 @@ def contents(root):
 
 
 def test_a_second_run_replaces_its_own_files_and_no_others(tmp_path):
-    results_folder.write(
-        tmp_path, {"a.csv": b"1", "charts/old.png": b"1", "charts/edited.svg": b"1"}
-    )
+    write_folder.write(tmp_path, {"a.csv": b"1", "charts/old.png": b"1", "charts/edited.svg": b"1"})
     (tmp_path / "notes.txt").write_bytes(b"mine")
     (tmp_path / "charts/edited.svg").write_bytes(b"mine")
-    results_folder.write(tmp_path, {"a.csv": b"2"})
+    write_folder.write(tmp_path, {"a.csv": b"2"})
     found = contents(tmp_path)
-    del found[results_folder.MANIFEST]
+    del found[write_folder.MANIFEST]
     assert found == {"a.csv": b"2", "notes.txt": b"mine", "charts/edited.svg": b"mine"}
 
 
 def test_a_users_file_of_the_same_name_is_never_replaced(tmp_path):
     (tmp_path / "study.toml").write_bytes(b"mine")
     with pytest.raises(InputError, match=r"study\.toml, which epistage did not write"):
-        results_folder.write(tmp_path, {"a.csv": b"1", "study.toml": b"1"})
+        write_folder.write(tmp_path, {"a.csv": b"1", "study.toml": b"1"})
     assert contents(tmp_path) == {"study.toml": b"mine"}
 
 
 def test_a_file_is_not_a_folder(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="not a folder"):
-        results_folder.check(tmp_path / "file" / "out", ["a.csv"])
+        write_folder.check(tmp_path / "file" / "out", ["a.csv"])
 
 
 def test_the_list_of_own_files_cannot_reach_outside(tmp_path):
-    results_folder.write(tmp_path / "out", {"a.csv": b"1"})
+    write_folder.write(tmp_path / "out", {"a.csv": b"1"})
     (tmp_path / "b.csv").write_bytes(b"1")
-    listed = tmp_path / "out" / results_folder.MANIFEST
+    listed = tmp_path / "out" / write_folder.MANIFEST
     listed.write_text(json.dumps({"../b.csv": json.loads(listed.read_text())["a.csv"]}))
-    results_folder.write(tmp_path / "out", {"c.csv": b"1"})
+    write_folder.write(tmp_path / "out", {"c.csv": b"1"})
     assert (tmp_path / "b.csv").exists()
 
 
@@ -54,7 +52,7 @@ def test_a_run_stopped_at_any_step_leaves_whole_results(tmp_path, monkeypatch, s
     real, outcomes = getattr(Path, step), []
     for stop in range(8):
         out, calls = tmp_path / str(stop), itertools.count()
-        results_folder.write(out, old)
+        write_folder.write(out, old)
 
         def failing(*arguments, calls=calls, stop=stop):
             if next(calls) == stop:
@@ -63,18 +61,18 @@ def test_a_run_stopped_at_any_step_leaves_whole_results(tmp_path, monkeypatch, s
 
         with monkeypatch.context() as patch, contextlib.suppress(failure):
             patch.setattr(Path, step, failing)
-            results_folder.write(out, new)
-        outcomes.append({k: v for k, v in contents(out).items() if k != results_folder.MANIFEST})
-        results_folder.write(out, new)
+            write_folder.write(out, new)
+        outcomes.append({k: v for k, v in contents(out).items() if k != write_folder.MANIFEST})
+        write_folder.write(out, new)
     assert all(outcome in (old, new) for outcome in outcomes)
     assert (outcomes[0], outcomes[-1]) == (old, new)
 
 
 def test_a_file_changed_since_it_was_written_is_kept_beside_the_new_one(tmp_path):
-    results_folder.write(tmp_path, {"study.toml": b"1"})
+    write_folder.write(tmp_path, {"study.toml": b"1"})
     (tmp_path / "study.toml").write_bytes(b"mine")
     with pytest.warns(UserWarning, match="study.edited-1.toml"):
-        results_folder.write(tmp_path, {"study.toml": b"2"})
+        write_folder.write(tmp_path, {"study.toml": b"2"})
     assert (
         contents(tmp_path).items() >= {"study.toml": b"2", "study.edited-1.toml": b"mine"}.items()
     )

@@ -14,7 +14,7 @@ import pytest
 
 import epistage
 from epistage import InputError
-from epistage.inference import estimators
+from epistage.inference import estimator_registry
 from epistage.language import speaking
 from epistage.storage import saved_fit
 
@@ -37,8 +37,8 @@ def answers(fit):
 ELSEWHERE = f"""
 import pickle, sys, warnings, epistage
 from epistage.analysis import prior_sensitivity
-from epistage.inference import estimators
-estimators.estimate = prior_sensitivity.maximise = None
+from epistage.inference import estimator_registry
+estimator_registry.estimate = prior_sensitivity.maximise = None
 warnings.simplefilter("ignore")
 {ANSWERS}
 fit = epistage.load(sys.argv[1]) if sys.argv[1:] else pickle.load(sys.stdin.buffer)
@@ -99,7 +99,7 @@ def test_a_new_process_gives_the_same_forecast_what_if_and_plan_to_the_bit(fit, 
 def test_every_kind_of_fit_comes_back_whole(settings, tmp_path, monkeypatch):
     fit = quiet_fit(CASES, sir(), **{"population": 1e6, "draws": 100} | settings)
     fit.save(tmp_path / "first")
-    monkeypatch.setattr(estimators, "estimate", None)
+    monkeypatch.setattr(estimator_registry, "estimate", None)
     loaded = epistage.load(tmp_path / "first")
     assert_alike(loaded, fit)
     assert_alike(pickle.loads(pickle.dumps(fit)), fit)

@@ -12,7 +12,7 @@ from distributed import LocalCluster
 
 import epistage
 from epistage import progress, workers
-from epistage.language.advice import advising
+from epistage.language.setting_names import advising
 from epistage.storage.checkpoint import NAME
 from epistage.study import batch
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 import epistage
 from epistage.inference.schema import Settings
-from epistage.study.parts import merged
+from epistage.study.compared_fits import merged
 
 from support import command, noisy_cases, quiet_fit, sir, sir_outbreak
 

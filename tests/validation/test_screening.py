@@ -8,15 +8,15 @@ import pandas as pd
 import pytest
 
 from epistage.analysis.assessment import assess
-from epistage.inference.estimators import estimate
-from epistage.study import parts, steps
+from epistage.inference.estimator_registry import estimate
+from epistage.study import compared_fits, steps
 
 from support import command
 
 
 @pytest.mark.parametrize("name", ["ten stages", "by likelihood"])
 def test_shanghai_turns_as_isolation_rises(data, name):
-    setup = next(part[name] for part in parts.plan(*steps.load("shanghai")) if name in part)
+    setup = next(part[name] for part in compared_fits.plan(*steps.load("shanghai")) if name in part)
     found = assess(estimate(setup))
     first, turn = setup.posterior.day_zero, found.rt.turn.estimate
     assert 33 <= turn - first <= 46

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from epistage.study import inputs, parts, steps
+from epistage.study import compared_fits, inputs, steps
 
 import early
 
@@ -49,6 +49,6 @@ def test_ten_days_fit_peaks_two_hundred_times_apart(study):
 def test_the_simple_early_forecast_scores_as_checked(data):
     study, base = steps.load("provinces")
     part, provinces = study.parts[-1], inputs.read(study.data, base)
-    settings = parts.merged(study.fit, part.fit).model_dump() | early.SIMPLE
+    settings = compared_fits.merged(study.fit, part.fit).model_dump() | early.SIMPLE
     r2 = [early.metrics(provinces, settings | {"region": name})["r2"] for name in part.regions]
     assert np.median(r2) == pytest.approx(0.76, abs=0.03)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from epistage import threads
-from epistage.analysis import attribution, compartments, peaks, reproduction_numbers
+from epistage.analysis import attribution, compartments, peaks, r0_by_stage
 from epistage.analysis.aic import Criterion
 from epistage.analysis.attribution import Attribution
 from epistage.analysis.compartments import Crossing
@@ -14,8 +14,8 @@ from epistage.analysis.peaks import Peak
 from epistage.analysis.posterior_predictive import Predictive, predictive
 from epistage.analysis.prior_sensitivity import with_vague_modes
 from epistage.analysis.profile_likelihood import Profile, profiles
+from epistage.analysis.r0_by_stage import Stage
 from epistage.analysis.random_paths import Paths, paths
-from epistage.analysis.reproduction_numbers import Stage
 from epistage.analysis.rt import Rt, over_time
 from epistage.analysis.update_comparison import Changes
 from epistage.diagnostics import Diagnostic
@@ -77,7 +77,7 @@ def assess(estimate: Estimate, previous: Estimate | None = None) -> Assessment:
     last = max(series.last_day for series in fitted_series)
     projection = ahead if last <= posterior.last_day else Projection.of(estimate, last)
     predictives = threads.share(lambda x: predictive(projection, x, x.last_day), fitted_series)
-    stages, spectrum = reproduction_numbers.stages(ahead), Spectrum.of(estimate)
+    stages, spectrum = r0_by_stage.stages(ahead), Spectrum.of(estimate)
     waves = [peaks.peak(ahead, obs_model) for obs_model in posterior.obs_models]
     if peaks.may_rest_on_priors(estimate, waves):
         estimate = with_vague_modes(estimate, previous)
@@ -92,9 +92,9 @@ def assess(estimate: Estimate, previous: Estimate | None = None) -> Assessment:
         stages=stages,
         attributions=attribution.between_stages(ahead, stages),
         rt=over_time(ahead),
-        effective_r=reproduction_numbers.effective_r(ahead),
-        assumed_stays=reproduction_numbers.assumed_stays(ahead),
-        depleted=reproduction_numbers.depleted(ahead),
+        effective_r=r0_by_stage.effective_r(ahead),
+        assumed_stays=r0_by_stage.assumed_stays(ahead),
+        depleted=r0_by_stage.depleted(ahead),
         peaks=waves,
         final_sizes={count.name: compartments.final_size(ahead, count) for count in counts},
         crossings=[compartments.crossing(ahead, name, most) for name, most in below.items()],

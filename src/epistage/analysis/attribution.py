@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from epistage.analysis.reproduction_numbers import Stage
+from epistage.analysis.r0_by_stage import Stage
 from epistage.arrays import Floats
 from epistage.forecasting.projection import Projection
 from epistage.inference.estimate import Estimate
-from epistage.model import reproduction
+from epistage.model import next_generation
 from epistage.model.definition import TIME
 from epistage.quantiles import Interval
 
@@ -62,7 +62,7 @@ def attribute(projection: Projection, first: int, second: int) -> Attribution:
     def r0(changed: frozenset[str]) -> Floats:
         inputs = before | {name: after[name] for name in changed}
         t = float(inputs.pop(TIME))
-        return reproduction.basic(model, inputs, t)
+        return next_generation.basic(model, inputs, t)
 
     orders = _orders(projection.estimate, names)
     start, end, shares = r0(frozenset()), r0(frozenset(names)), {}

@@ -8,7 +8,7 @@ import pandas as pd
 from epistage.arrays import Floats, Ints
 from epistage.forecasting.projection import Projection
 from epistage.inference.estimate import Estimate
-from epistage.model import reproduction
+from epistage.model import next_generation
 from epistage.quantiles import SURE, Interval, Quantiles
 
 _DRAWS = 200
@@ -58,7 +58,7 @@ def _effective(projection: Projection, days: Ints) -> Floats:
         t = part - posterior.day_zero
         state = list(projection.outputs[: len(model.compartments), t, : _DRAWS + 1])
         named = dict(zip(model.inputs, inputs, strict=True))
-        blocks.append(reproduction.effective(model, named, t[:, None].astype(float), state))
+        blocks.append(next_generation.effective(model, named, t[:, None].astype(float), state))
     return np.concatenate(blocks)
 
 

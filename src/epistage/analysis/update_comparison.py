@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epistage.analysis.reproduction_numbers import effective_r
+from epistage.analysis.r0_by_stage import effective_r
 from epistage.arrays import Floats, Ints
 from epistage.data.series import Periods, Series
 from epistage.errors import InputError

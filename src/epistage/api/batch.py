@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from epistage import documents, workers
+from epistage import toml_documents, workers
 from epistage.api.data import Data, Populations, as_dataset
 from epistage.api.model import Model, as_definition
 from epistage.data.continuation import continued
@@ -14,8 +14,8 @@ from epistage.data.io.files.formats import Source
 from epistage.errors import InputError
 from epistage.language import say
 from epistage.study import batch
+from epistage.study.reopen_folder import StoredResults
 from epistage.study.schema import BatchSection, Study
-from epistage.study.stored_results import StoredResults
 
 
 def fit_regions(
@@ -39,7 +39,7 @@ def fit_regions(
     own = {key: settings.pop(key) for key in BatchSection.model_fields if key in settings}
     forecast = {key: settings.pop(key) for key in ["horizon"] if key in settings}
     content = {"data": {"file": ""}, "fit": settings, "batch": own, "forecast": forecast}
-    study = documents.validate(content, Study)
+    study = toml_documents.validate(content, Study)
     definition, dataset = as_definition(model), as_dataset(data, populations)
     stored = None if previous is None else StoredResults.open(Path(previous))
     dataset = continued(stored.data, dataset) if stored else dataset

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from epistage import documents
+from epistage import toml_documents
 from epistage.data import comparison
 from epistage.data.dataset import Dataset
 from epistage.data.io import populations as population_table
@@ -94,7 +94,7 @@ def read(source: Source, **options: Any) -> Data:
         sheet        of a workbook
         duplicates   "sum" or "last", for several rows with one region and date
     """
-    return Data(reader.read(source, documents.validate(options, ReadOptions)))
+    return Data(reader.read(source, toml_documents.validate(options, ReadOptions)))
 
 
 def as_dataset(data: Data | Dataset | Source, populations: Populations = None) -> Dataset:

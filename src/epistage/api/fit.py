@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from epistage import documents
+from epistage import toml_documents
 from epistage.analysis import (
     attribution,
     compartments,
@@ -33,8 +33,8 @@ from epistage.forecasting import fit_forecast, hub_format
 from epistage.forecasting.horizon import HORIZON, Horizon
 from epistage.forecasting.hub_format import SeriesForecast
 from epistage.forecasting.projection import Projection
+from epistage.inference.build_setup import set_up
 from epistage.inference.nuts import sampler
-from epistage.inference.preparation import set_up
 from epistage.inference.schema import Settings
 from epistage.language import say
 from epistage.model.model_file import define
@@ -43,8 +43,8 @@ from epistage.report.charts import fit_charts
 from epistage.report.text.findings import findings
 from epistage.study import steps
 from epistage.study.fit_files import FitResults
+from epistage.study.reopen_folder import StoredResults
 from epistage.study.schema import ForecastSection, ReportSection
-from epistage.study.stored_results import StoredResults
 
 if TYPE_CHECKING:
     import altair
@@ -177,7 +177,7 @@ class Fit(Result):
         A change has `set`, `times`, `hold` or `shift`, and may have `start`, `end` and `above`. The
         settings are the other keys of a study file's [what_if] table: until, needs and engine.
         """
-        checked = documents.validate({"scenarios": scenarios or {}, **settings}, WhatIf)
+        checked = toml_documents.validate({"scenarios": scenarios or {}, **settings}, WhatIf)
         return Scenarios(self._assessment, steps.what_if(self._assessment, checked))
 
     def plan(self, measures: Mapping[str, Any] | Source | None = None, **settings: Any) -> Plan:
@@ -234,7 +234,7 @@ class Fit(Result):
         `horizon` is that of its forecast. The other arguments are as in `Scenarios.save`.
         """
         results = FitResults(
-            self._assessment, documents.validate({"horizon": horizon}, ForecastSection)
+            self._assessment, toml_documents.validate({"horizon": horizon}, ForecastSection)
         )
         return write(folder, results.files, title=title, charts=charts, lang=lang)
 
@@ -259,7 +259,7 @@ def fit(data: Data | Source, model: Model | str | PathLike[str] = "seir", **sett
 
     Each reason to doubt the result is issued as an `EpistageWarning`, and kept in `diagnostics`.
     """
-    checked = documents.validate(settings, Settings)
+    checked = toml_documents.validate(settings, Settings)
     definition, dataset = as_definition(model), as_dataset(data)
     return Fit(steps.fit(set_up(dataset, definition, checked)))
 

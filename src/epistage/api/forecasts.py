@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from epistage import documents, workers
+from epistage import toml_documents, workers
 from epistage.api.data import Data, Populations, as_dataset
 from epistage.api.results import Result, stacked
 from epistage.data.io.files.formats import Source
@@ -127,8 +127,8 @@ def forecast(
     seed              of the baseline's random walk
     scheduler         the address of a Dask cluster, in place of the local cores
     """
-    section = documents.validate({"horizon": horizon}, ForecastSection)
-    request = documents.validate(settings, Request)
+    section = toml_documents.validate({"horizon": horizon}, ForecastSection)
+    request = toml_documents.validate(settings, Request)
     with workers.on(scheduler):
         round_ = forecasts.forecast(as_dataset(data, populations), section, request)
     return Forecasts(round_, section)
@@ -148,9 +148,12 @@ def backtest(
     The other arguments are those of `forecast`, with `start` and `end` for the first and last
     round, and `every` for the days between rounds.
     """
-    section = documents.validate({"horizon": horizon}, ForecastSection)
+    section = toml_documents.validate({"horizon": horizon}, ForecastSection)
     timing = {key: settings.pop(key) for key in Rolling.model_fields if key in settings}
-    request, rolling = documents.validate(settings, Request), documents.validate(timing, Rolling)
+    request, rolling = (
+        toml_documents.validate(settings, Request),
+        toml_documents.validate(timing, Rolling),
+    )
     outcomes = None if truth is None else as_dataset(truth)
     with workers.on(scheduler):
         tested = forecasts.backtested(

@@ -12,7 +12,7 @@ from epistage.engine.simulation import Run, Values
 from epistage.engine.solver import TOLERANCE
 from epistage.errors import InputError
 from epistage.language import say
-from epistage.model import catalog, reproduction
+from epistage.model import catalog, next_generation
 from epistage.model.definition import POPULATION, Definition
 from epistage.model.describe import describe
 from epistage.model.lint import lint
@@ -121,11 +121,11 @@ class Model:
         model = model.taking(given)
         numbers = {name: model.checked(name, value, "values") for name, value in given.items()}
         warn(lint(model, numbers))
-        value = reproduction.checked_basic(model, numbers)
+        value = next_generation.checked_basic(model, numbers)
         inputs = model.inputs_with(
             {POPULATION: model.quantities[POPULATION].value or 1e9, **numbers}
         )
-        term = float(reproduction.noise_term(model, inputs))
+        term = float(next_generation.noise_term(model, inputs))
         noisy = (value - term, value + term) if math.isfinite(term) else ()
         return R0(value, r0_formula(model, numbers, value), *noisy)
 

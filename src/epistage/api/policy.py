@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from epistage import documents
+from epistage import toml_documents
 from epistage.analysis.assessment import Assessment
 from epistage.api.data import as_dataset
 from epistage.api.results import Result, stacked
@@ -107,7 +107,7 @@ def planned(assessment: Assessment, measures: Any, settings: dict[str, Any]) -> 
     indicators = {n: _indicator(n, spec) for n, spec in settings.pop("indicators", {}).items()}
     if not isinstance(measures, Mapping | None):
         measures = measure_table.read(measures)
-    checked = documents.validate(settings | {"measures": measures or {}}, Policy)
+    checked = toml_documents.validate(settings | {"measures": measures or {}}, Policy)
     sources = policy.checked(data, checked, indicators, [setup.region.name])
     # The populations are for learning. They must not fix N when the study is run again.
     is_fitted = setup.posterior.parameters.fits_population
@@ -123,4 +123,4 @@ def _indicator(name: str, given: Mapping[str, Any]) -> tuple[Indicator, list[Dat
         )
     sources = sources if isinstance(sources, list | tuple) else [sources]
     tables = [as_dataset(source) for source in sources]
-    return documents.validate(settings, Indicator, where), tables
+    return toml_documents.validate(settings, Indicator, where), tables

@@ -6,11 +6,11 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from epistage import documents
+from epistage import toml_documents
 from epistage.diagnostics import Diagnostic, messages
 from epistage.language import speaking
 from epistage.report.charts.marks import Spec
-from epistage.storage import results_folder
+from epistage.storage import write_folder
 from epistage.study.folder_contents import REPORT
 from epistage.study.schema import ReportSection
 
@@ -65,9 +65,9 @@ def write(
     files: Callable[[ReportSection], dict[str, bytes]],
     **report: object,
 ) -> Path:
-    section = documents.validate(report, ReportSection)
+    section = toml_documents.validate(report, ReportSection)
     with speaking(section.lang):
-        results_folder.write(Path(folder), files(section))
+        write_folder.write(Path(folder), files(section))
     return Path(folder) / REPORT
 
 

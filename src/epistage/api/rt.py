@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from epistage import documents
+from epistage import toml_documents
 from epistage.api.data import Data, as_dataset
 from epistage.data.io.files.formats import Source
 from epistage.data.quality.checks import Finding, shortlist
@@ -26,7 +26,7 @@ def rt(data: Data | Source, **settings: Any) -> pd.DataFrame:
     series                the counts to use: cases
     prior_mean, prior_sd  of R: 5 and 5
     """
-    checked, dataset = documents.validate(settings, cori.CoriSettings), as_dataset(data)
+    checked, dataset = toml_documents.validate(settings, cori.CoriSettings), as_dataset(data)
     tables, findings, errors = list[pd.DataFrame](), list[Finding](), list[InputError]()
     for name in dataset.regions:
         try:

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import PureWindowsPath
 
-from epistage import documents, limits
+from epistage import limits, toml_documents
 from epistage.app.form import Form, MeasureRow
 from epistage.app.state import STEPS, CompletedFit, EnsembleForecast, File, State, Upload
 from epistage.data.io import reader
 from epistage.data.schema import ReadOptions
 from epistage.errors import InputError
-from epistage.inference.preparation import set_up
+from epistage.inference.build_setup import set_up
 from epistage.language import say
 from epistage.model import catalog
 from epistage.study import forecasts, policy, steps
@@ -144,7 +144,7 @@ def plan(state: State, _: str = "") -> State:
 
 
 def _read_options(form: Form, headers: list[str]) -> ReadOptions:
-    return documents.validate(form.read_options(headers), ReadOptions)
+    return toml_documents.validate(form.read_options(headers), ReadOptions)
 
 
 BY_NAME: dict[str, Callable[[State, str], State]] = {

@@ -8,10 +8,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
-from epistage import documents, limits
+from epistage import limits, toml_documents
 from epistage.data.io.parsing import numbers
 from epistage.data.repairs import Automatic
-from epistage.documents import Section
 from epistage.errors import InputError, suggest
 from epistage.forecasting.horizon import HORIZON
 from epistage.language import Language, say
@@ -20,6 +19,7 @@ from epistage.policy.measures import Measure
 from epistage.policy.scenarios.outcomes import DAYS_AHEAD
 from epistage.policy.schema import Policy
 from epistage.study.schema import Study
+from epistage.toml_documents import Section
 
 SCENARIO_DAYS = (DAYS_AHEAD, 180, 365)
 _Percent = Annotated[float, Field(ge=0, lt=100)]
@@ -87,7 +87,7 @@ class Form(Section):
 
     def updated(self, typed: dict[str, Any]) -> "Form":
         """Take in what was typed, and clear the fields that no longer apply."""
-        form = documents.validate(self.model_dump() | typed, Form)
+        form = toml_documents.validate(self.model_dump() | typed, Form)
         if form.model != self.model:  # it may mean something else by the same name
             form = form.changed(values={})
         if form.region != self.region:
@@ -113,7 +113,7 @@ class Form(Section):
         }
         stages = "auto" if self.staging == "auto" else sorted({*self.stages} - {""})
         content = {"model": self.model, "data": data, "forecast": {"horizon": self.horizon}}
-        return documents.validate(content | {"fit": _filled(fit) | {"stages": stages}}, Study)
+        return toml_documents.validate(content | {"fit": _filled(fit) | {"stages": stages}}, Study)
 
     def policy(self) -> Policy:
         measures: dict[str, Measure] = {}
@@ -133,7 +133,9 @@ class Form(Section):
             raise InputError(say("no measure stops even 1% of transmission"), hint=hint)
         period = int(self.period) if self.period.isdecimal() else self.period
         settings = {"weight": self.weight / 100, "periods": self.periods, "period": period}
-        return documents.validate({"measures": measures, "unit": self.unit, **settings}, Policy)
+        return toml_documents.validate(
+            {"measures": measures, "unit": self.unit, **settings}, Policy
+        )
 
 
 def _measure(row: MeasureRow, where: str) -> Measure:
@@ -141,14 +143,14 @@ def _measure(row: MeasureRow, where: str) -> Measure:
     if not (ends and row.cost.strip()):
         hint = say("Give each a name, an effect and a cost.")
         raise InputError(say("its effect or its cost is missing"), where, hint)
-    effect = documents.validate({"effect": ends}, _Effect, where).effect
+    effect = toml_documents.validate({"effect": ends}, _Effect, where).effect
     given = {
         "effect": (min(effect) / 100, max(effect) / 100),
         "cost": _number(row.cost, where),
         "levels": _number(row.levels, where),
         "now": _number(row.now, where),
     }
-    return documents.validate(_filled(given), Measure, where)
+    return toml_documents.validate(_filled(given), Measure, where)
 
 
 def _number(text: str, where: str) -> float | str:

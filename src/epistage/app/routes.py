@@ -21,7 +21,7 @@ from epistage.app.state import File, State
 from epistage.app.tabs import CancelledError, Tab, Tabs, View
 from epistage.errors import InputError
 from epistage.language import Language, say, speaking
-from epistage.language.advice import advising
+from epistage.language.setting_names import advising
 from epistage.report.pages import html
 
 _STATIC, _REPORT = Path(__file__).parent / "static", Path(html.__file__).parents[1] / "templates"

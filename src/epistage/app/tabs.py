@@ -10,7 +10,7 @@ from epistage import limits, progress
 from epistage.app.state import State
 from epistage.errors import InputError
 from epistage.language import speaking
-from epistage.language.advice import advising
+from epistage.language.setting_names import advising
 
 View = Callable[[State, InputError | None], str]
 

@@ -82,9 +82,9 @@ def simulate(
     if out is None:
         sys.stdout.writelines(parts)
     else:
-        from epistage.storage import results_folder
+        from epistage.storage import write_folder
 
-        results_folder.write(out, {"simulation.csv": "".join(parts).encode()}, whole=False)
+        write_folder.write(out, {"simulation.csv": "".join(parts).encode()}, whole=False)
 
 
 def r0(

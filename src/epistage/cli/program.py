@@ -14,7 +14,7 @@ from epistage._version import __version__
 from epistage.cli import browser, console, data, forecasts, models, options, studies
 from epistage.errors import InputError
 from epistage.language import say, speaking
-from epistage.language.advice import advising
+from epistage.language.setting_names import advising
 
 program = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (

@@ -230,7 +230,7 @@ def update(
 
     The model, settings, repairs, scenarios and options on reading stay as they were.
     """
-    from epistage.study.stored_results import StoredResults
+    from epistage.study.reopen_folder import StoredResults
 
     data = options.data(file, context)
     if data.get("file", "-") != "-":  # the study's own paths start from its folder
@@ -241,13 +241,13 @@ def update(
 
 
 def run_study(content: dict[str, Any], base: Path, out: Path, context: Context) -> None:
-    from epistage import documents, workers
+    from epistage import toml_documents, workers
     from epistage.study import steps
     from epistage.study.folder_contents import REPORT
     from epistage.study.schema import Study
 
     content["report"] |= given(lang=context.params["lang"])
-    study = documents.validate(content, Study)
+    study = toml_documents.validate(content, Study)
     language.choose(study.report.lang)
     with console.watching(is_chatty=True), workers.on(context.params.get("scheduler")):
         findings = steps.run(study, base, out)

@@ -51,7 +51,7 @@ class Dataset:
 
     @property
     def populations(self) -> dict[str, float]:
-        """Of the regions for which the data give one."""
+        """The population of each region for which the data give one."""
         return {name: place.population for name, place in self.places.items() if place.population}
 
     @functools.cached_property

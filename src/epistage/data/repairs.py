@@ -12,9 +12,9 @@ from epistage.data.calendar import When
 from epistage.data.quality import anomalies
 from epistage.data.quality.checks import COUNTED
 from epistage.data.series import Region, Series, noun
-from epistage.documents import Section
 from epistage.errors import InputError, listing, suggest
 from epistage.language import say
+from epistage.toml_documents import Section
 
 Spread = Literal["proportional", "even"]
 Automatic = Literal["batches", "revisions", "backlogs"]

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from epistage.documents import Section
+from epistage.toml_documents import Section
 
 
 class ReadOptions(Section):

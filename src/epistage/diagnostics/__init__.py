@@ -14,7 +14,7 @@ from typing import Any, Literal
 
 from epistage.errors import EpistageWarning, placed
 from epistage.language import retold, separated
-from epistage.language.advice import from_wordings, wordings
+from epistage.language.setting_names import from_wordings, wordings
 
 Severity = Literal["info", "warning", "severe"]
 

@@ -8,11 +8,11 @@ from epistage.data.series import noun
 from epistage.diagnostics import Diagnostic, info, severe, warning
 from epistage.inference.series_selection import unusable
 from epistage.language import say
-from epistage.language.advice import advise, setting
 from epistage.language.phrases import in_days, number, people, ratio, span
+from epistage.language.setting_names import advise, setting
 from epistage.model.definition import POPULATION
 from epistage.model.lint import lint
-from epistage.model.reproduction import NO_INFECTION_HINT, UNDEFINED_HINT
+from epistage.model.next_generation import NO_INFECTION_HINT, UNDEFINED_HINT
 
 _SHORT_STAGE_DAYS = 10
 _LONGEST_WAIT = 90  # days

@@ -7,8 +7,8 @@ from epistage.data.places import ALL
 from epistage.data.series import noun
 from epistage.diagnostics import Diagnostic, effect_checks, in_region, info, warning
 from epistage.language import marked, say, term
-from epistage.language.advice import advise, setting
 from epistage.language.phrases import capitalised, joined, people, percent, quoted, with_range
+from epistage.language.setting_names import advise, setting
 from epistage.policy.effects.evidence import Evidence
 from epistage.policy.planning.best_plan import ACTUAL, OPTIMAL, RegionPlan
 from epistage.policy.planning.extrapolation import share_outside

@@ -9,8 +9,8 @@ from epistage.analysis.assessment import FITTED, HELD_OUT, HELD_OUT_NEAR, Assess
 from epistage.data.series import noun
 from epistage.diagnostics import Diagnostic, info, severe, warning
 from epistage.language import say
-from epistage.language.advice import advise, setting
 from epistage.language.phrases import joined, number
+from epistage.language.setting_names import advise, setting
 from epistage.observation.likelihoods import Correlated
 from epistage.quantiles import SURE
 

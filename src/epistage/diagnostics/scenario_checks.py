@@ -7,8 +7,8 @@ from epistage.analysis.assessment import Assessment
 from epistage.data.series import noun
 from epistage.diagnostics import Diagnostic, in_region, warning
 from epistage.language import say
-from epistage.language.advice import advise, setting
 from epistage.language.phrases import joined, number
+from epistage.language.setting_names import advise, setting
 from epistage.model.transforms.rewrite import INFECTIONS
 from epistage.policy.scenarios.outcomes import Outcomes
 from epistage.policy.scenarios.schema import AS_FITTED

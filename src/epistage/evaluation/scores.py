@@ -16,7 +16,7 @@ from epistage.errors import InputError, listing, suggest
 from epistage.evaluation import truth, wis
 from epistage.evaluation.predictions import TASK, Predictions
 from epistage.language import say
-from epistage.language.advice import advise, setting
+from epistage.language.setting_names import advise, setting
 
 ALL_HORIZONS = "all"
 _SCALES = ("", "log_")

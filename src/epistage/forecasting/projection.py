@@ -8,7 +8,7 @@ from epistage.arrays import Floats, Ints
 from epistage.engine.simulation import check_size
 from epistage.inference.estimate import Estimate
 from epistage.inference.initialisation import failure
-from epistage.observation.distributions import NegativeBinomial
+from epistage.observation.likelihoods import NegativeBinomial
 from epistage.observation.observation_model import ObservationModel
 
 _MOST_FAILURES = 0.01

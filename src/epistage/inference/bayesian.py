@@ -12,15 +12,15 @@ from epistage import progress
 from epistage.diagnostics import Diagnostic, warning
 from epistage.inference import initialisation, laplace, smc
 from epistage.inference.estimate import Estimate, Estimator, WarmStart
+from epistage.inference.fit_setup import Setup
 from epistage.inference.laplace import Draws
 from epistage.inference.nuts import sampler as nuts
 from epistage.inference.optimiser import Expand, Modes, maximise, restricted
 from epistage.inference.posterior import Posterior
 from epistage.inference.residuals import residuals_at
 from epistage.inference.reweighting import carried_over
-from epistage.inference.setup import Setup
 from epistage.language import say
-from epistage.language.advice import advise, setting
+from epistage.language.setting_names import advise, setting
 
 _QUICK_TOLERANCE = 0.01  # in log posterior
 _FITTING, _SAMPLING = say("Fitting"), say("Finding the intervals")

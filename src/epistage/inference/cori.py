@@ -17,12 +17,12 @@ from epistage.arrays import Floats, Ints
 from epistage.data.quality.checks import Finding, SeriesChecks
 from epistage.data.series import Region, Series
 from epistage.diagnostics import Diagnostic, in_region, warning
-from epistage.documents import Section
 from epistage.errors import InputError, suggest
 from epistage.language import say
-from epistage.language.advice import advise, setting
+from epistage.language.setting_names import advise, setting
 from epistage.observation.delays import discretised_gamma
 from epistage.quantiles import CENTRAL_95
+from epistage.toml_documents import Section
 
 COLUMNS = ("date", "region", "mean", "q0.025", "median", "q0.975")
 _FEWEST_CASES = 12  # in a window, for a coefficient of variation of 0.3

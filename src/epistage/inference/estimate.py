@@ -17,8 +17,8 @@ from epistage.inference.schema import Settings
 from epistage.language import say
 
 if TYPE_CHECKING:
+    from epistage.inference.fit_setup import Setup
     from epistage.inference.published.regression_tree import Tree
-    from epistage.inference.setup import Setup
 
 
 @dataclass(frozen=True, eq=False)

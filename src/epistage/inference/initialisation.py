@@ -6,8 +6,8 @@ from epistage.arrays import Floats
 from epistage.engine.failure import explain
 from epistage.engine.solver import Solution
 from epistage.errors import InputError
+from epistage.inference.fit_setup import Setup
 from epistage.inference.posterior import Posterior
-from epistage.inference.setup import Setup
 from epistage.language import say
 from epistage.model.lint import lint
 

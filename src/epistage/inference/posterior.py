@@ -15,7 +15,7 @@ from epistage import threads
 from epistage.arrays import Flags, Floats
 from epistage.engine.solver import Schedule, Solution, Solver
 from epistage.inference.parameters import Kind, Parameters, Unknown
-from epistage.inference.stage_dates import StageDates
+from epistage.inference.stage_transitions import StageDates
 from epistage.model.definition import Definition
 from epistage.model.dual_numbers import Dual, value_of
 from epistage.model.expression import Number

@@ -8,10 +8,10 @@ from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter
 from epistage import limits
 from epistage.data.calendar import When
 from epistage.data.repairs import Automatic, Backlog
-from epistage.documents import Section, listed, validate
 from epistage.language import say
 from epistage.model.expression import constant
 from epistage.model.schema import Bounds, Engine, NumberOrText, Ramp, number_or_text
+from epistage.toml_documents import Section, listed, validate
 
 FITTED = "fitted"
 QUICK = {"method": "gaussian", "starts": 3, "draws": 200}

@@ -9,7 +9,7 @@ from epistage.diagnostics import Diagnostic, warning
 from epistage.language import say
 from epistage.model.definition import POPULATION, Definition, Flow
 from epistage.model.expression import Number
-from epistage.model.reproduction import disease_free
+from epistage.model.next_generation import disease_free
 
 _TYPICAL_POPULATION = 1e4
 _MOST_INFECTIONS_A_DAY = 20.0

@@ -9,7 +9,7 @@ from pathlib import PurePath
 
 import numpy as np
 
-from epistage import documents, limits
+from epistage import limits, toml_documents
 from epistage.errors import InputError, suggest, underline
 from epistage.language import say
 from epistage.model.definition import POPULATION, TIME, Definition, Flow, Quantity, Report
@@ -21,7 +21,7 @@ _FLOW = re.compile(r"([^:]*?)(?:->|→)([^:]*):")
 
 
 def define(text: str, origin: str) -> Definition:
-    file = documents.parse(text, ModelFile, origin)
+    file = toml_documents.parse(text, ModelFile, origin)
     _check_sizes(file, origin)
     _check_names(file, origin)
     known = dict.fromkeys([*file.parameters, *file.compartments, POPULATION, TIME])

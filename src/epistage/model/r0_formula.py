@@ -13,7 +13,7 @@ from sympy.printing.str import StrPrinter
 from epistage.errors import InputError
 from epistage.model.definition import POPULATION, TIME, Definition
 from epistage.model.expression import Number, parse
-from epistage.model.reproduction import disease_free, emptied
+from epistage.model.next_generation import disease_free, emptied
 
 # Algebra can take exponential time, and a formula beyond these sizes tells a reader nothing.
 _MOST_INFECTED = 30

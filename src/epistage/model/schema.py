@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, AllowInfNan, BeforeValidator, Field, PlainValidator
 
 from epistage import limits
-from epistage.documents import Section, listed
 from epistage.language import say
+from epistage.toml_documents import Section, listed
 
 Engine = Literal["ode", "daily"]
 Ramp = Annotated[int, Field(ge=0, le=limits.RAMP)]

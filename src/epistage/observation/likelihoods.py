@@ -1,14 +1,18 @@
-"""The likelihoods that a fit can use: how observations scatter about what the model expects.
+"""How observations scatter about what the model expects: distributions, and their likelihoods.
 
 Expected values are [period, run] and a likelihood's own unknowns are [run]. Both may be `Dual`s,
 which carry the derivatives through to the distribution's parameters.
+
+For each of a distribution's parameters, `derivatives` gives the log density's slope and the Fisher
+information. The parameters are orthogonal, so there is no cross term.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from epistage.arrays import Floats, Ints
 from epistage.data.series import Periods
@@ -16,12 +20,91 @@ from epistage.language import say
 from epistage.model.dual_numbers import linear
 from epistage.model.expression import Number
 from epistage.model.priors import Prior
-from epistage.observation import distributions
 
 Named = Mapping[str, Number]
 """Unknowns by their names, each [run]."""
+Derivatives = tuple[tuple[Floats, Floats], ...]
 
 _FLOOR = 1e-6  # a count that the model all but rules out is unlikely, not impossible
+_MANY_RUNS = 16
+
+
+class Normal(NamedTuple):
+    mean: Number
+    sd: Number
+
+    def log_density(self, observed: Floats) -> Number:
+        return -0.5 * self.standardised(observed) ** 2 - np.log(self.sd * np.sqrt(2 * np.pi))
+
+    def derivatives(self, observed: Floats) -> Derivatives:
+        residual, precision = self.standardised(observed), self.sd**-2
+        return (residual / self.sd, precision), ((residual**2 - 1) / self.sd, 2 * precision)
+
+    def standardised(self, observed: Floats) -> Number:
+        return (observed - self.mean) / self.sd
+
+    def draw(self, rng: np.random.Generator) -> Number:
+        return rng.normal(self.mean, self.sd)
+
+
+class Poisson(NamedTuple):
+    mean: Number
+
+    def log_density(self, observed: Floats) -> Number:
+        return observed * np.log(self.mean) - self.mean - special.gammaln(observed + 1)
+
+    def derivatives(self, observed: Floats) -> Derivatives:
+        return ((observed / self.mean - 1, 1 / self.mean),)
+
+    def standardised(self, observed: Floats) -> Number:
+        return (observed - self.mean) / np.sqrt(self.mean)
+
+    def draw(self, rng: np.random.Generator) -> Number:
+        return rng.poisson(np.clip(self.mean, 0, 1e18)).astype(float)
+
+
+class NegativeBinomial(NamedTuple):
+    """The negative binomial with variance mean + dispersion * mean²."""
+
+    mean: Number
+    dispersion: Number
+
+    def log_density(self, observed: Floats) -> Number:
+        size, excess = 1 / self.dispersion, self.dispersion * self.mean
+        log_ways = _of_sum(special.gammaln, observed, size) - special.gammaln(size)
+        odds = observed * np.log(excess) - (observed + size) * np.log1p(excess)
+        return log_ways - special.gammaln(observed + 1) + odds
+
+    def derivatives(self, observed: Floats) -> Derivatives:
+        size, excess = 1 / self.dispersion, self.dispersion * self.mean
+        error = (observed - self.mean) / (1 + excess)
+        gap = np.log1p(excess) - _of_sum(special.digamma, observed, size) + special.digamma(size)
+        # For the mean, the curvature in its log at this very count, which serves better than its
+        # average when the model is far off. For the dispersion, the Gaussian limit.
+        curvature = (1 + self.dispersion * observed) / (self.mean * (1 + excess) ** 2)
+        return (
+            (error / self.mean, curvature),
+            (size * (size * gap + error), 0.5 * (self.mean / (1 + excess)) ** 2),
+        )
+
+    def standardised(self, observed: Floats) -> Number:
+        """Give the z-score of the count's mid-rank, as plain residuals are too skewed to judge."""
+        size, chance = 1 / self.dispersion, 1 / (1 + self.dispersion * self.mean)
+        at_most = special.betainc(size, observed + 1, chance)
+        below = special.betainc(size, np.maximum(observed, 0), chance) * (observed > 0)
+        return special.ndtri(np.clip((at_most + below) / 2, 1e-15, 1 - 1e-15))
+
+    def draw(self, rng: np.random.Generator) -> Number:
+        rate = rng.gamma(1 / self.dispersion, self.dispersion * np.maximum(self.mean, 0))
+        return Poisson(rate).draw(rng)
+
+
+def _of_sum(function: np.ufunc, observed: Floats, size: Floats) -> Number:
+    """Apply the function to each count plus the size, once for each distinct count: it is slow."""
+    if np.size(size) < _MANY_RUNS or np.ndim(size) != 1:
+        return function(observed + size)
+    distinct, places = np.unique(observed[:, 0], return_inverse=True)
+    return function(distinct[:, None] + size)[places]
 
 
 class Likelihood(ABC):
@@ -50,19 +133,19 @@ class Likelihood(ABC):
         return drawn
 
 
-class Poisson(Likelihood):
+class PoissonLikelihood(Likelihood):
     about = say("Poisson")
 
     def distribution(self, expected: Number, noise: Named) -> Any:
-        return distributions.Poisson(expected + _FLOOR)
+        return Poisson(expected + _FLOOR)
 
 
-class NegativeBinomial(Likelihood):
+class NegativeBinomialLikelihood(Likelihood):
     about = say("negative binomial")
     priors: Mapping[str, Prior] = {"dispersion": Prior("lognormal", (0.03, 2.5))}
 
     def distribution(self, expected: Number, noise: Named) -> Any:
-        return distributions.NegativeBinomial(expected + _FLOOR, noise["dispersion"])
+        return NegativeBinomial(expected + _FLOOR, noise["dispersion"])
 
 
 class LeastSquares(Likelihood):
@@ -75,7 +158,7 @@ class LeastSquares(Likelihood):
         self.priors = {"sd": Prior("lognormal", (scale, 3.0))}
 
     def distribution(self, expected: Number, noise: Named) -> Any:
-        return distributions.Normal(expected, noise["sd"])
+        return Normal(expected, noise["sd"])
 
     def draw(
         self, days: Ints, expected: Floats, at_last: Floats, noise: Named, rng: np.random.Generator
@@ -114,7 +197,7 @@ class Correlated(Likelihood):
         centre, sd = self._marginal(expected, noise)
         before = linear(lambda a: np.roll(a, 1, axis=-2), (self.response - centre) / sd)
         rho = np.exp(-self._gaps / noise["memory"]) * self._follows
-        return distributions.Normal(centre + sd * rho * before, sd * np.sqrt(1 - rho * rho))
+        return Normal(centre + sd * rho * before, sd * np.sqrt(1 - rho * rho))
 
     def draw(
         self, days: Ints, expected: Floats, at_last: Floats, noise: Named, rng: np.random.Generator
@@ -139,8 +222,8 @@ class Correlated(Likelihood):
 
 
 LIKELIHOODS: dict[str, type[Likelihood]] = {
-    "negbin": NegativeBinomial,
-    "poisson": Poisson,
+    "negbin": NegativeBinomialLikelihood,
+    "poisson": PoissonLikelihood,
     "least-squares": LeastSquares,
     "correlated": Correlated,
 }

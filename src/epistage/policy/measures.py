@@ -8,15 +8,15 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from epistage import documents, limits
+from epistage import limits, toml_documents
 from epistage.arrays import Floats
 from epistage.data.io import plain_table
 from epistage.data.io.files.formats import Source
 from epistage.data.io.parsing import numbers
-from epistage.documents import Section
 from epistage.errors import InputError, suggest
 from epistage.language import say
 from epistage.quantiles import Z_95
+from epistage.toml_documents import Section
 
 _OXFORD = re.compile(r"([CH]\d)(?:M|EV)?_(.+)")
 # The highest level of each indicator that acts on transmission, from the tracker's codebook.
@@ -102,7 +102,7 @@ def read(source: Source) -> dict[str, Measure]:
             if span:
                 given[key] = span
         given |= {key: labels[row] for key, labels in texts.items() if labels[row]}
-        measures[name] = documents.validate(given, Measure, where)
+        measures[name] = toml_documents.validate(given, Measure, where)
     return measures
 
 

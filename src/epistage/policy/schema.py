@@ -6,10 +6,10 @@ from pydantic import BeforeValidator, Field, PlainValidator, PositiveFloat
 
 from epistage import limits
 from epistage.data.calendar import When
-from epistage.documents import Section, listed
 from epistage.language import say
 from epistage.policy.measures import Measure
-from epistage.policy.needs import Need
+from epistage.policy.resource_needs import Need
+from epistage.toml_documents import Section, listed
 
 Share = Annotated[float, Field(ge=0, le=1)]
 _Days = Annotated[int, Field(ge=0, le=limits.HORIZON_DAYS)]

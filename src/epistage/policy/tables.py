@@ -8,8 +8,8 @@ from epistage.language import marked
 from epistage.policy.effects.evidence import Evidence
 from epistage.policy.effects.indicators import COMPOSITE
 from epistage.policy.effects.regression import mean_interval
-from epistage.policy.needs import demand_table
 from epistage.policy.planning.best_plan import NONE, OPTIMAL, PLANS, RegionPlan
+from epistage.policy.resource_needs import demand_table
 from epistage.quantiles import Interval
 
 GAP = "economic gap"

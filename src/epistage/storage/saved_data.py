@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from epistage import diagnostics, documents, limits
+from epistage import diagnostics, limits, toml_documents
 from epistage.data.calendar import Calendar
 from epistage.data.dataset import Dataset
 from epistage.data.places import Place
 from epistage.data.schema import ReadOptions
 from epistage.data.series import Series, Versions
-from epistage.inference.setup import Setup
+from epistage.inference.fit_setup import Setup
 
 _DAYS, _VALUES = "days", "values"
 
@@ -66,7 +66,7 @@ def unpack(record: Mapping[str, Any], pools: Mapping[str, Any]) -> Dataset:
         },
         calendar=Calendar(record["dated"]),
         notes=tuple(map(diagnostics.thawed, record["notes"])),
-        options=documents.validate(record["options"], ReadOptions),
+        options=toml_documents.validate(record["options"], ReadOptions),
         **{key: record[key] for key in ("source", "sha256", "publisher", "columns")},
     )
 

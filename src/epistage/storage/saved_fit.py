@@ -15,16 +15,16 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from epistage import documents
+from epistage import toml_documents
 from epistage._version import __version__
 from epistage.errors import InputError
+from epistage.inference.build_setup import set_up
 from epistage.inference.estimate import Estimate, Staging
 from epistage.inference.nuts.sampler import Convergence
-from epistage.inference.preparation import set_up
 from epistage.inference.published import regression_tree
 from epistage.inference.residuals import Residuals
 from epistage.inference.schema import Settings
-from epistage.inference.stage_dates import StageDates
+from epistage.inference.stage_transitions import StageDates
 from epistage.language import say
 from epistage.model.model_file import define
 from epistage.storage import saved_data
@@ -77,7 +77,7 @@ def read(folder: Path) -> dict[str, bytes]:
 def load(files: Mapping[str, bytes], where: str) -> Estimate:
     try:
         record, packed = json.loads(files[RECORD]), files.get(ARRAYS, b"")
-        documents.check_format(record["format"], FORMAT, where)
+        toml_documents.check_format(record["format"], FORMAT, where)
         if record.pop("checksum") != _checksum(record, packed):
             raise ValueError
         with np.load(io.BytesIO(packed), allow_pickle=False) as arrays:
@@ -92,7 +92,7 @@ def load(files: Mapping[str, bytes], where: str) -> Estimate:
 
 
 def _estimate(record: Mapping[str, Any], arrays: Mapping[str, Any], where: str) -> Estimate:
-    settings = documents.parse(record["settings"], Settings, where)
+    settings = toml_documents.parse(record["settings"], Settings, where)
     model = define(record["model"]["text"], record["model"]["origin"])
     setup = set_up(saved_data.unpack(record["data"], arrays), model, settings)
     staging, chains = record["staging"], record["chains"]

@@ -17,16 +17,16 @@ from epistage.data.io.csv_writer import to_csv
 from epistage.diagnostics import Diagnostic, as_json, info, messages, region_checks, warn
 from epistage.diagnostics.fit_checks import assessed
 from epistage.errors import InputError, placed
-from epistage.inference.estimators import estimate
-from epistage.inference.preparation import set_up
+from epistage.inference.build_setup import set_up
+from epistage.inference.estimator_registry import estimate
 from epistage.inference.schema import Settings
 from epistage.inference.series_selection import Window
 from epistage.language import say, speaking
-from epistage.language.advice import FrontEnd, advising, front_end
+from epistage.language.setting_names import FrontEnd, advising, front_end
 from epistage.model.definition import Definition
 from epistage.model.model_file import define
 from epistage.report.pages import regions_page
-from epistage.storage import results_folder, saved_fit
+from epistage.storage import saved_fit, write_folder
 from epistage.storage.checkpoint import Checkpoint
 from epistage.study import fit_files
 from epistage.study.fit_files import FitResults
@@ -42,6 +42,7 @@ from epistage.study.folder_contents import (
     summary_head,
     usual_title,
 )
+from epistage.study.reopen_folder import StoredResults
 from epistage.study.schema import (
     BatchSection,
     DataSection,
@@ -49,7 +50,6 @@ from epistage.study.schema import (
     ReportSection,
     Study,
 )
-from epistage.study.stored_results import StoredResults
 
 REGIONS = "regions.csv"
 _LARGE = 100  # regions, above which fits are quick by default
@@ -102,7 +102,7 @@ def run(
     data: Dataset, model: Definition, study: Study, out: Path, previous: StoredResults | None = None
 ) -> tuple[pd.DataFrame, list[str]]:
     """Fit every region and write the folder. Return the table of regions, and the findings."""
-    results_folder.check(out, (*fit_files.NAMES, REGIONS))
+    write_folder.check(out, (*fit_files.NAMES, REGIONS))
     batch, settings = study.batch or BatchSection(), study.fit
     chosen = {each.regions[0]: each for each in map(data.select, batch.regions)}
     regions = list(chosen.values()) or [data.only(name) for name in data.regions]
@@ -152,9 +152,7 @@ def run(
     columns = [field.name for field in fields(RegionSummary) if field.name != "curves"]
     table = pd.DataFrame(map(vars, rows), columns=columns).astype({"stages": "Int64"})
     files = inputs | encoded({REGIONS: table})
-    results_folder.write(
-        out, files | _files(data, list(chosen), model, work, finished, diagnostics)
-    )
+    write_folder.write(out, files | _files(data, list(chosen), model, work, finished, diagnostics))
     checkpoint.clear()
     progress.report(progress.WRITING, 1.0)
     warn(diagnostics)

@@ -20,8 +20,8 @@ from epistage.data.places import ALL
 from epistage.forecasting import fit_forecast, hub_format
 from epistage.forecasting.horizon import Horizon
 from epistage.forecasting.hub_format import SeriesForecast
+from epistage.inference.fit_setup import Setup
 from epistage.inference.schema import Settings
-from epistage.inference.setup import Setup
 from epistage.policy.scenarios.outcomes import Outcomes
 from epistage.report.pages.fit_page import Conclusions, Figures, page
 from epistage.storage import saved_fit

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from epistage.analysis.assessment import Assessment
-from epistage.analysis.reproduction_numbers import Stage
+from epistage.analysis.r0_by_stage import Stage
 from epistage.analysis.update_comparison import Changes, SeriesChanges
 from epistage.language import retold
 from epistage.quantiles import Interval

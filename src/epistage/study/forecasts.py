@@ -19,7 +19,7 @@ from epistage.language import say
 from epistage.report.charts.images import numbered
 from epistage.report.pages import forecast_page
 from epistage.report.pages.scores_page import ScoresPage
-from epistage.storage import results_folder
+from epistage.storage import write_folder
 from epistage.study import inputs
 from epistage.study.folder_contents import (
     REPORT,
@@ -58,17 +58,17 @@ class ScoredBacktest:
 
 
 def run(study: Study, base: Path, out: Path) -> list[str]:
-    results_folder.check(out, (REPORT, SUMMARY, STUDY, SERIES, FORECAST))
+    write_folder.check(out, (REPORT, SUMMARY, STUDY, SERIES, FORECAST))
     data, request = inputs.read(study.data, base), study.ensemble or EnsembleSection()
     if request.populations is not None:
         data = inputs.with_populations(data, request.populations, base)
     if study.backtest is None:
         round_ = forecast(data, study.forecast, request)
-        results_folder.write(out, of_round(round_, study.forecast, study.report))
+        write_folder.write(out, of_round(round_, study.forecast, study.report))
         return forecast_page.findings(round_)
     outcomes = inputs.read(study.backtest.truth, base) if study.backtest.truth else None
     tested = backtested(data, study.forecast, request, study.backtest, outcomes)
-    results_folder.write(out, of_backtest(tested, study.forecast, study.report))
+    write_folder.write(out, of_backtest(tested, study.forecast, study.report))
     return list(ScoresPage(tested.scored).findings())
 
 

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epistage import documents
+from epistage import toml_documents
 from epistage.analysis.assessment import Assessment
 from epistage.data.dataset import Dataset
 from epistage.data.series import Series
 from epistage.diagnostics import Diagnostic, plan_checks
 from epistage.errors import InputError
-from epistage.inference.preparation import set_up
+from epistage.inference.build_setup import set_up
+from epistage.inference.fit_setup import Setup
 from epistage.inference.schema import Settings
-from epistage.inference.setup import Setup
 from epistage.language import say
 from epistage.model import catalog
 from epistage.policy import measures, tables
@@ -30,7 +30,7 @@ from epistage.report.pages.effects_section import EffectsSection
 from epistage.report.pages.fit_page import Conclusions, page
 from epistage.report.pages.plan_section import PlanSection
 from epistage.report.pages.policy_page import PolicyReport
-from epistage.study import fit_files, inputs, parts
+from epistage.study import compared_fits, fit_files, inputs
 from epistage.study.fit_files import FitResults
 from epistage.study.folder_contents import (
     MODEL,
@@ -86,10 +86,10 @@ def prepare(
     read = inputs.reader(base)
     by_name = {name: (spec, [*map(read, spec.data)]) for name, spec in section.indicators.items()}
     settings = {key: getattr(section, key) for key in Policy.model_fields} | {"measures": given}
-    policy = documents.validate(settings, Policy, "policy")
+    policy = toml_documents.validate(settings, Policy, "policy")
     setups = []
     for region in [*section.regions] or [study.fit.region or ""]:
-        with parts.naming(region or study.model):
+        with compared_fits.naming(region or study.model):
             fit = study.fit.model_copy(update={"region": region or None})
             setups.append(set_up(data, model, fit))
     if len({setup.posterior.last_day for setup in setups}) > 1:

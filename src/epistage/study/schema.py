@@ -6,7 +6,6 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from epistage.data.io.downloads import SOURCES
 from epistage.data.schema import ReadOptions
-from epistage.documents import Section, check_format, listed
 from epistage.errors import InputError, suggest
 from epistage.forecasting.horizon import HORIZON, Horizon
 from epistage.forecasting.statistical.schema import Request, Rolling
@@ -14,6 +13,7 @@ from epistage.inference.schema import Settings
 from epistage.language import Language, say
 from epistage.policy.scenarios.schema import WhatIf
 from epistage.policy.schema import Indicator, Policy
+from epistage.toml_documents import Section, check_format, listed
 
 FORMAT = 1
 """Of study files and results folders."""

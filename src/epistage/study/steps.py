@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from epistage import documents, progress
+from epistage import progress, toml_documents
 from epistage.analysis import model_comparison
 from epistage.analysis.assessment import Assessment
 from epistage.analysis.model_comparison import NamedFit
@@ -13,11 +13,11 @@ from epistage.data.dataset import Dataset
 from epistage.diagnostics import info, scenario_checks, warn
 from epistage.diagnostics.fit_checks import assessed
 from epistage.errors import InputError, suggest
-from epistage.inference import estimators
+from epistage.inference import estimator_registry
+from epistage.inference.build_setup import set_up
 from epistage.inference.estimate import Estimate
-from epistage.inference.preparation import set_up
+from epistage.inference.fit_setup import Setup
 from epistage.inference.schema import Settings
-from epistage.inference.setup import Setup
 from epistage.language import say, speaking
 from epistage.model import catalog
 from epistage.policy.effects.evidence import Sources
@@ -25,11 +25,19 @@ from epistage.policy.scenarios import outcomes
 from epistage.policy.scenarios.outcomes import Outcomes
 from epistage.policy.scenarios.schema import WhatIf
 from epistage.report.pages.what_if_section import WhatIfSection
-from epistage.storage import results_folder
-from epistage.study import batch, comparison_files, fit_files, forecasts, inputs, parts, policy
+from epistage.storage import write_folder
+from epistage.study import (
+    batch,
+    compared_fits,
+    comparison_files,
+    fit_files,
+    forecasts,
+    inputs,
+    policy,
+)
 from epistage.study.fit_files import FitResults
+from epistage.study.reopen_folder import StoredResults
 from epistage.study.schema import PolicySection, Study
-from epistage.study.stored_results import StoredResults
 
 _BUILT_IN = Path(__file__).parent / "builtin"
 _MOST_WARNINGS = 12
@@ -44,7 +52,7 @@ def load(study: str) -> tuple[Study, Path]:
     if not path.suffix and not path.exists():
         hint = say("{hint} Or give the path of a study file.", suggest(study, built_in))
         raise InputError(say('unknown study "{study}"', study), hint=hint)
-    return documents.parse(documents.read_text(path), Study, path.name), path.parent
+    return toml_documents.parse(toml_documents.read_text(path), Study, path.name), path.parent
 
 
 def run(study: Study, base: Path, out: Path) -> list[str]:
@@ -63,7 +71,7 @@ def _run(study: Study, base: Path, out: Path) -> list[str]:
     data = continued(previous.data, data) if previous else data
     if study.policy:
         return _run_policy(study, study.policy, data, previous, base, out)
-    results_folder.check(out, fit_files.NAMES)
+    write_folder.check(out, fit_files.NAMES)
     model = catalog.load(study.model, base)
     if study.batch and study.batch.populations is not None:
         data = data.select(study.fit.region) if study.fit.region else data
@@ -80,19 +88,19 @@ def _run(study: Study, base: Path, out: Path) -> list[str]:
 
 
 def _run_parts(study: Study, base: Path, out: Path) -> list[str]:
-    results_folder.check(out, comparison_files.NAMES)
+    write_folder.check(out, comparison_files.NAMES)
     # All are set up before any is fitted, so that a slip in the last costs no time.
-    planned = parts.plan(study, base)
+    planned = compared_fits.plan(study, base)
     finished, total, done = [], sum(map(len, planned)), itertools.count(1)
     for part, setups in zip(study.parts, planned, strict=True):
         fits = []
         for name, setup in setups.items():
-            with parts.naming(name):
+            with compared_fits.naming(name):
                 fits.append(NamedFit(name, _assessed(setup)))
             progress.report(say("Making {total} fits", total), next(done) / total)
         finished.append(comparison_files.Finished(part, fits))
     files, findings = comparison_files.files(study, finished)
-    results_folder.write(out, files)
+    write_folder.write(out, files)
     diagnostics = model_comparison.diagnostics([fit for each in finished for fit in each.fits])
     if (count := len(diagnostics)) > _MOST_WARNINGS:
         text = say("The fits have {count} warnings, which the report lists under each.", count)
@@ -109,7 +117,7 @@ def _run_policy(
     base: Path,
     out: Path,
 ) -> list[str]:
-    results_folder.check(out, policy.NAMES)
+    write_folder.check(out, policy.NAMES)
     sources, setups = policy.prepare(study, section, base, data)
     _check_early(study, setups)
     fits = [_assessed(each, _earlier(previous, each)) for each in setups]
@@ -129,7 +137,7 @@ def _with_scenarios(assessment: Assessment, study: Study) -> FitResults:
 
 def _write(out: Path, files: Callable[[], dict[str, bytes]]) -> None:
     progress.report(progress.WRITING, 0.0)
-    results_folder.write(out, files())
+    write_folder.write(out, files())
     progress.report(progress.WRITING, 1.0)
 
 
@@ -149,7 +157,7 @@ def _earlier(previous: StoredResults | None, setup: Setup) -> Estimate | None:
 
 
 def _assessed(setup: Setup, previous: Estimate | None = None) -> Assessment:
-    return assessed(estimators.estimate(setup, previous), previous)
+    return assessed(estimator_registry.estimate(setup, previous), previous)
 
 
 def fit(setup: Setup, previous: Estimate | None = None) -> Assessment:

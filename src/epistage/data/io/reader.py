@@ -20,7 +20,7 @@ from epistage.data.schema import ReadOptions
 from epistage.diagnostics import Diagnostic, warning
 from epistage.errors import InputError, listing, suggest
 from epistage.language import say
-from epistage.language.advice import advise, setting
+from epistage.language.setting_names import advise, setting
 
 DETECTED = ReadOptions()
 """With nothing stated, so that all is detected."""

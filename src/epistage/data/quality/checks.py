@@ -14,7 +14,7 @@ from epistage.data.series import Periods, Region, Series, noun
 from epistage.diagnostics import Diagnostic, in_region, info, warning
 from epistage.errors import listing
 from epistage.language import say, separated
-from epistage.language.advice import advise, setting
+from epistage.language.setting_names import advise, setting
 
 COUNTED = ("cases", "deaths", "recovered")
 _MANY_FALLS = 0.25  # of its periods

@@ -10,11 +10,11 @@ from epistage.arrays import Floats, Ints
 from epistage.data.calendar import WEEK
 from epistage.forecasting.hub_format import LEVELS
 from epistage.forecasting.statistical import (
-    baseline,
-    compartment,
+    baseline_member,
+    compartment_member,
     error_quantiles,
     member_weights,
-    trend,
+    trend_member,
     windows,
 )
 from epistage.forecasting.statistical.history import History
@@ -43,7 +43,7 @@ class Forecaster:
         """Give one member's forecast [region, period]."""
         panel = self.history.panel
         if member == "baseline":
-            values = baseline.quantiles(self.history, self.length, self.ends, self.seed)
+            values = baseline_member.quantiles(self.history, self.length, self.ends, self.seed)
         else:
             values = self._from_errors(self._medians(member))
         values = np.fmin(values * panel.unit, self.history.populations[:, None, None])
@@ -62,15 +62,15 @@ class Forecaster:
 
     @functools.cached_property
     def _trend(self) -> Floats:
-        return trend.medians(self.history, self.others, self._steps)
+        return trend_member.medians(self.history, self.others, self._steps)
 
     @functools.cached_property
     def _compartment(self) -> Floats:
-        return compartment.medians(self.history, self._steps)
+        return compartment_member.medians(self.history, self._steps)
 
     @property
     def _baseline(self) -> Floats:
-        return baseline.medians(self.history, self._steps)
+        return baseline_member.medians(self.history, self._steps)
 
     @property
     def _steps(self) -> int:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, get_args
 from pydantic import Field
 
 from epistage.data.calendar import When
-from epistage.documents import Section
+from epistage.toml_documents import Section
 
 Member = Literal["ensemble", "trend", "compartment", "baseline"]
 MEMBERS: tuple[Member, ...] = get_args(Member)

@@ -53,7 +53,7 @@ class StepPosterior:
 
     @cached_property
     def step_rows(self) -> Ints:
-        """[cut, varying parameter]"""
+        """The row of each step among the unknowns, [cut, varying parameter]."""
         rows = np.empty((len(self.cuts), len(self.vary)), np.int64)
         for row, unknown in enumerate(self.posterior.parameters.unknowns):
             if unknown.stages.start:

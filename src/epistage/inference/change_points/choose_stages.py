@@ -9,12 +9,12 @@ from epistage.inference import initialisation
 from epistage.inference.change_points.candidates import StepPosterior
 from epistage.inference.change_points.stage_search import MOST_CUTS, Search, reaches
 from epistage.inference.estimate import Staging
+from epistage.inference.fit_setup import Setup
 from epistage.inference.optimiser import maximise, restricted
 from epistage.inference.parameters import changeable
 from epistage.inference.posterior import Posterior
 from epistage.inference.published import regression_tree
-from epistage.inference.setup import Setup
-from epistage.inference.stage_dates import NEAR, StageDates
+from epistage.inference.stage_transitions import NEAR, StageDates
 from epistage.language import say
 
 _MANY = 4  # stages, among whose values random starts rarely find the best

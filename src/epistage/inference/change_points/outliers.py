@@ -8,8 +8,8 @@ from epistage.arrays import Flags, Floats
 from epistage.data import repairs
 from epistage.data.quality import anomalies
 from epistage.data.quality.checks import COUNTED
+from epistage.inference.fit_setup import Setup
 from epistage.inference.series_selection import FittedSeries, Window, select_series
-from epistage.inference.setup import Setup
 from epistage.observation.observation_model import ObservationModel
 
 _OUTLIER = 3.5  # standard deviations

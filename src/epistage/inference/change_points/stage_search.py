@@ -19,9 +19,9 @@ from epistage.inference import initialisation
 from epistage.inference.change_points import outliers
 from epistage.inference.change_points.candidates import Candidate, StepPosterior
 from epistage.inference.change_points.subset_selection import CutDays, Subsets
+from epistage.inference.fit_setup import Setup
 from epistage.inference.residuals import residuals_at
-from epistage.inference.setup import Setup
-from epistage.inference.stage_dates import StageDates
+from epistage.inference.stage_transitions import StageDates
 from epistage.language import say
 from epistage.observation.observation_model import ObservationModel
 

@@ -14,14 +14,14 @@ from epistage.arrays import Flags, Floats
 from epistage.errors import InputError, listing
 from epistage.inference import initialisation
 from epistage.inference.estimate import Estimate, Estimator, WarmStart
+from epistage.inference.fit_setup import Setup
 from epistage.inference.optimiser import maximise, restricted
 from epistage.inference.posterior import Posterior
 from epistage.inference.published.back_calculation import daily, reported, source
 from epistage.inference.residuals import residuals_at
 from epistage.inference.schema import Settings
-from epistage.inference.setup import Setup
 from epistage.language import say, separated
-from epistage.language.advice import advise, setting
+from epistage.language.setting_names import advise, setting
 from epistage.model.dual_numbers import Dual, slope_of, value_of
 from epistage.model.expression import Number
 from epistage.model.priors import Priors

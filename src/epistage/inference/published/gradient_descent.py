@@ -17,13 +17,13 @@ from epistage.diagnostics import Diagnostic, warning
 from epistage.inference import initialisation
 from epistage.inference.bayesian import SequentialMonteCarlo
 from epistage.inference.estimate import Estimate, WarmStart
+from epistage.inference.fit_setup import Setup
 from epistage.inference.optimiser import maximise, restricted
 from epistage.inference.posterior import Posterior
 from epistage.inference.schema import Settings
-from epistage.inference.setup import Setup
 from epistage.language import say
-from epistage.language.advice import advise, setting
 from epistage.language.phrases import number
+from epistage.language.setting_names import advise, setting
 
 _LONGEST_STEP = 0.5
 _TASK = say("Descending")

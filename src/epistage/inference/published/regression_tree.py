@@ -11,8 +11,8 @@ import pandas as pd
 
 from epistage.arrays import Floats, Ints
 from epistage.errors import InputError
+from epistage.inference.fit_setup import Setup
 from epistage.inference.published.back_calculation import daily
-from epistage.inference.setup import Setup
 from epistage.language import say
 from epistage.observation.observation_model import ObservationModel
 

@@ -13,10 +13,10 @@ from epistage.arrays import Floats
 from epistage.diagnostics import Diagnostic
 from epistage.errors import InputError
 from epistage.inference.estimate import Estimate, Estimator, WarmStart
+from epistage.inference.fit_setup import FEWEST_VALUES, Setup
 from epistage.inference.optimiser import maximise, restricted
 from epistage.inference.posterior import Posterior
 from epistage.inference.residuals import residuals_at
-from epistage.inference.setup import FEWEST_VALUES, Setup
 from epistage.language import say
 
 _RUNS_AT_ONCE = 256

@@ -3,7 +3,7 @@
 from os import PathLike
 from pathlib import Path
 
-from epistage import documents
+from epistage import toml_documents
 from epistage.errors import InputError, suggest
 from epistage.language import say
 from epistage.model.definition import Definition
@@ -19,9 +19,9 @@ def names() -> list[str]:
 def load(model: str | PathLike[str], base: Path = Path()) -> Definition:
     """Load a built-in model by its name, or a model file by its path from `base`."""
     if isinstance(model, str) and model in names():
-        return define(documents.read_text(_FOLDER / f"{model}.toml"), model)
+        return define(toml_documents.read_text(_FOLDER / f"{model}.toml"), model)
     path = base / model
     if not path.suffix and not path.exists():
         hint = say("{hint} Or give the path of a model file.", suggest(str(model), names()))
         raise InputError(say('unknown model "{model}"', model), hint=hint)
-    return define(documents.read_text(path), path.name)
+    return define(toml_documents.read_text(path), path.name)

@@ -11,7 +11,7 @@ from epistage.data.dataset import Dataset
 from epistage.errors import InputError
 from epistage.inference.estimate import Estimate
 from epistage.language import say
-from epistage.model import reproduction
+from epistage.model import next_generation
 from epistage.policy import measures as given
 from epistage.policy.effects import economy, indicators, panel, regression, transmission
 from epistage.policy.effects.economy import Economy
@@ -186,7 +186,7 @@ def _generation_time(estimate: Estimate) -> Floats:
     posterior = estimate.posterior
     model, best = posterior.solver.model, posterior.filled(posterior.values(estimate.best[:, None]))
     inputs = dict(zip(model.inputs, best[-1, :, 0], strict=True))
-    if not model.infections or np.isnan(reproduction.basic(model, inputs)):
+    if not model.infections or np.isnan(next_generation.basic(model, inputs)):
         problem = say("effects are learnt on the scale of R, which this model does not have")
-        raise InputError(problem, model.origin, reproduction.NO_INFECTION_HINT)
-    return reproduction.generation(model, inputs)
+        raise InputError(problem, model.origin, next_generation.NO_INFECTION_HINT)
+    return next_generation.generation(model, inputs)

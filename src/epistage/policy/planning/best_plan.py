@@ -15,11 +15,11 @@ from epistage.inference.estimate import Estimate
 from epistage.language import marked, say, term
 from epistage.policy.effects import panel
 from epistage.policy.effects.evidence import Evidence
-from epistage.policy.needs import Demand, Need
 from epistage.policy.planning import constraints, unmitigated
 from epistage.policy.planning.choices import Choices
 from epistage.policy.planning.objective import YEAR, Losses, Objective
 from epistage.policy.planning.search import Search
+from epistage.policy.resource_needs import Demand, Need
 from epistage.policy.schema import Constraints
 from epistage.quantiles import Interval, Quantiles
 

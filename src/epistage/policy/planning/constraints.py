@@ -10,10 +10,10 @@ import numpy as np
 from epistage.errors import InputError, listing, suggest
 from epistage.language import say, separated
 from epistage.policy import outputs
-from epistage.policy.needs import Need, check_needs
 from epistage.policy.planning.choices import Choices
 from epistage.policy.planning.objective import YEAR, Objective
 from epistage.policy.planning.search import Search
+from epistage.policy.resource_needs import Need, check_needs
 from epistage.policy.schema import Constraints, Policy
 
 _UPWARDS = decimal.Context(prec=3, rounding=decimal.ROUND_UP)

@@ -15,7 +15,7 @@ from epistage.forecasting.projection import Projection
 from epistage.language import say
 from epistage.model.definition import POPULATION, Definition, Flow
 from epistage.model.expression import Expression
-from epistage.model.reproduction import NO_INFECTION_HINT
+from epistage.model.next_generation import NO_INFECTION_HINT
 from epistage.model.transforms import rewrite
 from epistage.policy.effects.panel import KNEES, MEMORY_DAYS, MILLION
 from epistage.policy.schema import Vaccination, Variant

@@ -22,10 +22,10 @@ from epistage.policy.effects.evidence import Evidence
 from epistage.policy.effects.indicators import COMPOSITE
 from epistage.policy.effects.panel import MILLION
 from epistage.policy.effects.transmission import BLOCK
-from epistage.policy.needs import Need
 from epistage.policy.outputs import Output
 from epistage.policy.planning import dynamics, unmitigated
 from epistage.policy.planning.dynamics import FACTOR, PROTECTION, Dynamics
+from epistage.policy.resource_needs import Need
 from epistage.policy.schema import Policy
 
 YEAR = 365.0

@@ -7,7 +7,7 @@ import numpy as np
 from epistage.arrays import Floats, Ints
 from epistage.forecasting.projection import Projection
 from epistage.inference.estimate import Estimate
-from epistage.model import reproduction
+from epistage.model import next_generation
 from epistage.model.definition import POPULATION
 from epistage.policy.effects import panel
 from epistage.policy.effects.evidence import Evidence
@@ -41,7 +41,7 @@ def inputs(
     model, t = posterior.solver.model, posterior.last_day - posterior.day_zero
     values = dict(zip(model.inputs, posterior.filled(projection.values[:, runs])[-1], strict=True))
     state = list(projection.outputs[: len(model.compartments), t][:, runs])
-    log_r = np.log(reproduction.effective(model, values, t, state))
+    log_r = np.log(next_generation.effective(model, values, t, state))
     remembered = pooled.remembered()[region]
     risk = panel.perceived_risk(remembered[-len(last_stage) :]).mean()
     # What the fit implies for no measures and no caution, and how far that is from the usual.

@@ -11,8 +11,8 @@ import numpy as np
 
 from epistage.arrays import Floats, Ints
 from epistage.errors import InputError, listing, suggest
-from epistage.inference.setup import Setup
-from epistage.inference.stage_dates import NEAR, StageDates
+from epistage.inference.fit_setup import Setup
+from epistage.inference.stage_transitions import NEAR, StageDates
 from epistage.language import say
 from epistage.model.definition import Definition
 from epistage.model.expression import constant

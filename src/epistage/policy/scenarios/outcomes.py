@@ -15,13 +15,13 @@ from epistage.engine.simulation import check_size
 from epistage.engine.solver import Schedule, Solver
 from epistage.errors import InputError
 from epistage.inference.estimate import Estimate
-from epistage.inference.setup import Setup
+from epistage.inference.fit_setup import Setup
 from epistage.language import say
 from epistage.model.definition import POPULATION
 from epistage.model.transforms.rewrite import INFECTIONS
 from epistage.policy import outputs
-from epistage.policy.needs import Demand, check_needs, demand_table
 from epistage.policy.outputs import Output
+from epistage.policy.resource_needs import Demand, check_needs, demand_table
 from epistage.policy.scenarios.changes import Scenario
 from epistage.policy.scenarios.schema import AS_FITTED, WhatIf
 from epistage.quantiles import Interval, Quantiles

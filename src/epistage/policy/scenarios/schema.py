@@ -6,11 +6,11 @@ from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from epistage import limits
 from epistage.data.calendar import When
-from epistage.documents import Section, listed
 from epistage.errors import InputError
 from epistage.language import marked, say
 from epistage.model.schema import NumberOrText
-from epistage.policy.needs import Need
+from epistage.policy.resource_needs import Need
+from epistage.toml_documents import Section, listed
 
 AS_FITTED = marked("As fitted")
 

@@ -26,8 +26,8 @@ from epistage.language.phrases import (
 )
 from epistage.policy import tables
 from epistage.policy.effects.panel import COUNTS
-from epistage.policy.needs import Demand
 from epistage.policy.planning.best_plan import ACTUAL, NONE, OPTIMAL, PLANS, RegionPlan
+from epistage.policy.resource_needs import Demand
 from epistage.quantiles import Interval, Quantiles
 from epistage.report.charts import marks
 from epistage.report.charts.marks import BLUE, GREY, INK, ORANGE, Spec

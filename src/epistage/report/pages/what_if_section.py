@@ -22,7 +22,7 @@ from epistage.language.phrases import (
     quoted,
     with_range,
 )
-from epistage.policy.needs import Demand
+from epistage.policy.resource_needs import Demand
 from epistage.policy.scenarios.outcomes import Outcome, Outcomes
 from epistage.policy.scenarios.schema import AS_FITTED, Change
 from epistage.quantiles import Interval

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from epistage.diagnostics import Diagnostic, warning
 from epistage.errors import InputError
 from epistage.language import say
-from epistage.language.advice import advise, setting
+from epistage.language.setting_names import advise, setting
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

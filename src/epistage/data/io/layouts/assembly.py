@@ -10,15 +10,15 @@ from epistage.data import periods, places
 from epistage.data.calendar import Calendar
 from epistage.data.io.column import joint_codes
 from epistage.data.io.layouts import (
+    grouped_values,
     parse_checks,
     repeated_rows,
     row_filter,
     series_names,
-    value_runs,
 )
 from epistage.data.io.layouts.column_roles import KIND, LENGTH, PART, Layout, is_value, lay_out
+from epistage.data.io.layouts.grouped_values import Rows, Run
 from epistage.data.io.layouts.tables import Table
-from epistage.data.io.layouts.value_runs import Rows, Run
 from epistage.data.io.parsing import dates, headers, numbers
 from epistage.data.io.parsing.header_words import DAILY, KINDS, words
 from epistage.data.io.parsing.headers import CODE, DATE, LABEL, POPULATION, REGION, VALUE, Meaning
@@ -65,14 +65,14 @@ def assemble(table: Table, options: ReadOptions, region: str, subject: str) -> P
     rows = Rows(layout, when, regions, labels)
     parts: dict[str, str] = {}
     if is_line_list:
-        sorted_runs = value_runs.of_cases(rows, options, notes)
+        sorted_runs = grouped_values.of_cases(rows, options, notes)
         meanings = {h: Meaning(headers.event_of(h), "new", headers.CERTAIN) for h in sorted_runs}
     else:
         meanings = {
             header: replace(meaning, kind=meaning.kind or publisher.kind)
             for header, meaning in _meanings(layout, labelled, table.title, subject).items()
         }
-        sorted_runs = value_runs.of_values(rows, meanings, options, notes)
+        sorted_runs = grouped_values.of_values(rows, meanings, options, notes)
         parts = _added_up(meanings, sorted_runs, notes)
 
     values = {header: [run.values for run in runs] for header, runs in sorted_runs.items()}
@@ -105,7 +105,7 @@ def _added_up(
         whole = wholes.setdefault(meaning, header)
         if whole == header or meaning.confidence < headers.STATED or not meaning.kind:
             continue
-        if not value_runs.are_in_step(runs[whole], runs[header]):
+        if not grouped_values.are_in_step(runs[whole], runs[header]):
             continue
         pairs = zip(runs[whole], runs[header], strict=True)
         runs[whole] = [replace(a, values=a.values + b.values) for a, b in pairs]

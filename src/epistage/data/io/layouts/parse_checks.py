@@ -7,7 +7,7 @@ import numpy as np
 from epistage.arrays import Floats
 from epistage.data.io.column import joint_codes
 from epistage.data.io.layouts.column_roles import AS_OF, OTHER, PART, Layout
-from epistage.data.io.layouts.value_runs import Rows
+from epistage.data.io.layouts.grouped_values import Rows
 from epistage.data.io.parsing.date_cells import stamp
 from epistage.data.series import Series, noun
 from epistage.diagnostics import Diagnostic, warning

@@ -14,7 +14,7 @@ from epistage.data.io.parsing.header_words import key
 from epistage.diagnostics import Diagnostic, info, warning
 from epistage.errors import InputError
 from epistage.language import say
-from epistage.language.advice import advise, setting
+from epistage.language.setting_names import advise, setting
 
 _SOURCE = re.compile("source|link|url|bulletin|来源|來源|链接")
 _MANY_SOURCES = 20

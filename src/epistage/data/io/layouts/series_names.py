@@ -10,7 +10,7 @@ from epistage.data.io.parsing.headers import STATED, Meaning
 from epistage.data.series import Kind
 from epistage.diagnostics import Diagnostic, warning
 from epistage.language import say
-from epistage.language.advice import advise, setting
+from epistage.language.setting_names import advise, setting
 
 _MOST_FALLS_IN_A_TOTAL = 0.05
 _FEW_VALUES = 6

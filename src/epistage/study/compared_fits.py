@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from epistage import documents, limits
+from epistage import limits, toml_documents
 from epistage.data.calendar import Calendar, When
 from epistage.data.dataset import Dataset
 from epistage.errors import InputError
-from epistage.inference.preparation import set_up
+from epistage.inference.build_setup import set_up
+from epistage.inference.fit_setup import Setup
 from epistage.inference.schema import Settings
 from epistage.inference.series_selection import Window
-from epistage.inference.setup import Setup
 from epistage.language import say
 from epistage.model import catalog
 from epistage.study import inputs
@@ -86,7 +86,7 @@ def merged(*layers: Settings) -> Settings:
                 names = content[other].keys() - given.get(key, {}).keys()
                 content[other] = {n: x for n, x in content[other].items() if n in names}
         content |= {k: content[k] | x if k in _BY_NAME else x for k, x in given.items()}
-    return documents.validate(content, Settings)
+    return toml_documents.validate(content, Settings)
 
 
 def _windows(job: Job, part: Part, data: Dataset) -> Iterator[Job]:

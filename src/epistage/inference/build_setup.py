@@ -10,15 +10,15 @@ from epistage.diagnostics import Diagnostic
 from epistage.engine.codegen.equations import output_names
 from epistage.engine.solver import Solver
 from epistage.errors import InputError, suggest
-from epistage.inference import estimators
+from epistage.inference import estimator_registry
+from epistage.inference.fit_setup import Setup, cases_seen, check_stage_count, cut_day
 from epistage.inference.parameters import Parameters, parameters_for
 from epistage.inference.posterior import Posterior
 from epistage.inference.published.initial_values import with_initial
 from epistage.inference.published.observed_rates import with_fitted_rates
 from epistage.inference.schema import Settings
 from epistage.inference.series_selection import Window, select_series
-from epistage.inference.setup import Setup, cases_seen, check_stage_count, cut_day
-from epistage.inference.stage_dates import StageDates
+from epistage.inference.stage_transitions import StageDates
 from epistage.language import say
 from epistage.model.definition import POPULATION, Definition
 from epistage.model.transforms.formulas import with_formulas
@@ -60,7 +60,7 @@ def set_up(all_data: Dataset, model: Definition, settings: Settings) -> Setup:
     given, curves = with_fitted_rates(model, given, reported.between(last=last_day), day_zero)
     parameters = parameters_for(model, given, len(stage_days), cases_seen(obs_models))
     _check_requests(parameters, settings)
-    estimator = estimators.choose(settings)
+    estimator = estimator_registry.choose(settings)
     adapted = estimator.adapted(settings)
     solver = Solver(parameters.model, adapted.engine or model.engine)
     dates = StageDates(stage_days, ramp=model.ramp if adapted.ramp is None else adapted.ramp)

@@ -21,7 +21,7 @@ from epistage.data.series import Versions
 from epistage.diagnostics import Diagnostic, info
 from epistage.errors import InputError
 from epistage.language import say
-from epistage.language.advice import advise, setting
+from epistage.language.setting_names import advise, setting
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,14 +6,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from epistage import documents
+from epistage import toml_documents
 from epistage.data.calendar import When
 from epistage.data.dataset import Dataset
 from epistage.diagnostics import Diagnostic, info
 from epistage.errors import InputError, listing, suggest
-from epistage.inference import estimators
+from epistage.inference import estimator_registry
+from epistage.inference.build_setup import set_up
 from epistage.inference.estimate import Estimate
-from epistage.inference.preparation import set_up
 from epistage.language import say, speaking
 from epistage.model import catalog
 from epistage.storage import saved_fit
@@ -37,7 +37,7 @@ class StoredResults:
         if not (path := folder / STUDY).is_file():
             problem = say("it is no results folder of a fit, as it has no {name}", STUDY)
             raise InputError(problem, str(folder), say("Give the folder that a fit wrote."))
-        study = documents.parse(documents.read_text(path), Study, str(path))
+        study = toml_documents.parse(toml_documents.read_text(path), Study, str(path))
         if study.ensemble or study.backtest:
             hint = say("For newer data, run the forecast or the backtest on those.")
             raise InputError(say("it holds forecasts, and no fit"), str(folder), hint)
@@ -73,7 +73,7 @@ class StoredResults:
         text = say(
             "{folder} holds no saved draws, so the fit was made again from its study.", self.folder
         )
-        return estimators.estimate(setup), [info("refitted", text, folder=str(self.folder))]
+        return estimator_registry.estimate(setup), [info("refitted", text, folder=str(self.folder))]
 
     def next_study(self, data: dict[str, Any], end: When | None) -> dict[str, Any]:
         """Write the study that updates this folder from a [data] table, with paths from here."""
@@ -114,7 +114,7 @@ def _summary_in(folder: Path) -> dict[str, Any]:
         newer, is_whole = summary["format"], summary["regions"] and "name" in summary["input"]
     except (OSError, ValueError, LookupError, TypeError):
         newer, is_whole = None, False
-    documents.check_format(newer, FORMAT, str(folder))
+    toml_documents.check_format(newer, FORMAT, str(folder))
     if not is_whole:
         raise InputError(
             say("its {name} is missing or damaged", SUMMARY), str(folder), saved_fit.REFIT

@@ -16,7 +16,7 @@ from epistage.inference.posterior import Posterior
 from epistage.inference.published.observed_rates import RateCurve
 from epistage.inference.schema import Settings
 from epistage.inference.series_selection import FittedSeries
-from epistage.inference.stage_dates import StageDates
+from epistage.inference.stage_transitions import StageDates
 from epistage.language import say
 from epistage.model.definition import POPULATION
 from epistage.observation.observation_model import ObservationModel

@@ -8,11 +8,11 @@ from epistage.errors import InputError, listing
 from epistage.inference import bayesian
 from epistage.inference.change_points.choose_stages import choose_stages
 from epistage.inference.estimate import Estimate, Estimator, WarmStart
+from epistage.inference.fit_setup import Setup
 from epistage.inference.published.daily_differences import DailyDifferences
 from epistage.inference.published.gradient_descent import GradientDescent
 from epistage.inference.published.sequential import Sequential
 from epistage.inference.schema import Settings
-from epistage.inference.setup import Setup
 from epistage.language import say
 
 _BY_METHOD: dict[str, Estimator] = {

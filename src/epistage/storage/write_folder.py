@@ -44,7 +44,7 @@ def check(folder: Path, names: Iterable[str]) -> None:
 
 
 def write(folder: Path, files: Mapping[str, bytes], whole: bool = True) -> None:
-    """If `files` are the `whole` of the results, other files from earlier runs are removed."""
+    """Write the files. If they are the `whole` of the results, remove earlier runs' others."""
     check(folder, files)
     earlier = _manifest(folder)
     hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}

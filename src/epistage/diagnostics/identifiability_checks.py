@@ -1,4 +1,4 @@
-"""Checks of whether the data determine a fit's figures, and whether its search settled."""
+"""Checks of whether the data determine a fit's parameters and its peak."""
 
 from collections.abc import Iterator
 
@@ -7,15 +7,13 @@ import numpy as np
 from epistage.analysis.assessment import Assessment
 from epistage.analysis.parameter_estimates import ParameterEstimate
 from epistage.data.series import noun
-from epistage.diagnostics import Diagnostic, info, warning
+from epistage.diagnostics import Diagnostic, warning
 from epistage.language import say
-from epistage.language.advice import advise, setting
 from epistage.language.phrases import joined, number, open_span, people, span
 
 _FAR_Z = 3.0
 _AT_BOUND = 0.02  # of the estimate
 _NOTABLE_FACTOR = 1.5
-_FEW_STAGES = 10  # with no more than this, it is the values that ran out
 
 
 def peak(assessment: Assessment) -> Iterator[Diagnostic]:
@@ -86,32 +84,3 @@ def _bound_reached(parameter: ParameterEstimate) -> float | None:
     estimate, low, high = parameter.value
     is_near = abs(estimate - bound) <= max(0.5 * (high - low), _AT_BOUND * abs(estimate))
     return bound if is_near and np.isfinite(bound) and bound != 0 else None
-
-
-def search(assessment: Assessment) -> Iterator[Diagnostic]:
-    estimate, stages = assessment.estimate, len(assessment.stages)
-    if estimate.staging.is_full and stages <= _FEW_STAGES:
-        text = say("There are too few values to look for more stages.")
-        advice = advise(
-            "If you know when transmission changed, give the dates with {setting}.",
-            setting("stages"),
-        )
-        yield info("too_few_for_more_stages", text, advice, stages=stages)
-    elif estimate.staging.is_full:
-        text = say("These data may hold more stages than can be found in them at once.")
-        start = setting("start")
-        advice = advise("For the latest ones, fit a shorter period with {setting}.", start)
-        yield warning("too_many_stages", text, advice, stages=stages)
-    if not estimate.converged:
-        text = say("The search for the best fit did not settle.")
-        advice = advise("Try more {setting}, or fewer unknowns.", setting("starts"))
-        yield warning("optimiser_unsettled", text, advice)
-    if estimate.setup.settings.quick:
-        text = say(
-            "This is a quick fit. Its ranges may be too narrow, and any peak to come was not "
-            "tested against other priors."
-        )
-        in_full = setting("quick", False)
-        advice = advise("Before you act on it, fit it in full, with {setting}.", in_full)
-        yield warning("quick_fit", text, advice)
-    yield from estimate.setup.estimator.diagnose(estimate)

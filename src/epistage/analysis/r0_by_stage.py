@@ -7,7 +7,7 @@ import numpy as np
 
 from epistage.arrays import Floats
 from epistage.forecasting.projection import Projection
-from epistage.model import reproduction
+from epistage.model import next_generation
 from epistage.model.definition import Definition
 from epistage.quantiles import SURE, Interval
 
@@ -31,9 +31,9 @@ def stages(projection: Projection) -> list[Stage]:
     days = dict(zip(posterior.dates.moving, projection.values[posterior.date_rows], strict=True))
     for stage, (day, start) in enumerate(zip(posterior.stage_days, setup.stage_dates, strict=True)):
         inputs, t = projection.inputs(stage), day - posterior.day_zero
-        r0 = _interval(model, reproduction.basic, inputs, t)
+        r0 = _interval(model, next_generation.basic, inputs, t)
         best = {name: values[0] for name, values in inputs.items()}
-        later = reproduction.basic_later(model, best, t) if r0 else np.nan
+        later = next_generation.basic_later(model, best, t) if r0 else np.nan
         date = None
         if stage in days:
             date = Interval(*map(round, Interval.about(start, days[stage][1:] + start - day)))
@@ -44,7 +44,9 @@ def stages(projection: Projection) -> list[Stage]:
 
 
 def _with_noise(model: Definition, inputs: dict[str, Floats], t: float, sign: int) -> Floats:
-    return reproduction.basic(model, inputs, t) + sign * reproduction.noise_term(model, inputs, t)
+    return next_generation.basic(model, inputs, t) + sign * next_generation.noise_term(
+        model, inputs, t
+    )
 
 
 def effective_r(projection: Projection) -> Interval | None:
@@ -53,13 +55,13 @@ def effective_r(projection: Projection) -> Interval | None:
     state = list(projection.outputs[: len(model.compartments), posterior.duration])
     piece = posterior.dates.piece_of(np.array(posterior.last_day))
     inputs = dict(zip(model.inputs, posterior.filled(projection.values)[piece], strict=True))
-    return _interval(model, reproduction.effective, inputs, posterior.duration, state)
+    return _interval(model, next_generation.effective, inputs, posterior.duration, state)
 
 
 def assumed_stays(projection: Projection) -> dict[str, float]:
     """Give the days in each infected compartment, where they were given and not fitted."""
     model = projection.estimate.posterior.model
-    stays = reproduction.stays(model, projection.inputs(0)) if model.infections else {}
+    stays = next_generation.stays(model, projection.inputs(0)) if model.infections else {}
     finite = {name: days for name, days in stays.items() if np.isfinite(days).all()}
     return {name: float(days[0]) for name, days in finite.items() if np.allclose(days, days[0])}
 

@@ -10,11 +10,11 @@ from pydantic import Field, PositiveFloat
 
 from epistage import limits
 from epistage.arrays import Floats
-from epistage.documents import Section
 from epistage.errors import InputError
 from epistage.language import say
 from epistage.policy.outputs import Output, find
 from epistage.quantiles import Interval, Quantiles
+from epistage.toml_documents import Section
 
 
 class Need(Section):
