@@ -1,6 +1,10 @@
 """Everything that is worked out from a fit, whatever is then forecast."""
 
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 from epistage import threads
 from epistage.analysis import attribution, compartments, peaks, r0_by_stage
@@ -76,7 +80,10 @@ def assess(estimate: Estimate, previous: Estimate | None = None) -> Assessment:
     ahead = Projection.of(estimate, posterior.last_day, peaks.PEAK_SEARCH_DAYS)
     last = max(series.last_day for series in fitted_series)
     projection = ahead if last <= posterior.last_day else Projection.of(estimate, last)
-    predictives = threads.share(lambda x: predictive(projection, x, x.last_day), fitted_series)
+    # Both kinds of job mostly draw noise, which threads can do side by side.
+    jobs: list[Callable[[], Any]] = [lambda: previous and Changes.between(previous, estimate)]
+    jobs += [partial(predictive, projection, series, series.last_day) for series in fitted_series]
+    changes, *predictives = threads.share(operator.call, jobs)
     stages, spectrum = r0_by_stage.stages(ahead), Spectrum.of(estimate)
     waves = [peaks.peak(ahead, obs_model) for obs_model in posterior.obs_models]
     if peaks.may_rest_on_priors(estimate, waves):
@@ -103,7 +110,7 @@ def assess(estimate: Estimate, previous: Estimate | None = None) -> Assessment:
         paths=paths(estimate),
         predictives=predictives,
         metrics=_metrics(predictives, posterior.last_day),
-        changes=Changes.between(previous, estimate) if previous else None,
+        changes=changes,
     )
 
 
