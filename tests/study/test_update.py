@@ -107,6 +107,25 @@ def test_the_latest_rows_alone_do_as_well_as_the_whole_file(table, rows):
     assert codes(part) - codes(whole) == {"earlier_values_kept"}
 
 
+@pytest.mark.parametrize("omits", ["series == 'deaths'", "region == 'West'"])
+def test_what_the_latest_rows_omit_keeps_its_saved_values(omits):
+    table = CASES.set_axis(["cases"], axis=1).assign(deaths=lambda x: x.cases // 50)
+    rows = quietly(epistage.read, table).to_frame()
+    rows = pd.concat(rows.assign(region=name) for name in ("North", "South", "West"))
+    is_latest = rows.date == rows.date.max()
+    saved, latest = rows[~is_latest], rows[is_latest].query(f"not ({omits})")
+    saved.to_csv("saved.csv", index=False)
+    latest.to_csv("latest.csv", index=False)
+    command("fit", "saved.csv", "--population", "1e6", "--quick", "--out", "out")
+    command("update", "out", "latest.csv")
+    kept = pd.read_csv("out/inputs/series.csv").groupby(["region", "series"]).value.sum()
+    given = pd.concat([saved, latest]).groupby(["region", "series"]).value.sum()
+    assert kept.to_dict() == given.to_dict()
+    assert "omitted_series_kept" in Path("out/summary.json").read_text()
+    latest.assign(region="East " + latest.region).to_csv("other.csv", index=False)
+    assert "no values for North" in command("update", "out", "other.csv").err
+
+
 def test_a_surprise_is_sampled_afresh_and_the_missed_forecast_is_owned_up_to():
     fit = quiet_fit(CASES[:24], sir(), population=1e6, draws=200)
     updated, fresh = quietly(fit.update, CASES), quiet_fit(CASES, sir(), population=1e6, draws=200)

@@ -1,4 +1,4 @@
-"""Newer data, continued back in time by those that they replace."""
+"""Newer data, completed by the saved data that they replace."""
 
 from dataclasses import replace
 
@@ -7,8 +7,8 @@ import numpy as np
 from epistage.data.dataset import Dataset
 from epistage.data.places import ALL
 from epistage.data.series import Region, Series
-from epistage.diagnostics import info
-from epistage.errors import InputError
+from epistage.diagnostics import info, warning
+from epistage.errors import InputError, listing
 from epistage.language import say
 
 _LONGEST_GAP = 14  # days with no value, beyond which it is probably another file
@@ -34,12 +34,44 @@ def continued(earlier: Dataset, newer: Dataset) -> Dataset:
     series = dict(newer.series)
     for name in series.keys() & earlier.series.keys():
         series[name] = tuple(_joined(earlier.region(name), x, newer) for x in series[name])
-    if series == newer.series:
+    if series != newer.series:
+        text = say(
+            "{source} begins later than the saved data, whose earlier values were kept.",
+            newer.source,
+        )
+        notes = (*newer.notes, info("earlier_values_kept", text))
+        newer = replace(newer, series=series, notes=notes)
+    return _with_omitted(earlier, newer, first)
+
+
+def _with_omitted(earlier: Dataset, newer: Dataset, first: int) -> Dataset:
+    """Keep the regions and series that the newer data omit: the folder may be their only copy.
+
+    Data that give a region from its beginning replace it whole. `first` is their first day.
+    """
+    given = {(region, x.name) for region, own in newer.series.items() for x in own}
+    saved = [(region, x) for region, own in earlier.series.items() for x in own]
+    omitted = [
+        (region, x)
+        for region, x in saved
+        if region not in newer.series or ((region, x.name) not in given and x.days[0] < first)
+    ]
+    if not omitted:
         return newer
+    series = dict(newer.series)
+    for region, x in omitted:
+        series[region] = (*series.get(region, ()), x)
+    names = list(dict.fromkeys(x.name if r in newer.series else r for r, x in omitted))
+    if len(omitted) == len(saved):
+        problem = say("it has no values for {names}", listing(names))
+        raise InputError(problem, newer.source, say("Check the file, or make a new fit."))
     text = say(
-        "{source} begins later than the saved data, whose earlier values were kept.", newer.source
+        "{source} has no values for {names}, so the saved ones were kept.",
+        newer.source,
+        listing(names),
     )
-    return replace(newer, series=series, notes=(*newer.notes, info("earlier_values_kept", text)))
+    notes = (*newer.notes, warning("omitted_series_kept", text, names=names))
+    return replace(newer, series=series, places={**earlier.places, **newer.places}, notes=notes)
 
 
 def _joined(saved: Region, newer: Series, data: Dataset) -> Series:
