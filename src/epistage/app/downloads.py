@@ -11,9 +11,7 @@ from epistage.errors import InputError, suggest
 from epistage.language import say
 from epistage.study import forecasts, policy
 from epistage.study.fit_files import FitResults
-from epistage.study.folder_contents import (
-    STUDY,
-)
+from epistage.study.folder_contents import STUDY
 from epistage.study.schema import PolicySection, ReportSection, Study
 
 ARCHIVE, DATA, ENSEMBLE = "results.zip", "data", "ensemble/"

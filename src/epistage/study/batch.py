@@ -43,13 +43,7 @@ from epistage.study.folder_contents import (
     usual_title,
 )
 from epistage.study.reopen_folder import StoredResults
-from epistage.study.schema import (
-    BatchSection,
-    DataSection,
-    ForecastSection,
-    ReportSection,
-    Study,
-)
+from epistage.study.schema import BatchSection, DataSection, ForecastSection, ReportSection, Study
 
 REGIONS = "regions.csv"
 _LARGE = 100  # regions, above which fits are quick by default

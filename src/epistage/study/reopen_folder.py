@@ -18,11 +18,7 @@ from epistage.language import say, speaking
 from epistage.model import catalog
 from epistage.storage import saved_fit
 from epistage.study import inputs
-from epistage.study.folder_contents import (
-    STUDY,
-    SUMMARY,
-    usual_title,
-)
+from epistage.study.folder_contents import STUDY, SUMMARY, usual_title
 from epistage.study.schema import FORMAT, Study
 
 
