@@ -81,7 +81,7 @@ def test_an_outbreak_that_ends_is_not_wrong():
 def test_a_fast_fall_to_nothing_is_not_taken_for_missing_reports():
     jiangsu = [35, 33, 31, 29, 27, 24, 28, 23, 25, 26, 27, 23, 27, 23, 11, 13, 9, 3, 2, *[0] * 9]
     for days in range(10, len(jiangsu) + 1):
-        assert data(new_cases=jiangsu[:days]).diagnostics == ()
+        assert data(new_cases=jiangsu[:days]).diagnostics == []
 
 
 def test_a_stop_is_found_where_a_weeks_cases_come_on_one_day():
